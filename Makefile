@@ -1,0 +1,41 @@
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI := bin/golangci-lint-$(GOLANGCI_VERSION)
+
+# The race detector needs a C compiler. Without one, Go turns cgo off and the tests run without it.
+RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
+
+.PHONY: help build run test test-full lint bench stack-up stack-down
+
+help: ## List the targets
+	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  %-11s %s\n", $$1, $$2}' Makefile
+
+build: ## Build bin/waybill
+	go build -o bin/waybill ./cmd/waybill
+
+run: build ## Run the demo on embedded Kafka and Redis
+	bin/waybill dev --demo
+
+test: ## Run the tests on embedded servers; needs only Go
+	go test $(RACE) ./...
+
+test-full: ## Run every suite on Apache Kafka and Redis
+	go test -tags full -count=1 -p 1 -timeout 15m ./...
+
+lint: $(GOLANGCI) ## Compile, vet and lint all code, tests included
+	go build ./...
+	go vet ./...
+	go vet -tags full ./...
+	$(GOLANGCI) run
+
+bench: build stack-up ## Compare the pipeline with a bare loop, on the servers of stack-up
+	bin/waybill bench --kafka-brokers 127.0.0.1:19092 --redis-url redis://127.0.0.1:16379
+
+stack-up: ## Start Apache Kafka on 127.0.0.1:19092 and Redis on 127.0.0.1:16379
+	go run ./test/stack/cmd up
+
+stack-down: ## Stop them and delete their data
+	go run ./test/stack/cmd down
+
+$(GOLANGCI):
+	GOBIN=$(CURDIR)/bin go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+	mv bin/golangci-lint $@

@@ -1,0 +1,175 @@
+package event
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/text"
+)
+
+var envelopeMembers = []string{"id", "type", "partner_id", "document_id", "occurred_at", "correlation_id", "attributes", "data"}
+
+var decoders = sync.Pool{New: func() any { return new(jsontext.Decoder) }}
+
+// ParseJSON reads one event and checks it as Normalize does. An event without
+// an id gets defaultID, if that is not empty. Data may share memory with input.
+func ParseJSON(input []byte, defaultID string) (Event, error) {
+	input, err := text.Decode(input)
+	if err != nil {
+		return Event{}, err
+	}
+	var parsed Event
+	var seen uint
+	err = eachMember(input, func(name string, value jsontext.Value) error {
+		index := slices.Index(envelopeMembers, name)
+		if index < 0 {
+			return nil
+		}
+		if seen&(1<<index) != 0 {
+			return fmt.Errorf("%s: is given twice", name)
+		}
+		seen |= 1 << index
+		if err := parsed.setMember(name, value); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+		return nil
+	})
+	if err != nil {
+		return Event{}, err
+	}
+	if parsed.ID == "" {
+		parsed.ID = defaultID
+	}
+	if err = parsed.validateEnvelope(); err == nil {
+		parsed.Data, err = compactData(parsed.Data)
+	}
+	return parsed, err
+}
+
+func (e *Event) setMember(name string, value jsontext.Value) (err error) {
+	if value.Kind() == 'n' {
+		return nil
+	}
+	switch name {
+	case "id":
+		e.ID, err = readIdentifier(value)
+	case "type":
+		e.Type, err = readIdentifier(value)
+	case "partner_id":
+		e.PartnerID, err = readIdentifier(value)
+	case "document_id":
+		e.DocumentID, err = readIdentifier(value)
+	case "correlation_id":
+		e.CorrelationID, err = readIdentifier(value)
+	case "occurred_at":
+		e.OccurredAt, err = readTime(value)
+	case "attributes":
+		e.Attributes, err = readAttributes(value)
+	case "data":
+		e.Data = value
+	}
+	return err
+}
+
+// eachMember validates one JSON object and visits its members, as slices of input.
+func eachMember(input []byte, visit func(name string, value jsontext.Value) error) error {
+	decoder := decoders.Get().(*jsontext.Decoder)
+	defer decoders.Put(decoder)
+	decoder.Reset(bytes.NewBuffer(input), verbatim...)
+	if token, err := decoder.ReadToken(); err != nil {
+		return syntaxError(err)
+	} else if token.Kind() != '{' {
+		return errors.New("must be a JSON object")
+	}
+	for {
+		token, err := decoder.ReadToken()
+		if err != nil {
+			return syntaxError(err)
+		}
+		if token.Kind() == '}' {
+			break
+		}
+		name := token.String()
+		value, err := decoder.ReadValue()
+		if err != nil {
+			return syntaxError(err)
+		}
+		// The decoder's own slice is void after its next call.
+		end := int(decoder.InputOffset())
+		if err := visit(name, input[end-len(value):end]); err != nil {
+			return err
+		}
+	}
+	if len(bytes.TrimSpace(input[decoder.InputOffset():])) > 0 {
+		return fmt.Errorf("more follows the JSON object at byte %d; send one event at a time", decoder.InputOffset())
+	}
+	return nil
+}
+
+// readIdentifier takes a whole number as its digits. Other numbers have several spellings, so they are refused.
+func readIdentifier(value jsontext.Value) (string, error) {
+	switch {
+	case value.Kind() == '"':
+		unquoted, err := jsontext.AppendUnquote(make([]byte, 0, 64), value)
+		if err != nil {
+			return "", errors.New("has an escape that is not a Unicode character")
+		}
+		return string(unquoted), nil
+	case value.Kind() == '0' && !bytes.ContainsAny(value, ".eE"):
+		return string(value), nil
+	}
+	return "", errors.New("must be a string or a whole number")
+}
+
+func readAttributes(object jsontext.Value) (map[string]string, error) {
+	attributes := map[string]string{}
+	err := eachMember(object, func(name string, value jsontext.Value) (err error) {
+		if _, repeated := attributes[name]; repeated {
+			return fmt.Errorf("%.40q is given twice", name)
+		}
+		if value.Kind() == 'n' {
+			return nil
+		}
+		if attributes[name], err = readIdentifier(value); err != nil {
+			return fmt.Errorf("%.40q %w", name, err)
+		}
+		return nil
+	})
+	return attributes, err
+}
+
+// AppendJSON appends the JSON encoding of an event that ParseJSON or Normalize accepted.
+// Use it in place of encoding/json, which would change the escapes in Data.
+func (e *Event) AppendJSON(output []byte) []byte {
+	occurredAt := ""
+	if !e.OccurredAt.IsZero() {
+		occurredAt = text.Time(e.OccurredAt)
+	}
+	output = append(output, '{')
+	for index, value := range []string{e.ID, e.Type, e.PartnerID, e.DocumentID, occurredAt, e.CorrelationID} {
+		if value != "" {
+			output = appendMember(output, envelopeMembers[index], value)
+		}
+	}
+	if len(e.Attributes) > 0 {
+		output = append(output, `"attributes":{`...)
+		for _, name := range slices.Sorted(maps.Keys(e.Attributes)) {
+			output = appendMember(output, name, e.Attributes[name])
+		}
+		output = append(output[:len(output)-1], "},"...)
+	}
+	output = append(append(output, `"data":`...), e.Data...)
+	return append(output, '}')
+}
+
+func appendMember(output []byte, name, value string) []byte {
+	output, _ = jsontext.AppendQuote(output, name) // Fails only for invalid UTF-8, which Normalize refuses.
+	output, _ = jsontext.AppendQuote(append(output, ':'), value)
+	return append(output, ',')
+}

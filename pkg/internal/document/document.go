@@ -1,0 +1,85 @@
+// Package document reads the JSON and YAML that people write into Go types,
+// strictly, with errors that name the member at fault and never quote its value.
+package document
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"reflect"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/text"
+)
+
+// MaxFileBytes limits a file of settings, topics or a profile.
+const MaxFileBytes = 1 << 20
+
+// ReadFile returns a file's bytes, within MaxFileBytes.
+func ReadFile(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	content, err := io.ReadAll(io.LimitReader(file, MaxFileBytes+1))
+	if err == nil && len(content) > MaxFileBytes {
+		err = fmt.Errorf("%s is larger than the limit of %d bytes", path, MaxFileBytes)
+	}
+	return content, err
+}
+
+// DecodeJSON fills target, and refuses unknown and repeated members.
+func DecodeJSON[T any](input []byte, target *T) error {
+	decoded, err := text.Decode(input)
+	if err != nil {
+		return err
+	}
+	err = json.Unmarshal(decoded, target, json.RejectUnknownMembers(true))
+	if semantic, ok := errors.AsType[*json.SemanticError](err); ok {
+		return fmt.Errorf("%s: %s", member(semantic.JSONPointer), explain(semantic))
+	}
+	if syntactic, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		if errors.Is(err, jsontext.ErrDuplicateName) {
+			return fmt.Errorf("%s: is given twice", member(syntactic.JSONPointer))
+		}
+		return fmt.Errorf("not valid JSON at byte %d: %w", syntactic.ByteOffset, syntactic.Err)
+	}
+	return err
+}
+
+func member(pointer jsontext.Pointer) string {
+	var path []string
+	for token := range pointer.Tokens() {
+		path = append(path, text.Excerpt(token, 64))
+	}
+	if len(path) == 0 {
+		return "the top level"
+	}
+	return strings.Join(path, ".")
+}
+
+func explain(problem *json.SemanticError) string {
+	switch {
+	case errors.Is(problem.Err, json.ErrUnknownName):
+		return "is not a known field"
+	case problem.Err != nil:
+		return problem.Err.Error()
+	}
+	switch problem.GoType.Kind() {
+	case reflect.String:
+		return "must be a string"
+	case reflect.Bool:
+		return "must be true or false"
+	case reflect.Slice:
+		return "must be a list"
+	case reflect.Struct, reflect.Map:
+		return "must be an object"
+	default:
+		return "must be a number"
+	}
+}

@@ -1,0 +1,73 @@
+package filter
+
+import (
+	"errors"
+	"fmt"
+	"regexp/syntax"
+	"slices"
+	"strings"
+
+	"github.com/expr-lang/expr/ast"
+)
+
+// costCheck refuses the constructs that could make an expression slow or large.
+// Fan-out runs every partner's filters, so one of them must not hold up the rest.
+type costCheck struct {
+	usesData    bool
+	patternWork int
+	problem     error
+}
+
+func (c *costCheck) Visit(node *ast.Node) {
+	switch typed := (*node).(type) {
+	case *ast.IdentifierNode:
+		c.usesData = c.usesData || typed.Value == "data"
+		if strings.HasPrefix(typed.Value, "$") {
+			c.problem = errors.New("may not use $env")
+		}
+	case *ast.VariableDeclaratorNode, *ast.SequenceNode:
+		c.problem = errors.New("may not declare variables")
+	case *ast.CallNode:
+		c.problem = errors.New("may call only " + strings.Join(functions, ", "))
+	case *ast.BuiltinNode:
+		if !slices.Contains(functions, typed.Name) {
+			c.problem = fmt.Errorf("may not call %s, only %s", typed.Name, strings.Join(functions, ", "))
+		}
+	case *ast.PredicateNode:
+		if ast.Find(typed.Node, reachesOutsideItem) != nil {
+			c.problem = errors.New("inside all, any, none, one and count, it may use only the item (#) and constants, and no second loop")
+		}
+	case *ast.BinaryNode:
+		c.operator(typed)
+	}
+}
+
+func reachesOutsideItem(node ast.Node) bool {
+	switch node.(type) {
+	case *ast.PredicateNode, *ast.IdentifierNode:
+		return true
+	}
+	return false
+}
+
+func (c *costCheck) operator(node *ast.BinaryNode) {
+	switch node.Operator {
+	case "..":
+		c.problem = errors.New("may not build a range; compare with <= and >=")
+	case "matches":
+		pattern, constant := node.Right.(*ast.StringNode)
+		if !constant {
+			c.problem = errors.New("needs a constant pattern after matches")
+			return
+		}
+		// The compiler reports a malformed pattern.
+		if parsed, err := syntax.Parse(pattern.Value, syntax.Perl); err == nil {
+			if program, err := syntax.Compile(parsed.Simplify()); err == nil {
+				c.patternWork += len(program.Inst)
+			}
+		}
+		if c.patternWork > maxPatternWork {
+			c.problem = fmt.Errorf("has patterns of more than %d steps in all", maxPatternWork)
+		}
+	}
+}

@@ -1,0 +1,77 @@
+// Package ids owns the identifiers that Waybill makes: 128 bits, shown as a
+// prefix and 26 Crockford base32 characters.
+package ids
+
+import (
+	"bytes"
+	"crypto/rand"
+	"crypto/sha256"
+	"fmt"
+	"strings"
+
+	"github.com/oklog/ulid/v2"
+)
+
+var entropy = &ulid.LockedMonotonicReader{MonotonicReader: ulid.Monotonic(rand.Reader, 0)}
+
+func fresh() ulid.ULID { return ulid.MustNew(ulid.Now(), entropy) }
+
+// New returns a fresh id of the given kind, such as "evt". Later ids sort after earlier ones.
+func New(kind string) string { return kind + "_" + fresh().String() }
+
+func parse(kind, text string) (ulid.ULID, error) {
+	if code, found := strings.CutPrefix(text, kind+"_"); found {
+		if id, err := ulid.ParseStrict(code); err == nil {
+			return id, nil
+		}
+	}
+	return ulid.ULID{}, fmt.Errorf("%.40q is not a %s_ id", text, kind)
+}
+
+// Endpoint identifies an endpoint.
+type Endpoint [16]byte
+
+// NewEndpoint returns a fresh endpoint id.
+func NewEndpoint() Endpoint { return Endpoint(fresh()) }
+
+// ParseEndpoint reads the form that String writes.
+func ParseEndpoint(text string) (Endpoint, error) {
+	id, err := parse("whk", text)
+	return Endpoint(id), err
+}
+
+func (e Endpoint) String() string { return "whk_" + ulid.ULID(e).String() }
+
+// Compare gives the fixed order in which fan-out writes one event's deliveries.
+func (e Endpoint) Compare(other Endpoint) int { return bytes.Compare(e[:], other[:]) }
+
+// MarshalText implements encoding.TextMarshaler.
+func (e Endpoint) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (e *Endpoint) UnmarshalText(text []byte) (err error) {
+	*e, err = ParseEndpoint(string(text))
+	return err
+}
+
+// Delivery identifies one event at one endpoint.
+type Delivery [16]byte
+
+// DeliveryOf derives the id, so that every retry and repeat has the same one.
+// Partners dedupe on it: the derivation can never change.
+func DeliveryOf(endpoint Endpoint, eventID string) Delivery {
+	input := append(append(make([]byte, 0, 128), endpoint[:]...), eventID...)
+	sum := sha256.Sum256(input)
+	return Delivery(sum[:16])
+}
+
+// ParseDelivery reads the form that String writes.
+func ParseDelivery(text string) (Delivery, error) {
+	id, err := parse("dlv", text)
+	return Delivery(id), err
+}
+
+// Code is the id without its prefix.
+func (d Delivery) Code() string { return ulid.ULID(d).String() }
+
+func (d Delivery) String() string { return "dlv_" + d.Code() }

@@ -1,0 +1,79 @@
+package record
+
+import (
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+)
+
+var (
+	outcomeCodec = Codec("outcome.avsc")
+	skipCodec    = Codec("skip.avsc")
+)
+
+// Outcome is what an attempt came to, or how a delivery ended without one.
+// It names the delivery's offset, so that a ledger can be rebuilt from Kafka.
+type Outcome struct {
+	DeliveryID string
+	Endpoint   ids.Endpoint
+	Partition  int32
+	Offset     int64
+	Result     string
+	Attempt    int32
+	At         time.Time
+	Duration   time.Duration
+	StatusCode int
+	Error      string
+	Response   string
+	// NextAttemptAt is in Unix milliseconds, or 0.
+	NextAttemptAt int64
+}
+
+// Record keeps the outcomes of one deliveries partition together, and so in order.
+func (o *Outcome) Record(prefix names.Prefix) *kgo.Record {
+	endpoint := o.Endpoint.String()
+	size := 128 + len(o.Error) + len(o.Response)
+	return build(prefix.Topic(names.Outcomes), o.Partition, endpoint, encode(outcomeCodec, size, fields{
+		"delivery_id":     o.DeliveryID,
+		"endpoint_id":     endpoint,
+		"partition":       o.Partition,
+		"offset":          o.Offset,
+		"result":          o.Result,
+		"attempt":         o.Attempt,
+		"at":              o.At.UnixMilli(),
+		"duration_micros": o.Duration.Microseconds(),
+		"status_code":     o.StatusCode,
+		"error":           o.Error,
+		"response":        o.Response,
+		"next_attempt_at": o.NextAttemptAt,
+	}))
+}
+
+// SkipReason says why a valid event got no delivery.
+type SkipReason string
+
+// The reasons for a skip.
+const (
+	Duplicate SkipReason = "duplicate"
+	Unrouted  SkipReason = "unrouted"
+)
+
+// Skip is the trace that an event without deliveries leaves on the outcomes topic.
+func Skip(prefix names.Prefix, source *kgo.Record, skipped *event.Event, reason SkipReason, now time.Time) *kgo.Record {
+	key := skipped.PartnerID + "/" + skipped.ID
+	return build(prefix.Topic(names.Outcomes), spread(key), key, encode(skipCodec, 192, fields{
+		"partner_id":  skipped.PartnerID,
+		"event_id":    skipped.ID,
+		"type":        skipped.Type,
+		"document_id": skipped.DocumentID,
+		"reason":      string(reason),
+		"at":          now.UnixMilli(),
+		"topic":       source.Topic,
+		"partition":   source.Partition,
+		"offset":      source.Offset,
+	}))
+}

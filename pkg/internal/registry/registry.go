@@ -1,0 +1,138 @@
+// Package registry stores partners, endpoints, event types, profiles and API
+// keys in Redis, and keeps a copy of them in the process.
+package registry
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"sync"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/secret"
+)
+
+const format = 1
+
+// ErrLost means that Redis no longer has the installation. Going on would make every event look unsubscribed.
+var ErrLost = errors.New("the registry is gone from Redis, though Kafka shows that this installation has run: " +
+	"check WAYBILL_REDIS_URL, restore Redis from its own files or a replica, or start afresh under another WAYBILL_PREFIX")
+
+// Registry is safe for concurrent use. Its getters read the copy, which only Sync
+// and Update refresh. What they return is shared and must not be changed.
+type Registry struct {
+	client  redis.UniversalClient
+	prefix  names.Prefix
+	keyring secret.Keyring
+
+	// syncing and updating admit one caller each. They are channels so that a waiter can give up.
+	syncing, updating chan struct{}
+
+	mutex sync.RWMutex
+	cache *cache
+}
+
+// New returns a registry whose copy is empty.
+func New(client redis.UniversalClient, prefix names.Prefix, keyring secret.Keyring) *Registry {
+	return &Registry{
+		client: client, prefix: prefix, keyring: keyring, cache: newCache(keyring),
+		syncing: make(chan struct{}, 1), updating: make(chan struct{}, 1),
+	}
+}
+
+func (r *Registry) key(name string) string { return r.prefix.Key("registry", name) }
+
+// keys lists the marker with the version, the objects, and each object's version of last change.
+func (r *Registry) keys() []string {
+	return []string{r.key("marker"), r.key("objects"), r.key("changes")}
+}
+
+var installScript = redis.NewScript(`
+if ARGV[1] == 'create' and redis.call('EXISTS', KEYS[1]) == 0 then
+  redis.call('HSET', KEYS[1], 'format', ARGV[2], 'deliveries_topic', ARGV[3], 'version', '1')
+end
+return redis.call('HMGET', KEYS[1], 'format', 'deliveries_topic')`)
+
+// Install writes the marker of a new installation, or checks the one that is there.
+// hasRun says whether Kafka shows earlier work, which a missing marker contradicts.
+func (r *Registry) Install(ctx context.Context, deliveriesTopicID string, hasRun bool) error {
+	mode := "create"
+	if hasRun {
+		mode = "check"
+	}
+	marker, err := installScript.Run(ctx, r.client, r.keys()[:1], mode, format, deliveriesTopicID).Slice()
+	switch {
+	case err != nil:
+		return fmt.Errorf("reaching Redis: %w", err)
+	case marker[0] == nil:
+		return ErrLost
+	case marker[0] != strconv.Itoa(format):
+		return fmt.Errorf("the registry in Redis has format %v, from a newer release; this one reads format %d", marker[0], format)
+	case marker[1] != deliveriesTopicID:
+		return fmt.Errorf("%s is not the topic that the ledger in Redis points into, so it was recreated or is on another cluster: "+
+			"check WAYBILL_KAFKA_BROKERS, or start afresh under another WAYBILL_PREFIX", r.prefix.Topic(names.Deliveries))
+	}
+	return r.Sync(ctx)
+}
+
+// A version below the caller's means that Redis lost writes, and all is read again.
+var changesScript = redis.NewScript(`
+local version = redis.call('HGET', KEYS[1], 'version')
+if not version then return false end
+local since = ARGV[1]
+if tonumber(version) < tonumber(since) then since = '0' end
+local reply = {version}
+for _, field in ipairs(redis.call('ZRANGEBYSCORE', KEYS[3], '(' .. since, '+inf')) do
+  reply[#reply + 1] = field
+  reply[#reply + 1] = redis.call('HGET', KEYS[2], field) or ''
+end
+return reply`)
+
+// Sync makes the copy show every change that was complete when it was called. It reads only what changed.
+func (r *Registry) Sync(ctx context.Context) error {
+	version, err := r.client.HGet(ctx, r.key("marker"), "version").Int64()
+	if err != nil || version == r.Version() {
+		return readError(err)
+	}
+	release, err := acquire(ctx, r.syncing)
+	if err != nil {
+		return err
+	}
+	defer release()
+	reply, err := changesScript.Run(ctx, r.client, r.keys(), r.Version()).StringSlice()
+	if err != nil {
+		return readError(err)
+	}
+	if version, err = strconv.ParseInt(reply[0], 10, 64); err != nil {
+		return readError(err)
+	}
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if version < r.cache.version {
+		r.cache = newCache(r.keyring)
+	}
+	r.cache.apply(version, reply[1:])
+	return nil
+}
+
+func readError(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, redis.Nil):
+		return ErrLost
+	}
+	return fmt.Errorf("reading the registry from Redis: %w", err)
+}
+
+func acquire(ctx context.Context, slot chan struct{}) (release func(), _ error) {
+	select {
+	case slot <- struct{}{}:
+		return func() { <-slot }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}

@@ -1,0 +1,53 @@
+# Events for the profile onestock. Their data is any object.
+event_types:
+  - {name: "order_state_changed", description: "The state of one order changed."}
+  - {name: "parcel_state_changed", description: "The state of one parcel changed."}
+  - {name: "line_item_group_state_changed", description: "The state of one line item group changed."}
+  - {name: "container_state_changed", description: "The state of one container changed."}
+  - {name: "operator_state_changed", description: "The state of one operator changed."}
+  - {name: "endpoint_order_state_changed", description: "The state of one endpoint order changed."}
+  - {name: "piece_group_state_changed", description: "The state of one piece group changed."}
+  - {name: "return_parcel_state_changed", description: "The state of one return parcel changed."}
+  - {name: "return_line_item_group_state_changed", description: "The state of one return line item group changed."}
+  - {name: "buffer_import_completed", description: "An import of buffer data finished."}
+  - {name: "buffer_import_error_occurred", description: "An import of buffer data met an error."}
+  - {name: "async_buffer_import_error_occurred", description: "A background import of buffer data met an error."}
+  - {name: "customer_import_completed", description: "An import of customer data finished."}
+  - {name: "customer_import_error_occurred", description: "An import of customer data met an error."}
+  - {name: "async_customer_import_error_occurred", description: "A background import of customer data met an error."}
+  - {name: "transfer_import_completed", description: "An import of transfer data finished."}
+  - {name: "transfer_import_error_occurred", description: "An import of transfer data met an error."}
+  - {name: "async_transfer_import_error_occurred", description: "A background import of transfer data met an error."}
+  - {name: "stock_import_completed", description: "An import of stock data finished."}
+  - {name: "stock_import_error_occurred", description: "An import of stock data met an error."}
+  - {name: "async_stock_import_error_occurred", description: "A background import of stock data met an error."}
+  - {name: "item_import_completed", description: "An import of item data finished."}
+  - {name: "item_import_error_occurred", description: "An import of item data met an error."}
+  - {name: "async_item_import_error_occurred", description: "A background import of item data met an error."}
+  - {name: "stock_coverage_import_completed", description: "An import of stock coverage data finished."}
+  - {name: "stock_coverage_import_error_occurred", description: "An import of stock coverage data met an error."}
+  - {name: "async_stock_coverage_import_error_occurred", description: "A background import of stock coverage data met an error."}
+  - {name: "stock_disposition_import_completed", description: "An import of stock disposition data finished."}
+  - {name: "stock_disposition_import_error_occurred", description: "An import of stock disposition data met an error."}
+  - {name: "async_stock_disposition_import_error_occurred", description: "A background import of stock disposition data met an error."}
+  - {name: "endpoint_import_completed", description: "An import of endpoint data finished."}
+  - {name: "endpoint_import_error_occurred", description: "An import of endpoint data met an error."}
+  - {name: "async_endpoint_import_error_occurred", description: "A background import of endpoint data met an error."}
+  - {name: "user_import_completed", description: "An import of user data finished."}
+  - {name: "user_import_error_occurred", description: "An import of user data met an error."}
+  - {name: "async_user_import_error_occurred", description: "A background import of user data met an error."}
+  - {name: "entity_updated", description: "An entity was edited."}
+  - {name: "orchestration_rules_changed", description: "Other orchestration rules now apply."}
+  - {name: "orchestration_rules_over", description: "The orchestration rules ran out."}
+  - {name: "rules_over", description: "No rule is left to apply."}
+  - {name: "back_from_rules_over", description: "Rules apply again after running out."}
+  - {name: "candidates_added", description: "Candidates were added."}
+  - {name: "candidates_removed", description: "Candidates were removed."}
+  - {name: "psp_error_occurred", description: "The payment provider reported an error."}
+  - {name: "carrier_error_occurred", description: "A carrier reported an error."}
+  - {name: "return_parcel_created", description: "A return parcel was made."}
+  - {name: "return_parcel_created@v3", description: "A return parcel was made, in version 3 of the payload."}
+  - {name: "line_items_reservations_updated", description: "The reservations of line items changed."}
+  - {name: "tracking_link_created", description: "A tracking link was made."}
+  - {name: "shipment_created", description: "A shipment was made."}
+  - {name: "stock_export_completed", description: "An export of stock finished."}

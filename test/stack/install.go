@@ -1,0 +1,91 @@
+// Package stack starts Kafka and Redis for tests and for `make stack-up`.
+// It supports this repository's tests and is not part of Waybill's stable API.
+package stack
+
+import (
+	_ "embed"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+
+	"github.com/gofrs/flock"
+)
+
+const kafkaVersion = "4.4.0"
+
+//go:embed kafka.pom.xml
+var kafkaProject string
+
+// Install makes sure that Redis, Java and Kafka's jars are present. It installs
+// system packages only as root on a machine with apt, and names them otherwise.
+func Install() error {
+	for _, need := range [][2]string{{"redis-server", "redis-server"}, {"java", "default-jre-headless"}} {
+		if err := requireProgram(need[0], need[1]); err != nil {
+			return err
+		}
+	}
+	_, err := kafkaJars()
+	return err
+}
+
+func requireProgram(program, debianPackage string) error {
+	if _, err := exec.LookPath(program); err == nil {
+		return nil
+	}
+	if _, err := exec.LookPath("apt-get"); err != nil || os.Geteuid() != 0 {
+		return fmt.Errorf("%s is not on the PATH; on Debian or Ubuntu run `sudo apt-get install %s`, "+
+			"on macOS `brew install redis openjdk maven` (Kafka needs Java 17 or later)", program, debianPackage)
+	}
+	fmt.Fprintln(os.Stderr, "installing", debianPackage)
+	if err := run("apt-get", "update", "-qq"); err != nil {
+		return err
+	}
+	return run("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "install", "-y", "-qq", debianPackage)
+}
+
+// kafkaJars returns the directory of the broker's jars, and has Maven fill it on first use.
+func kafkaJars() (string, error) {
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		return "", err
+	}
+	home := filepath.Join(cache, "waybill", "kafka-"+kafkaVersion)
+	if err := os.MkdirAll(home, 0o755); err != nil {
+		return "", err
+	}
+	lock := flock.New(filepath.Join(home, "lock"))
+	if err := lock.Lock(); err != nil {
+		return "", err
+	}
+	defer lock.Close()
+
+	jars := filepath.Join(home, "jars")
+	if _, err := os.Stat(jars); err == nil {
+		return jars, nil
+	}
+	if err := requireProgram("mvn", "maven"); err != nil {
+		return "", err
+	}
+	fmt.Fprintln(os.Stderr, "fetching Apache Kafka", kafkaVersion)
+	project := filepath.Join(home, "pom.xml")
+	if err := os.WriteFile(project, []byte(kafkaProject), 0o644); err != nil {
+		return "", err
+	}
+	// The rename at the end keeps an interrupted download from passing for a whole one.
+	partial := jars + ".partial"
+	if err := run("mvn", "--batch-mode", "--quiet", "--file", project,
+		"org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies",
+		"-Dkafka.version="+kafkaVersion, "-DincludeScope=runtime", "-DoutputDirectory="+partial); err != nil {
+		return "", err
+	}
+	return jars, os.Rename(partial, jars)
+}
+
+func run(program string, arguments ...string) error {
+	if output, err := exec.Command(program, arguments...).CombinedOutput(); err != nil {
+		return fmt.Errorf("%s %s: %w\n%s", program, strings.Join(arguments, " "), err, output)
+	}
+	return nil
+}

@@ -1,0 +1,6 @@
+//go:build full
+
+package stack
+
+// Real says whether tests run on Apache Kafka and Redis.
+const Real = true
