@@ -21,21 +21,27 @@ const (
 	AlertDeadLetter   AlertKind = "dead_letter"
 )
 
-// Alert is something that people should hear of. Ids are empty where they are not known.
-type Alert struct {
-	// ID is the same when a crash makes the alert be written again.
-	ID         string
-	Kind       AlertKind
-	At         time.Time
+// Subject is the delivery that an alert or a dead letter is about. Fields are empty where they are not known.
+type Subject struct {
 	PartnerID  string
 	EndpointID string
 	DeliveryID string
 	EventID    string
 	Type       string
-	// Reason is a dead letter's reason, or the status of a deactivated endpoint.
-	Reason   string
+	// Detail says in plain words what happened last.
 	Detail   string
 	Attempts int32
+}
+
+// Alert is something that people should hear of.
+type Alert struct {
+	// ID is the same when a crash makes the alert be written again.
+	ID   string
+	Kind AlertKind
+	At   time.Time
+	// Reason is a dead letter's reason, or the status of a deactivated endpoint.
+	Reason string
+	Subject
 }
 
 // Record keeps one endpoint's alerts in order.
@@ -62,16 +68,18 @@ func DecodeAlert(value []byte) (Alert, error) {
 		return Alert{}, err
 	}
 	return Alert{
-		ID:         values["id"].(string),
-		Kind:       AlertKind(values["kind"].(string)),
-		At:         time.UnixMilli(values["at"].(int64)),
-		PartnerID:  values["partner_id"].(string),
-		EndpointID: values["endpoint_id"].(string),
-		DeliveryID: values["delivery_id"].(string),
-		EventID:    values["event_id"].(string),
-		Type:       values["type"].(string),
-		Reason:     values["reason"].(string),
-		Detail:     values["detail"].(string),
-		Attempts:   values["attempts"].(int32),
+		ID:     values["id"].(string),
+		Kind:   AlertKind(values["kind"].(string)),
+		At:     time.UnixMilli(values["at"].(int64)),
+		Reason: values["reason"].(string),
+		Subject: Subject{
+			PartnerID:  values["partner_id"].(string),
+			EndpointID: values["endpoint_id"].(string),
+			DeliveryID: values["delivery_id"].(string),
+			EventID:    values["event_id"].(string),
+			Type:       values["type"].(string),
+			Detail:     values["detail"].(string),
+			Attempts:   values["attempts"].(int32),
+		},
 	}, nil
 }

@@ -22,35 +22,29 @@ const (
 	framingBytes = 8 << 10
 )
 
-// DeadLetter is a record that Waybill gave up on. Ids are empty where they are not known.
+// DeadLetter is a record that Waybill gave up on.
 type DeadLetter struct {
 	// Source is the record as it was read. Its value is nil if Kafka no longer has it.
-	Source     *kgo.Record
-	Reason     string
-	Detail     string
-	PartnerID  string
-	EndpointID string
-	DeliveryID string
-	EventID    string
-	Type       string
-	Attempts   int32
+	Source *kgo.Record
+	Reason string
+	Subject
 }
 
 // Invalid describes a record that could not be read.
 func Invalid(source *kgo.Record, cause error) *DeadLetter {
-	return &DeadLetter{Source: source, Reason: InvalidEvent, Detail: cause.Error()}
+	return &DeadLetter{Source: source, Reason: InvalidEvent, Subject: Subject{Detail: cause.Error()}}
 }
 
 // Records returns the DLQ record, and the alert that tells supervisors of it.
 func (d *DeadLetter) Records(prefix names.Prefix, now time.Time) []*kgo.Record {
-	detail := text.Excerpt(d.Detail, maxDetailBytes)
+	d.Detail = text.Excerpt(d.Detail, maxDetailBytes)
 	position := fmt.Sprintf("%s/%d/%d", d.Source.Topic, d.Source.Partition, d.Source.Offset)
 	letter := &kgo.Record{Topic: prefix.Topic(names.DeadLetters), Partition: spread(string(d.Source.Key))}
 	cut := fill(letter, d.Source)
 	letter.Headers = append(letter.Headers, formatHeaders...)
 	for _, header := range [][2]string{
 		{"waybill-reason", d.Reason},
-		{"waybill-detail", detail},
+		{"waybill-detail", d.Detail},
 		{"waybill-source", position},
 		{"waybill-partner-id", d.PartnerID},
 		{"waybill-event-id", d.EventID},
@@ -62,11 +56,7 @@ func (d *DeadLetter) Records(prefix names.Prefix, now time.Time) []*kgo.Record {
 			letter.Headers = append(letter.Headers, kgo.RecordHeader{Key: header[0], Value: []byte(header[1])})
 		}
 	}
-	alert := Alert{
-		ID: string(AlertDeadLetter) + "/" + position, Kind: AlertDeadLetter, At: now,
-		PartnerID: d.PartnerID, EndpointID: d.EndpointID, DeliveryID: d.DeliveryID, EventID: d.EventID, Type: d.Type,
-		Reason: d.Reason, Detail: detail, Attempts: d.Attempts,
-	}
+	alert := Alert{ID: string(AlertDeadLetter) + "/" + position, Kind: AlertDeadLetter, At: now, Reason: d.Reason, Subject: d.Subject}
 	return []*kgo.Record{letter, alert.Record(prefix)}
 }
 

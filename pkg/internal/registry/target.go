@@ -12,6 +12,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/profile"
+	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 )
 
 // Target is an endpoint with all that it inherits, compiled for sending.
@@ -30,6 +31,17 @@ type Target struct {
 
 	urls             map[string]*url.URL
 	sealedWithOldKey bool
+}
+
+// Settings is the part of a target that the sender's core decides by. A nil target is an unknown endpoint.
+func (t *Target) Settings() core.Settings {
+	switch {
+	case t == nil:
+		return core.Settings{}
+	case t.Deleted || t.Problem != nil:
+		return core.Settings{Deleted: t.Deleted, Status: t.Status}
+	}
+	return core.Settings{Policy: &t.Rules, Status: t.Status, StatusSince: t.StatusSince, Activation: t.Activation, RateLimit: t.RateLimit}
 }
 
 // AddressFor returns where events of a type go: its own URL, else that of the longest pattern, else the endpoint's.

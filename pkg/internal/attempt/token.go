@@ -1,0 +1,124 @@
+package attempt
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"reflect"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+	"golang.org/x/oauth2"
+	"golang.org/x/oauth2/clientcredentials"
+
+	"github.com/waybill-hq/waybill/pkg/internal/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+)
+
+// tokenCache has an OAuth2 token for each endpoint that uses them.
+type tokenCache struct {
+	mutex   sync.Mutex
+	entries map[ids.Endpoint]*tokenEntry
+}
+
+type tokenEntry struct {
+	settings *registry.OAuth2
+	config   *clientcredentials.Config
+	// fetching admits one attempt, whose token the others then use.
+	fetching chan struct{}
+	token    atomic.Pointer[oauth2.Token]
+}
+
+func (c *tokenCache) entry(id ids.Endpoint, settings *registry.OAuth2) *tokenEntry {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if found := c.entries[id]; found != nil && (found.settings == settings || reflect.DeepEqual(found.settings, settings)) {
+		return found
+	}
+	config := &clientcredentials.Config{
+		ClientID: settings.ClientID, ClientSecret: settings.ClientSecret.Reveal(), TokenURL: settings.TokenURL.Reveal(), Scopes: settings.Scopes,
+	}
+	if settings.Audience != "" {
+		config.EndpointParams = url.Values{"audience": {settings.Audience}}
+	}
+	if c.entries == nil {
+		c.entries = map[ids.Endpoint]*tokenEntry{}
+	}
+	c.entries[id] = &tokenEntry{settings: settings, config: config, fetching: make(chan struct{}, 1)}
+	return c.entries[id]
+}
+
+func (c *tokenCache) discard(id ids.Endpoint, refused string) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if token := c.entries[id].token.Load(); token != nil && token.AccessToken == refused {
+		c.entries[id].token.CompareAndSwap(token, nil)
+	}
+}
+
+func (c *tokenCache) get(ctx context.Context, client *egress.Client, target *registry.Target, deadline time.Time) (string, error) {
+	entry := c.entry(target.ID, target.Auth.OAuth2)
+	if token := entry.token.Load(); token.Valid() {
+		return token.AccessToken, nil
+	}
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	select {
+	case entry.fetching <- struct{}{}:
+		defer func() { <-entry.fetching }()
+	case <-ctx.Done():
+		return "", errors.New("no OAuth2 token: the token URL did not answer in time")
+	}
+	if token := entry.token.Load(); token.Valid() {
+		return token.AccessToken, nil
+	}
+	// The oauth2 package takes its HTTP client only through a context.
+	token, err := entry.config.Token(context.WithValue(ctx, oauth2.HTTPClient, &http.Client{
+		Transport:     guardedTransport{client, target, deadline},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}))
+	// The package's own errors quote the URL and the response, either of which can hold a secret.
+	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
+		return "", fmt.Errorf("no OAuth2 token: the token URL answered HTTP %d", refusal.Response.StatusCode)
+	}
+	if failure, ok := errors.AsType[*egress.Failure](err); ok {
+		return "", fmt.Errorf("no OAuth2 token: %w", failure)
+	}
+	if err != nil || !httpguts.ValidHeaderFieldValue(token.AccessToken) {
+		return "", errors.New("no OAuth2 token: the token URL's answer has no usable access_token")
+	}
+	entry.token.Store(token)
+	return token.AccessToken, nil
+}
+
+// guardedTransport sends token requests under the same guard and limits as deliveries.
+type guardedTransport struct {
+	client   *egress.Client
+	target   *registry.Target
+	deadline time.Time
+}
+
+func (t guardedTransport) RoundTrip(request *http.Request) (*http.Response, error) {
+	defer request.Body.Close()
+	body, err := io.ReadAll(request.Body)
+	if err != nil {
+		return nil, err
+	}
+	header := request.Header.Clone()
+	header["User-Agent"] = userAgent
+	response, err := t.client.Send(request.Context(), &egress.Request{
+		Endpoint: t.target.ID, Method: request.Method, URL: request.URL, Header: header, Body: body,
+		Certificate: t.target.ClientCertificate, Deadline: t.deadline,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &http.Response{StatusCode: response.Status, Header: response.Header, Body: io.NopCloser(bytes.NewReader(response.Body))}, nil
+}

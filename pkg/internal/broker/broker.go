@@ -1,0 +1,48 @@
+// Package broker makes Kafka clients with the settings that Waybill's promises rest on.
+package broker
+
+import (
+	"slices"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/plugin/kzap"
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+)
+
+// maxBatchExpansion bounds what one compressed batch can make a reader allocate.
+const maxBatchExpansion = 256 << 20
+
+// Cluster is how to reach one installation's topics.
+type Cluster struct {
+	Brokers []string
+	Prefix  names.Prefix
+	Logger  *zap.Logger
+	// OnLoss is told of records that Kafka removed before a group had read them.
+	OnLoss func(records int64)
+}
+
+// Client returns a client that never creates a topic.
+func (c Cluster) Client(options ...kgo.Opt) (*kgo.Client, error) {
+	return kgo.NewClient(slices.Concat([]kgo.Opt{
+		kgo.SeedBrokers(c.Brokers...),
+		kgo.ClientID(string(c.Prefix)),
+		kgo.WithLogger(kzap.New(c.Logger.Named("kafka"), kzap.Level(kgo.LogLevelError))),
+		kgo.DisableClientMetrics(),
+		kgo.MetadataMinAge(250 * time.Millisecond),
+		kgo.RetryBackoffFn(func(tries int) time.Duration { return 50 * time.Millisecond << min(tries, 4) }),
+		kgo.MaxDecompressBatchBytes(maxBatchExpansion),
+	}, options)...)
+}
+
+// Admin returns an admin client, which the caller closes.
+func (c Cluster) Admin() (*kadm.Client, error) {
+	client, err := c.Client()
+	if err != nil {
+		return nil, err
+	}
+	return kadm.NewClient(client), nil
+}

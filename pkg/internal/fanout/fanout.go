@@ -1,0 +1,76 @@
+// Package fanout reads events, drops duplicates, and writes one delivery for each endpoint that subscribes.
+package fanout
+
+import (
+	"context"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/dedupe"
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+)
+
+const (
+	// Group is the role's consumer group, without the prefix.
+	Group = "fanout"
+
+	maxRoundEvents = 2000
+	// maxBufferBytes splits the output of a round, which one large event for many endpoints can make huge.
+	maxBufferBytes = 16 << 20
+	// stopGrace lets the round under way finish at a stop.
+	stopGrace = 5 * time.Second
+)
+
+// Role is the fan-out role.
+type Role struct {
+	Cluster  broker.Cluster
+	Registry *registry.Registry
+	Dedupe   dedupe.Store
+	Metrics  *metrics.Metrics
+	Logger   *zap.Logger
+}
+
+// Run works until ctx ends or something fails. Running it again starts from the committed
+// offsets with a new producer, and the sender drops what is then written twice.
+func (r Role) Run(ctx context.Context) error {
+	memory := memoryWatch{client: r.Dedupe.Client}
+	if err := memory.check(ctx); err != nil {
+		return err
+	}
+	producer, err := r.Cluster.Producer()
+	if err != nil {
+		return err
+	}
+	defer producer.Close()
+	consumer, err := r.Cluster.Consumer(broker.Group{Name: Group, Topics: []string{r.Cluster.Prefix.Topic(names.Events)}, Serial: true})
+	if err != nil {
+		return err
+	}
+	defer consumer.Leave()
+
+	working, cancel := broker.WithGrace(ctx, stopGrace)
+	defer cancel()
+	for ctx.Err() == nil {
+		fetches, err := consumer.Poll(ctx, maxRoundEvents)
+		if err != nil {
+			return err
+		}
+		if fetches.NumRecords() == 0 {
+			continue
+		}
+		if err := memory.check(working); err != nil {
+			return err
+		}
+		current := round{Role: r, producer: producer, now: time.Now(), filterFailures: map[ids.Endpoint]registry.FilterFailure{}}
+		if err := current.run(working, fetches); err != nil {
+			return err
+		}
+		consumer.MarkCommitRecords(fetches.Records()...)
+	}
+	return nil
+}

@@ -1,0 +1,137 @@
+// Package ledger keeps the sender's durable state in Redis: one hash for each
+// deliveries partition, written only by the owner that claimed it last.
+package ledger
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	_ "embed"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/script"
+	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
+)
+
+const format = 1
+
+var (
+	//go:embed claim.lua
+	claimSource string
+	claimScript = redis.NewScript(claimSource)
+
+	//go:embed write.lua
+	writeSource string
+	writeScript = redis.NewScript(writeSource)
+)
+
+// Store reads and writes the ledgers of one installation.
+type Store struct {
+	Client redis.UniversalClient
+	Prefix names.Prefix
+}
+
+func (s Store) key(partition int32) string {
+	return s.Prefix.Key("ledger."+strconv.Itoa(int(partition)), "state")
+}
+
+// Claim is the right to write one partition's ledger, until the next claim.
+type Claim struct {
+	token string
+	// generation tells a later claim, which fences this one, from an earlier one that Redis has fallen back to.
+	generation int64
+}
+
+// Claim fences any earlier owner and returns the ledger.
+func (s Store) Claim(ctx context.Context, partition int32) (Claim, core.Ledger, error) {
+	claim := Claim{token: rand.Text()}
+	reply, err := claimScript.Run(ctx, s.Client, []string{s.key(partition)}, format, claim.token, core.Lease.Milliseconds()).Int64Slice()
+	if err != nil {
+		return Claim{}, core.Ledger{}, fmt.Errorf("claiming the ledger of partition %d: %w", partition, err)
+	}
+	claim.generation = reply[0]
+	ledger, err := s.load(ctx, partition)
+	if err != nil {
+		return Claim{}, core.Ledger{}, fmt.Errorf("reading the ledger of partition %d: %w", partition, err)
+	}
+	ledger.Unreleased, ledger.LeaseLeft = reply[1] == 1, time.Duration(reply[2])*time.Millisecond
+	return claim, ledger, nil
+}
+
+// load scans, so that a large ledger does not block Redis. Only a later owner can
+// change the hash meanwhile, and then this owner's first write is refused.
+func (s Store) load(ctx context.Context, partition int32) (core.Ledger, error) {
+	ledger := core.Ledger{Marks: map[core.Source]core.Mark{}, Health: map[ids.Endpoint]core.Health{}}
+	for cursor, first := uint64(0), true; first || cursor != 0; first = false {
+		pairs, next, err := s.Client.HScan(ctx, s.key(partition), cursor, "", 512).Result()
+		if err != nil {
+			return ledger, err
+		}
+		for pair := range slices.Chunk(pairs, 2) {
+			if err := decodeField(&ledger, pair[0], pair[1]); err != nil {
+				return ledger, fmt.Errorf("field %q: %w", pair[0], err)
+			}
+		}
+		cursor = next
+	}
+	slices.SortFunc(ledger.Pointers, func(first, second core.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
+	// A scan may return a field twice.
+	ledger.Pointers = slices.Compact(ledger.Pointers)
+	return ledger, nil
+}
+
+// Write is a change and the claim that it is made under.
+type Write struct {
+	Claim Claim
+	*core.Write
+}
+
+// Write applies the writes in one round trip. After an error, it is safe to repeat.
+func (s Store) Write(ctx context.Context, writes []Write) ([]core.Verdict, error) {
+	calls := make([]script.Call, len(writes))
+	for index, write := range writes {
+		set, removed := encodeWrite(write.Write)
+		calls[index] = script.Call{
+			Keys: []string{s.key(write.Partition)},
+			Arguments: slices.Concat([]any{
+				format, write.Claim.token, write.Claim.generation, write.Sequence, write.Replace, write.Release, write.Position, len(set),
+			}, set, removed),
+		}
+	}
+	replies, err := script.RunAll(ctx, s.Client, writeScript, calls)
+	if err != nil {
+		return nil, fmt.Errorf("writing the ledger: %w", err)
+	}
+	verdicts := make([]core.Verdict, len(writes))
+	for index, reply := range replies {
+		switch reply.Val() {
+		case "applied":
+			verdicts[index] = core.Applied
+		case "gap":
+			verdicts[index] = core.Gap
+		default:
+			verdicts[index] = core.Fenced
+		}
+	}
+	return verdicts, nil
+}
+
+// Health returns what the sender has recorded about an endpoint, which is the zero value before any attempt.
+func (s Store) Health(ctx context.Context, partition int32, endpoint ids.Endpoint) (core.Health, error) {
+	value, err := s.Client.HGet(ctx, s.key(partition), healthField(endpoint)).Result()
+	if errors.Is(err, redis.Nil) {
+		return core.Health{}, nil
+	}
+	if err != nil {
+		return core.Health{}, fmt.Errorf("reading the ledger: %w", err)
+	}
+	return decodeHealth(value)
+}

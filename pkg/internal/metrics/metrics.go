@@ -1,0 +1,76 @@
+// Package metrics defines every metric that Waybill exports. No label takes an id, so the number of series is fixed.
+package metrics
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+)
+
+// Results of fan-out, beside the reasons for a skip.
+const (
+	EventAccepted = "accepted"
+	EventInvalid  = "invalid"
+)
+
+// Metrics belongs to one service.
+type Metrics struct {
+	Registry *prometheus.Registry
+
+	Events         *prometheus.CounterVec
+	FilterFailures prometheus.Counter
+
+	Outcomes          *prometheus.CounterVec
+	AttemptSeconds    prometheus.Histogram
+	Repeats           prometheus.Counter
+	PayloadFetches    prometheus.Counter
+	Partitions        prometheus.Gauge
+	Pending           prometheus.Gauge
+	InFlight          prometheus.Gauge
+	BreakersOpen      prometheus.Gauge
+	StrandedEndpoints prometheus.Gauge
+
+	Relayed       prometheus.Counter
+	Notifications *prometheus.CounterVec
+
+	LostRecords  prometheus.Counter
+	RoleFailures *prometheus.CounterVec
+}
+
+// New returns metrics in a registry of their own.
+func New() *Metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	factory := promauto.With(registry)
+	counters := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return factory.NewCounterVec(prometheus.CounterOpts{Name: "waybill_" + name, Help: help}, labels)
+	}
+	counter := func(name, help string) prometheus.Counter { return counters(name, help).WithLabelValues() }
+	gauge := func(name, help string) prometheus.Gauge {
+		return factory.NewGauge(prometheus.GaugeOpts{Name: "waybill_" + name, Help: help})
+	}
+	return &Metrics{
+		Registry: registry,
+
+		Events:         counters("events_total", "Events that fan-out read: accepted, duplicate, unrouted or invalid.", "result"),
+		FilterFailures: counter("filter_failures_total", "Events delivered because an endpoint's filter failed on them."),
+
+		Outcomes: counters("outcomes_total", "Attempts, and deliveries that ended without one, by result.", "result"),
+		AttemptSeconds: factory.NewHistogram(prometheus.HistogramOpts{
+			Name: "waybill_attempt_seconds", Help: "How long attempts took.", Buckets: prometheus.ExponentialBuckets(0.001, 3, 11),
+		}),
+		Repeats:           counter("repeats_dropped_total", "Deliveries that fan-out wrote twice and the sender dropped."),
+		PayloadFetches:    counter("payload_fetches_total", "Reads from Kafka for payloads that were not in memory."),
+		Partitions:        gauge("sender_partitions", "Partitions of the deliveries topic that this process owns."),
+		Pending:           gauge("deliveries_pending", "Deliveries read and not finished."),
+		InFlight:          gauge("deliveries_in_flight", "Deliveries being sent."),
+		BreakersOpen:      gauge("breakers_open", "Endpoints that are down and get only probes."),
+		StrandedEndpoints: gauge("endpoints_stranded", "Endpoints whose deliveries wait because they are unknown or unreadable."),
+
+		Relayed:       counter("retries_relayed_total", "Retry records moved on from a delay topic."),
+		Notifications: counters("notifications_total", "Tries to send an alert, by channel and result.", "channel", "result"),
+
+		LostRecords:  counter("records_lost_total", "Records that Kafka removed while they were still needed."),
+		RoleFailures: counters("role_failures_total", "Times that a role failed and was started again.", "role"),
+	}
+}

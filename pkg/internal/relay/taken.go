@@ -1,0 +1,31 @@
+package relay
+
+import (
+	"sync"
+
+	"github.com/waybill-hq/waybill/pkg/internal/broker"
+)
+
+// takenPartitions collects the partitions that rebalances have revoked or lost since the last poll.
+type takenPartitions struct {
+	mutex sync.Mutex
+	list  []partition
+}
+
+func (t *takenPartitions) add(partitions broker.Partitions) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	for topic, numbers := range partitions {
+		for _, number := range numbers {
+			t.list = append(t.list, partition{topic, number})
+		}
+	}
+}
+
+func (t *takenPartitions) drain() []partition {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	drained := t.list
+	t.list = nil
+	return drained
+}

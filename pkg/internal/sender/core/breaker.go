@@ -1,0 +1,67 @@
+package core
+
+import (
+	"slices"
+	"time"
+)
+
+const (
+	// breakerLanes is how many lanes must fail their first attempt, with no answer between, to open the breaker.
+	breakerLanes = 20
+	// Probes are a tenth of the outage so far apart, within these bounds.
+	leastProbeGap = time.Second
+	mostProbeGap  = 30 * time.Second
+)
+
+// breaker tells an endpoint that is down from one that dislikes a few documents. It is not stored.
+type breaker struct {
+	failedLanes []uint64
+	openedAt    time.Time
+	nextProbe   time.Time
+	// cursor is the offset of the retry that was probed last.
+	cursor int64
+}
+
+func (b *breaker) open() bool { return !b.openedAt.IsZero() }
+
+func (b *breaker) firstAttemptFailed(now time.Time, lane uint64) {
+	if b.open() || lane != 0 && slices.Contains(b.failedLanes, lane) {
+		return
+	}
+	if b.failedLanes = append(b.failedLanes, lane); len(b.failedLanes) >= breakerLanes {
+		*b = breaker{openedAt: now, cursor: -1}
+		b.probed(now)
+	}
+}
+
+func (b *breaker) probed(now time.Time) {
+	b.nextProbe = now.Add(min(max(now.Sub(b.openedAt)/10, leastProbeGap), mostProbeGap))
+}
+
+// nextRetryToProbe takes the lanes in turn, whether or not they are due.
+func (e *endpoint) nextRetryToProbe(now time.Time) *delivery {
+	// Going round from the cursor, the nearest has the least distance.
+	distance := func(to *delivery) uint64 { return uint64(to.Offset - e.breaker.cursor - 1) }
+	var nearest *delivery
+	for each := range e.retrying {
+		if each.state == waiting && each.ahead == nil && each.NotBefore <= now.UnixMilli() && (nearest == nil || distance(each) < distance(nearest)) {
+			nearest = each
+		}
+	}
+	if nearest != nil {
+		e.breaker.cursor = nearest.Offset
+	}
+	return nearest
+}
+
+// answered closes the breaker. After a success, the retries that waited go at once; otherwise when they are due.
+func (c *Core) answered(now time.Time, target *endpoint, succeeded bool) {
+	wasOpen := target.breaker.open()
+	target.breaker = breaker{failedLanes: target.breaker.failedLanes[:0]}
+	if wasOpen {
+		for each := range target.retrying {
+			each.early = succeeded
+			c.consider(now, each)
+		}
+	}
+}

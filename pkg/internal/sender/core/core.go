@@ -1,0 +1,189 @@
+// Package core makes the sender's decisions. Events and the time go in; jobs,
+// journal entries and ledger writes come out. It does no I/O and reads no clock.
+//
+// A delivery passes through these calls, and their order is what keeps lanes in order through a crash:
+//
+//	Read      its record was read from the deliveries topic
+//	Jobs      it is at the head of its lane and may be sent
+//	Finish    the attempt is over; the caller writes the entry to Kafka
+//	Recorded  Kafka has the entry
+//	Writes    the caller writes the change to the ledger
+//	Saved     the ledger has it; the lane's next delivery may start
+package core
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
+)
+
+const (
+	// Lease is how long after sending its last confirmed write an owner may start requests.
+	Lease = 5 * time.Second
+	// leaseMargin is left for a job to reach its request.
+	leaseMargin = time.Second
+	// slowAfter is when a request stops counting against Config.MaxInFlight.
+	slowAfter = time.Second
+	// maxUnsaved stops new jobs while Kafka or Redis is not taking their results.
+	maxUnsaved    = 4096
+	sweepInterval = time.Second
+)
+
+// Settings is what the registry says about an endpoint. A nil Policy means
+// that the endpoint is unknown or unreadable, and its deliveries wait.
+type Settings struct {
+	Policy      *policy.Policy
+	Deleted     bool
+	Status      policy.Status
+	StatusSince time.Time
+	Activation  uint32
+	// RateLimit is in requests a second, or 0.
+	RateLimit float64
+}
+
+// Config is fixed for a Core's life.
+type Config struct {
+	// MaxInFlight limits the young requests of all endpoints together.
+	MaxInFlight int
+	// MaxAge is when a delivery expires because Kafka will soon remove it, or 0.
+	MaxAge time.Duration
+	Lookup func(ids.Endpoint) Settings
+	// Chance returns a number in [0, 1), for jitter.
+	Chance func() float64
+}
+
+// Core is the state of the partitions that one process owns. One goroutine must own it.
+type Core struct {
+	config     Config
+	partitions []*partition
+
+	// turns has the endpoints that may have a job to start, in the order of their turn.
+	turns queue[*endpoint]
+	// started has the jobs of the last slowAfter, and young counts those still running.
+	started queue[*Job]
+	young   int
+	unsaved int
+
+	retryTimers    minHeap[*delivery]
+	endpointTimers minHeap[*endpoint]
+	nextSweep      time.Time
+}
+
+// New returns a Core that owns no partition.
+func New(config Config) *Core { return &Core{config: config} }
+
+// Jobs returns the work that may start now. Endpoints take turns, a job at a time.
+func (c *Core) Jobs(now time.Time) []*Job {
+	c.advance(now)
+	var jobs []*Job
+	for c.turns.length() > 0 && c.young < c.config.MaxInFlight && c.unsaved < maxUnsaved {
+		next := c.turns.pop()
+		next.hasTurn = false
+		if job := c.nextJob(now, next); job != nil {
+			jobs = append(jobs, job)
+			c.started.push(job)
+			c.young++
+			c.giveTurn(next)
+		}
+	}
+	return jobs
+}
+
+// NextWake is the latest time by which Jobs must be called again.
+func (c *Core) NextWake(now time.Time) time.Time {
+	next := now.Add(min(c.nextSweep.Sub(now), sweepInterval))
+	earlier := func(candidate time.Time) {
+		if candidate.Before(next) {
+			next = candidate
+		}
+	}
+	if len(c.retryTimers) > 0 {
+		earlier(time.UnixMilli(c.retryTimers[0].key))
+	}
+	if len(c.endpointTimers) > 0 {
+		earlier(time.UnixMicro(c.endpointTimers[0].key))
+	}
+	if c.started.length() > 0 {
+		earlier(c.started.first().started.Add(slowAfter))
+	}
+	return next
+}
+
+func (c *Core) advance(now time.Time) {
+	for c.started.length() > 0 {
+		oldest := c.started.first()
+		if oldest.young && now.Sub(oldest.started) < slowAfter {
+			break
+		}
+		if c.started.pop(); oldest.young {
+			oldest.young, oldest.delivery.endpoint.slow = false, true
+			c.young--
+		}
+	}
+	for len(c.retryTimers) > 0 && c.retryTimers[0].key <= now.UnixMilli() {
+		c.consider(now, c.retryTimers.take())
+	}
+	for len(c.endpointTimers) > 0 && c.endpointTimers[0].key <= now.UnixMicro() {
+		due := c.endpointTimers.take()
+		due.timer = 0
+		c.giveTurn(due)
+	}
+	if !now.Before(c.nextSweep) {
+		c.nextSweep = now.Add(sweepInterval)
+		for _, owned := range c.partitions {
+			for _, each := range owned.order {
+				c.sweep(now, each)
+			}
+		}
+	}
+}
+
+// Refresh looks every endpoint up again. Call it when the registry has changed.
+func (c *Core) Refresh(now time.Time) {
+	for _, owned := range c.partitions {
+		for _, each := range slices.Clone(owned.order) {
+			c.configure(now, each)
+		}
+	}
+}
+
+// Census counts what a Core holds.
+type Census struct {
+	Partitions int
+	// Pending counts deliveries read and not finished, Running among them.
+	Pending, Running int
+	BreakersOpen     int
+	// HandoverAwaitsWrites says that a revoked partition has no job left, and is not released yet.
+	HandoverAwaitsWrites bool
+	// Stranded lists the endpoints whose deliveries wait because the registry cannot describe them.
+	Stranded []ids.Endpoint
+}
+
+// Census takes time in proportion to the number of endpoints.
+func (c *Core) Census() Census {
+	census := Census{Partitions: len(c.partitions)}
+	for _, owned := range c.partitions {
+		census.Running += owned.running
+		census.HandoverAwaitsWrites = census.HandoverAwaitsWrites || owned.revoked && owned.running == 0
+		for _, each := range owned.order {
+			census.Pending += each.pending
+			if each.breaker.open() {
+				census.BreakersOpen++
+			}
+			if each.settings.Policy == nil && !each.settings.Deleted && each.pending > 0 {
+				census.Stranded = append(census.Stranded, each.id)
+			}
+		}
+	}
+	return census
+}
+
+func sortedEndpoints[T any](byEndpoint map[ids.Endpoint]T) []ids.Endpoint {
+	return slices.SortedFunc(maps.Keys(byEndpoint), ids.Endpoint.Compare)
+}
+
+// ceilMilli rounds up, so that nothing is due early.
+func ceilMilli(moment time.Time) int64 { return moment.Add(time.Millisecond - 1).UnixMilli() }

@@ -1,0 +1,59 @@
+package core
+
+import (
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
+)
+
+// Cause says why a delivery is given up without a request.
+type Cause string
+
+// The causes read as the detail of a dead letter.
+const (
+	Deleted       Cause = "the endpoint was deleted"
+	HeldTooLong   Cause = "it waited longer than the policy's hold"
+	NearRetention Cause = "it waited until Kafka was about to remove it"
+	OutOfTime     Cause = "give_up_after passed while the endpoint was down"
+)
+
+func (c *Core) giveUp(subject *delivery, cause Cause) {
+	job := newJob(subject)
+	job.GiveUp = cause
+	subject.endpoint.givenUp.push(job)
+	c.giveTurn(subject.endpoint)
+}
+
+// sweep gives up what has waited too long. Deliveries are in the order of their age, so it stops at the first young one.
+func (c *Core) sweep(now time.Time, target *endpoint) {
+	rules := target.settings.Policy
+	// With no request allowed, the last try of give_up_after would never come.
+	outOfTime := target.sending() && target.breaker.open() && rules.GiveUpAfter > 0
+	for each := target.oldest; each != nil; each = each.newer {
+		age := now.Sub(time.UnixMilli(each.Created))
+		var cause Cause
+		switch {
+		case c.config.MaxAge > 0 && age >= c.config.MaxAge:
+			cause = NearRetention
+		case rules == nil || age < rules.Hold && (!outOfTime || age < rules.GiveUpAfter):
+			return
+		case age >= rules.Hold && (each.FirstAttempt == 0 || target.inactiveFor(now) >= rules.Hold):
+			cause = HeldTooLong
+		case outOfTime && each.Failures > 0 && now.Sub(time.UnixMilli(each.FirstAttempt)) >= rules.GiveUpAfter:
+			cause = OutOfTime
+		}
+		if cause != "" && (each.state == waiting || each.state == ready) {
+			c.giveUp(each, cause)
+		}
+	}
+}
+
+func (e *endpoint) inactiveFor(now time.Time) time.Duration {
+	switch {
+	case e.health.Halt != NotHalted:
+		return now.Sub(time.UnixMilli(e.health.HaltedAt))
+	case e.settings.Status != policy.Active:
+		return now.Sub(e.settings.StatusSince)
+	}
+	return 0
+}

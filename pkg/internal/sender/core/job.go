@@ -1,0 +1,129 @@
+package core
+
+import (
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
+)
+
+const maxEndingsInFlight = 64
+
+// Job is one attempt to make, or one delivery to give up. The caller loads
+// the delivery's record, makes the request if there is one, and calls Finish.
+type Job struct {
+	Partition int32
+	Offset    int64
+	Endpoint  ids.Endpoint
+	// GiveUp is set for a job without a request.
+	GiveUp Cause
+
+	// Attempt counts from 1.
+	Attempt int32
+	// StartBy is the end of the lease. After it, the request must not start.
+	StartBy        time.Time
+	Timeout        time.Duration
+	AcceptedSecret uint32
+
+	delivery *delivery
+	// rules is the policy as the job began. The endpoint may be gone by the time it ends.
+	rules   *policy.Policy
+	started time.Time
+	young   bool
+	// free is set for a retry made before it was due, which uses no step of the schedule.
+	free        bool
+	afterRevoke bool
+}
+
+// nextJob returns nil if the endpoint has nothing to start. It then gets another turn when that may have changed.
+func (c *Core) nextJob(now time.Time, target *endpoint) *Job {
+	owner := target.partition
+	// During a handover, quick endpoints go on for as long as slow ones hold it up.
+	if owner.dropped || owner.revoked && (owner.holdouts == 0 || target.slow) {
+		return nil
+	}
+	canEnd := target.givenUp.length() > 0 && target.endings < maxEndingsInFlight
+	if !canEnd && !c.mayRequest(now, target) {
+		return nil
+	}
+	if owner.leaseEnd.Sub(now) < leaseMargin {
+		if owner.changes.needed = true; !target.awaitsLease {
+			target.awaitsLease, owner.leaseWaiters = true, append(owner.leaseWaiters, target)
+		}
+		return nil
+	}
+	var job *Job
+	if canEnd {
+		job = target.givenUp.pop()
+		target.endings++
+	} else if job = c.nextRequest(now, target); job == nil {
+		return nil
+	}
+	job.started, job.young, job.afterRevoke = now, true, owner.revoked
+	owner.running++
+	return job
+}
+
+func (c *Core) mayRequest(now time.Time, target *endpoint) bool {
+	hasWork := len(target.ready) > 0 || target.breaker.open() && len(target.retrying) > 0
+	if !hasWork || !target.sending() || target.requests >= min(target.window, target.settings.Policy.MaxInFlight) {
+		return false
+	}
+	// A former owner's last request can last until its lease has ended and the endpoint's timeout has passed.
+	quiet := target.partition.formerLeaseEnd.Add(target.settings.Policy.Timeout)
+	for _, moment := range [...]time.Time{quiet, time.UnixMilli(target.health.HeldUntil), target.breaker.nextProbe, target.nextStart} {
+		if now.Before(moment) {
+			c.giveTurnAt(target, moment)
+			return false
+		}
+	}
+	return true
+}
+
+func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
+	chosen := target.takeReady()
+	if target.breaker.open() {
+		if chosen == nil {
+			chosen = target.nextRetryToProbe(now)
+		}
+		target.breaker.probed(now)
+		c.giveTurnAt(target, target.breaker.nextProbe)
+	}
+	if chosen == nil {
+		return nil
+	}
+	if rate := target.settings.RateLimit; rate > 0 {
+		if earliest := now.Add(-rateSlack); target.nextStart.Before(earliest) {
+			target.nextStart = earliest
+		}
+		target.nextStart = target.nextStart.Add(time.Duration(float64(time.Second) / rate))
+	}
+	target.requests++
+	job := newJob(chosen)
+	job.Attempt, job.AcceptedSecret = chosen.Attempts+1, target.health.AcceptedSecret
+	job.StartBy, job.Timeout = target.partition.leaseEnd, target.settings.Policy.Timeout
+	job.free = chosen.Due > now.UnixMilli()
+	return job
+}
+
+// takeReady returns the oldest ready delivery. While the breaker is open, it passes over those already tried.
+func (e *endpoint) takeReady() *delivery {
+	for len(e.ready) > 0 {
+		switch oldest := e.ready.take(); {
+		case oldest.state != ready:
+		case e.breaker.open() && e.retrying[oldest]:
+			oldest.state = waiting
+		default:
+			return oldest
+		}
+	}
+	return nil
+}
+
+func newJob(subject *delivery) *Job {
+	subject.state, subject.early = busy, false
+	return &Job{
+		Partition: subject.endpoint.partition.number, Offset: subject.Offset, Endpoint: subject.Endpoint,
+		delivery: subject, rules: subject.endpoint.settings.Policy,
+	}
+}

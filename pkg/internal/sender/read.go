@@ -1,0 +1,128 @@
+package sender
+
+import (
+	"bytes"
+	"context"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
+)
+
+const maxPollRecords = 1000
+
+// read never pauses a partition. What cannot be sent yet costs only a pointer.
+func (s *session) read(consumer *broker.Consumer) error {
+	for s.reading.Err() == nil {
+		fetches, err := consumer.Poll(s.reading, maxPollRecords)
+		if err == nil {
+			err = s.feed(s.reading, fetches.Records())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// arrival is a delivery, a returning retry, or neither.
+type arrival struct {
+	place    payload.Place
+	delivery *record.Delivery
+	retry    *record.Retry
+}
+
+// feed passes all the records to the core, or none.
+func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
+	arrivals := make([]arrival, len(records))
+	var letters []*kgo.Record
+	var registryVersion int64
+	for index, source := range records {
+		if err := record.CheckFormat(source); err != nil {
+			return err
+		}
+		var err error
+		if arrivals[index], err = s.decode(source); err != nil {
+			s.Logger.Warn("an unreadable record goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(err))
+			letters = append(letters, record.Invalid(source, err).Records(s.Cluster.Prefix, time.Now())...)
+		} else if delivery := arrivals[index].delivery; delivery != nil {
+			registryVersion = max(registryVersion, delivery.RegistryVersion)
+		}
+	}
+	if err := s.writeOnce(ctx, letters); err != nil {
+		return err
+	}
+	// A change made before an event was published applies to its deliveries.
+	if registryVersion > s.Registry.Version() && !s.persist(ctx, "read the registry", func() error { return s.Registry.Sync(ctx) }) {
+		return ctx.Err()
+	}
+	s.loop.do(func(now time.Time) {
+		for _, each := range arrivals {
+			s.admit(now, each)
+		}
+	})
+	return nil
+}
+
+func (s *session) decode(source *kgo.Record) (arrival, error) {
+	decoded := arrival{place: payload.Place{Partition: source.Partition, Offset: source.Offset}}
+	switch {
+	case source.Attrs.IsControl():
+	case record.IsRetry(source.Value):
+		retry, err := record.DecodeRetry(source.Value)
+		if err != nil {
+			return decoded, err
+		}
+		decoded.retry = &retry
+	default:
+		value := bytes.Clone(source.Value)
+		delivery, err := record.DecodeDelivery(value)
+		if err != nil {
+			return decoded, err
+		}
+		decoded.delivery = delivery
+		s.payloads.Put(decoded.place, payload.Payload{Value: value, Delivery: delivery})
+	}
+	return decoded, nil
+}
+
+// admit runs on the loop.
+func (s *session) admit(now time.Time, read arrival) {
+	partition, offset := read.place.Partition, read.place.Offset
+	switch delivery := read.delivery; {
+	case delivery != nil:
+		pointer := core.Pointer{Offset: offset, Endpoint: delivery.Endpoint, Created: delivery.CreatedAt.UnixMilli()}
+		pointer.Attempts = delivery.PriorAttempts
+		if delivery.Event.DocumentID != "" {
+			pointer.Document = max(xxhash.Sum64String(delivery.Event.DocumentID), 1)
+		}
+		source := core.Source{ID: delivery.Source.ID, Partition: delivery.Source.Partition}
+		mark := core.Mark{Epoch: delivery.Source.Epoch, Offset: delivery.Source.Offset, Endpoint: delivery.Endpoint}
+		if s.loop.core.Read(now, partition, pointer, source, mark) {
+			s.Metrics.Repeats.Inc()
+		}
+	case read.retry != nil:
+		s.loop.core.Wake(partition, offset, read.retry.Offset)
+	default:
+		s.loop.core.Skip(partition, offset)
+	}
+}
+
+// writeOnce is for records so rare that they do not keep a producer.
+func (s *session) writeOnce(ctx context.Context, records []*kgo.Record) error {
+	if len(records) == 0 {
+		return nil
+	}
+	producer, err := s.Cluster.Producer()
+	if err != nil {
+		return err
+	}
+	defer producer.Close()
+	return producer.Write(ctx, records)
+}

@@ -1,0 +1,138 @@
+// Package sender reads the deliveries topic and sends to partners. Package core makes
+// its decisions; this package does the I/O around them, on these goroutines:
+//
+//	read     polls Kafka and feeds the loop
+//	loop     owns the core
+//	work     one for each job under way: loads the payload and makes the attempt
+//	journal  writes retries, dead letters, alerts and outcomes to Kafka
+//	save     writes the ledger to Redis
+//	watch    keeps the registry fresh
+package sender
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/attempt"
+	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+)
+
+const (
+	registryInterval = 250 * time.Millisecond
+	retryPause       = 250 * time.Millisecond
+)
+
+// Role is the sender role.
+type Role struct {
+	Cluster  broker.Cluster
+	Registry *registry.Registry
+	Ledger   ledger.Store
+	Attempts *attempt.Maker
+	Metrics  *metrics.Metrics
+	Logger   *zap.Logger
+
+	MaxInFlight int
+	CacheBytes  int
+	// Retention is that of the deliveries topic, or 0 for no limit.
+	Retention time.Duration
+}
+
+// session is one membership of the consumer group. Nothing of it outlives
+// Run, so no work from an old assignment can touch a new one.
+type session struct {
+	Role
+	payloads *payload.Store
+	consumer atomic.Pointer[broker.Consumer]
+	loop     *loop
+
+	// reading ends first, and the partitions are then handed over. working ends when that is done or hopeless.
+	reading, working context.Context
+	end, abandon     context.CancelCauseFunc
+	goroutines       sync.WaitGroup
+}
+
+// Run works until ctx ends or something fails. Either way it finishes the requests in flight and releases its partitions.
+func (r Role) Run(ctx context.Context) (err error) {
+	current := &session{Role: r}
+	if current.payloads, err = payload.NewStore(r.Cluster, r.CacheBytes, r.Metrics.PayloadFetches); err != nil {
+		return err
+	}
+	defer current.payloads.Close()
+	current.working, current.abandon = context.WithCancelCause(context.WithoutCancel(ctx))
+	current.reading, current.end = context.WithCancelCause(current.working)
+	defer context.AfterFunc(ctx, func() { current.end(nil) })()
+	defer current.goroutines.Wait()
+	defer current.abandon(nil)
+
+	current.loop = newLoop(current)
+	for _, run := range []func(){current.loop.run, current.journal, current.save, current.watch} {
+		current.goroutines.Go(run)
+	}
+	consumer, err := r.Cluster.Consumer(broker.Group{
+		Name: "sender", Topics: []string{r.Cluster.Prefix.Topic(names.Deliveries)},
+		// The ledger's lease, not Kafka's assignment, is what makes sending safe. So a lost partition can drain too.
+		Assigned: current.claim, Revoked: current.handOver, Lost: current.handOver, Position: current.position,
+	})
+	if err != nil {
+		return err
+	}
+	current.consumer.Store(consumer)
+	defer consumer.Leave()
+
+	current.end(current.read(consumer))
+	current.handOverAll()
+	for _, cause := range []error{context.Cause(current.working), context.Cause(current.reading)} {
+		if cause != nil && !errors.Is(cause, context.Canceled) {
+			return cause
+		}
+	}
+	return nil
+}
+
+// watch lets pauses, rotations and other changes take effect while no new record comes in.
+func (s *session) watch() {
+	for pause(s.working, registryInterval) {
+		if err := s.Registry.Sync(s.working); errors.Is(err, registry.ErrLost) {
+			s.end(err)
+		}
+		if s.Registry.Version() != s.loop.registryVersion.Load() {
+			s.loop.do(func(time.Time) {})
+		}
+	}
+}
+
+// persist repeats a write until it succeeds. Our own servers being away must cost a partner nothing.
+func (s *session) persist(ctx context.Context, what string, write func() error) bool {
+	for failures := 0; ; failures++ {
+		err := write()
+		if err == nil {
+			return true
+		}
+		if ctx.Err() == nil && failures%40 == 0 {
+			s.Logger.Warn("sending waits: could not "+what, zap.Error(err))
+		}
+		if !pause(ctx, retryPause) {
+			return false
+		}
+	}
+}
+
+// pause returns false if ctx ends first.
+func pause(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(length):
+		return true
+	}
+}

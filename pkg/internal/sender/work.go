@@ -1,0 +1,70 @@
+package sender
+
+import (
+	"errors"
+
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/attempt"
+	"github.com/waybill-hq/waybill/pkg/internal/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
+)
+
+// task follows a job from its worker through the loop to the journal.
+type task struct {
+	job *core.Job
+	// payload is empty if Kafka no longer has the record.
+	payload payload.Payload
+	result  attempt.Result
+	entry   *core.Entry
+}
+
+func (t *task) place() payload.Place {
+	return payload.Place{Partition: t.job.Partition, Offset: t.job.Offset}
+}
+
+// work runs jobs until it gets a nil one. Workers are kept because a new goroutine must first grow its stack.
+func (l *loop) work() {
+	for job := range l.jobs {
+		if job == nil {
+			return
+		}
+		current := &task{job: job}
+		l.perform(current)
+		select {
+		case l.finished <- current:
+		case <-l.working.Done():
+			return
+		}
+	}
+}
+
+func (s *session) perform(current *task) {
+	loaded, err := s.payloads.Take(s.working, current.place())
+	if err == nil && loaded.Delivery == nil {
+		// It was a delivery when it was first read. Anything else means that the log was rewritten.
+		if loaded.Delivery, err = record.DecodeDelivery(loaded.Value); err != nil || loaded.Delivery.Endpoint != current.job.Endpoint {
+			err = payload.ErrGone
+		}
+	}
+	switch {
+	case errors.Is(err, payload.ErrGone):
+		current.result.Ending, current.result.Error = core.Missing, err.Error()
+		return
+	case err != nil:
+		s.Logger.Warn("sending waits: could not read a delivery from Kafka", zap.Error(err))
+		return
+	}
+	current.payload = loaded
+	if current.job.GiveUp != "" {
+		current.result.Ending, current.result.Error = core.Loaded, string(current.job.GiveUp)
+		return
+	}
+	if target := s.Registry.Target(current.job.Endpoint); target.Settings().Policy != nil {
+		current.result = s.Attempts.Make(s.working, current.job, target, loaded.Delivery)
+	}
+	if current.result.Status/100 != 2 {
+		s.payloads.Put(current.place(), loaded)
+	}
+}
