@@ -8,6 +8,9 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
+// ErrTooLarge is wrapped by the error for data beyond MaxDataBytes.
+var ErrTooLarge = errors.New("more than the limit of 1 MiB")
+
 // verbatim accepts every JSON text. Repeated names and lone surrogate escapes inside
 // data are the publisher's business, and raw bytes are checked for UTF-8 separately.
 var verbatim = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)}
@@ -59,7 +62,7 @@ func compactData(data []byte) ([]byte, error) {
 		data = compact
 	}
 	if len(data) > MaxDataBytes {
-		return nil, fmt.Errorf("data: has %d bytes, more than the limit of %d", len(data), MaxDataBytes)
+		return nil, fmt.Errorf("data: has %d bytes, %w", len(data), ErrTooLarge)
 	}
 	return data, nil
 }

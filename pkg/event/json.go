@@ -17,15 +17,15 @@ var envelopeMembers = []string{"id", "type", "partner_id", "document_id", "occur
 
 var decoders = sync.Pool{New: func() any { return new(jsontext.Decoder) }}
 
-// ParseJSON reads one event and checks it as Normalize does. An event without
-// an id gets defaultID, if that is not empty. Data may share memory with input.
-func ParseJSON(input []byte, defaultID string) (Event, error) {
+// ParseJSON reads one event and checks it as Normalize does. A field that the input
+// leaves out or empty keeps its value, which serves as a default. Data may share memory with input.
+func (e *Event) ParseJSON(input []byte) error {
 	input, err := text.Decode(input)
 	if err != nil {
-		return Event{}, err
+		return err
 	}
-	var parsed Event
 	var seen uint
+	var data []byte
 	err = eachMember(input, func(name string, value jsontext.Value) error {
 		index := slices.Index(envelopeMembers, name)
 		if index < 0 {
@@ -35,27 +35,30 @@ func ParseJSON(input []byte, defaultID string) (Event, error) {
 			return fmt.Errorf("%s: is given twice", name)
 		}
 		seen |= 1 << index
-		if err := parsed.setMember(name, value); err != nil {
-			return fmt.Errorf("%s: %w", name, err)
+		switch {
+		case value.Kind() == 'n':
+		case name == "data":
+			data = value
+		case string(value) != `""`:
+			if err := e.setMember(name, value); err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
 		}
 		return nil
 	})
 	if err != nil {
-		return Event{}, err
+		return err
 	}
-	if parsed.ID == "" {
-		parsed.ID = defaultID
+	if data == nil {
+		return e.Normalize()
 	}
-	if err = parsed.validateEnvelope(); err == nil {
-		parsed.Data, err = compactData(parsed.Data)
+	if err = e.validateEnvelope(); err == nil {
+		e.Data, err = compactData(data)
 	}
-	return parsed, err
+	return err
 }
 
 func (e *Event) setMember(name string, value jsontext.Value) (err error) {
-	if value.Kind() == 'n' {
-		return nil
-	}
 	switch name {
 	case "id":
 		e.ID, err = readIdentifier(value)
@@ -71,8 +74,6 @@ func (e *Event) setMember(name string, value jsontext.Value) (err error) {
 		e.OccurredAt, err = readTime(value)
 	case "attributes":
 		e.Attributes, err = readAttributes(value)
-	case "data":
-		e.Data = value
 	}
 	return err
 }

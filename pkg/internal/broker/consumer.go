@@ -66,7 +66,8 @@ func (c Cluster) Consumer(group Group) (*Consumer, error) {
 		// Markers are kept so that their offsets can be committed, and lag can reach zero.
 		kgo.KeepControlRecords(),
 		// An offset that is out of range must be an error, where kgo would skip ahead.
-		kgo.ConsumeResetOffset(kgo.NoResetOffset()),
+		// Without AtStart a new group would begin at the end, whatever kgo's documentation says.
+		kgo.ConsumeResetOffset(kgo.NoResetOffset().AtStart()),
 		// A resumed or newly assigned partition waits for the fetch in flight.
 		kgo.FetchMaxWait(500 * time.Millisecond),
 		kgo.FetchMaxBytes(4 << 20),

@@ -9,6 +9,7 @@ import (
 	"path"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -26,6 +27,7 @@ type EventType struct {
 	// DocumentPointer is a JSON pointer into data, for events that name no document.
 	DocumentPointer string         `json:"document_pointer,omitzero"`
 	Example         jsontext.Value `json:"example,omitzero"`
+	CreatedAt       time.Time      `json:"created_at,omitzero"`
 }
 
 // Validate returns an error that names the field at fault.

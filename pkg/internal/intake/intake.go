@@ -34,7 +34,7 @@ func Decode(source *kgo.Record) (decoded event.Event, err error) {
 	case bytes.HasPrefix(source.Value, singleObjectMark):
 		decoded, err = decodeAvro(source.Value)
 	default:
-		decoded, err = event.ParseJSON(source.Value, "")
+		err = decoded.ParseJSON(source.Value)
 	}
 	if err != nil {
 		return decoded, err

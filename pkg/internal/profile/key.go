@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 )
 
@@ -39,6 +40,16 @@ func NewSecret(supplied secret.Text, useEd25519 bool) Secret {
 		made.Value = secret.Generate(hmacPrefix)
 	}
 	return made
+}
+
+// Hint tells secrets apart without giving them away.
+func (s Secret) Hint() string {
+	for _, prefix := range []string{hmacPrefix, privatePrefix} {
+		if strings.HasPrefix(s.Value.Reveal(), prefix) {
+			return prefix + s.Value.Hint()
+		}
+	}
+	return s.Value.Hint()
 }
 
 // PublicKey returns what a receiver needs to check an ed25519 secret, and "" for any other.
@@ -85,6 +96,14 @@ func (p *Profile) Key(stored Secret) (key Key, err error) {
 		}
 	}
 	return key, err
+}
+
+// OverlapEnd returns when a secret that is replaced now stops signing, or zero if only newer secrets push it out.
+func (p *Profile) OverlapEnd(rules policy.Policy, now time.Time) time.Time {
+	if p.Signature.KeepOldSecrets {
+		return time.Time{}
+	}
+	return now.Add(rules.SecretOverlap)
 }
 
 // Signing is the keys of one request, in the order of their signatures.

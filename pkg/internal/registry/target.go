@@ -65,17 +65,32 @@ func (r *Registry) Compile(endpoint Endpoint, partner *Partner) (*Target, error)
 	return r.cache.compile(endpoint, partner)
 }
 
-func (c *cache) compile(endpoint Endpoint, partner *Partner) (_ *Target, err error) {
+// Terms returns the profile and the policy that an endpoint has under its stored partner.
+func (r *Registry) Terms(endpoint Endpoint) (*profile.Profile, policy.Policy, error) {
+	r.mutex.RLock()
+	defer r.mutex.RUnlock()
+	return r.cache.terms(endpoint, r.cache.partners[endpoint.PartnerID])
+}
+
+func (c *cache) terms(endpoint Endpoint, partner *Partner) (*profile.Profile, policy.Policy, error) {
 	if partner == nil {
-		return nil, fmt.Errorf("partner_id: the partner %s is missing or damaged", endpoint.PartnerID)
+		return nil, policy.Policy{}, fmt.Errorf("partner_id: the partner %s is missing or damaged", endpoint.PartnerID)
 	}
 	name := cmp.Or(endpoint.Profile, partner.Profile)
-	target := &Target{Endpoint: endpoint, Contract: c.profiles[name]}
-	if target.Contract == nil {
-		return nil, fmt.Errorf("profile: there is no profile %.64q", name)
+	contract := c.profiles[name]
+	if contract == nil {
+		return nil, policy.Policy{}, fmt.Errorf("profile: there is no profile %.64q", name)
 	}
-	target.Rules = policy.Resolve(target.Contract.Policy, partner.Policy, endpoint.Policy)
-	target.Rules.MaxInFlight = cmp.Or(endpoint.MaxInFlight, target.Rules.MaxInFlight)
+	rules := policy.Resolve(contract.Policy, partner.Policy, endpoint.Policy)
+	rules.MaxInFlight = cmp.Or(endpoint.MaxInFlight, rules.MaxInFlight)
+	return contract, rules, nil
+}
+
+func (c *cache) compile(endpoint Endpoint, partner *Partner) (_ *Target, err error) {
+	target := &Target{Endpoint: endpoint}
+	if target.Contract, target.Rules, err = c.terms(endpoint, partner); err != nil {
+		return nil, err
+	}
 	if endpoint.Filter != "" {
 		if target.Selection, err = filter.Compile(endpoint.Filter); err != nil {
 			return nil, fmt.Errorf("filter: %w", err)
@@ -155,14 +170,6 @@ func (e *Endpoint) Rotate(next profile.Secret, now, oldUntil time.Time) {
 		}
 	}
 	e.Secrets = slices.Clip(secrets[:min(len(secrets), profile.MaxSecrets)])
-}
-
-// OverlapEnd is the oldUntil of a rotation that starts now.
-func (t *Target) OverlapEnd(now time.Time) time.Time {
-	if t.Contract.Signature.KeepOldSecrets {
-		return time.Time{}
-	}
-	return now.Add(t.Rules.SecretOverlap)
 }
 
 // SetStatus records a status that someone chose. Setting active counts even where it changes

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 	"github.com/redis/go-redis/v9"
 
 	"github.com/waybill-hq/waybill/pkg/internal/catalog"
@@ -82,7 +84,7 @@ func (r *Registry) Update(ctx context.Context, decide func(*Change) error) error
 }
 
 func put[T any](c *Change, kind, id string, object T) {
-	value, err := json.Marshal(object, json.Deterministic(true))
+	value, err := json.Marshal(object, json.Deterministic(true), jsontext.PreserveRawStrings(true))
 	c.pairs, c.err = append(c.pairs, kind+"/"+id, string(value)), errors.Join(c.err, err)
 }
 
@@ -134,6 +136,7 @@ func (r *Registry) AddEventTypes(ctx context.Context, eventTypes []catalog.Event
 	return r.Update(ctx, func(change *Change) error {
 		for _, eventType := range eventTypes {
 			if r.EventType(eventType.Name) == nil {
+				eventType.CreatedAt = time.Now().UTC()
 				change.PutEventType(eventType)
 			}
 		}

@@ -57,7 +57,7 @@ var revealing = json.WithMarshalers(json.MarshalFunc(func(value Text) ([]byte, e
 
 // Seal encrypts value, secrets included. It opens only for the same owner, so it cannot be moved to another record.
 func Seal[T any](keyring Keyring, owner string, value T) ([]byte, error) {
-	if len(keyring.keys) == 0 {
+	if keyring.Empty() {
 		return nil, errors.New("WAYBILL_ENCRYPTION_KEY is not set")
 	}
 	plain, err := json.Marshal(value, revealing)
@@ -84,5 +84,8 @@ func Open[T any](keyring Keyring, owner string, sealed []byte, target *T) error 
 
 // Current says whether the newest key sealed the value.
 func (k Keyring) Current(sealed []byte) bool {
-	return len(k.keys) > 0 && bytes.HasPrefix(sealed, k.keys[0].header)
+	return !k.Empty() && bytes.HasPrefix(sealed, k.keys[0].header)
 }
+
+// Empty says whether the keyring has no key.
+func (k Keyring) Empty() bool { return len(k.keys) == 0 }

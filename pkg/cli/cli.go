@@ -1,0 +1,61 @@
+// Package cli is the waybill command.
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/service"
+	"github.com/waybill-hq/waybill/pkg/internal/version"
+)
+
+// Main runs the command with the given arguments, and returns its exit status.
+// SIGINT or SIGTERM stops it cleanly, and a second one at once.
+func Main(arguments []string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+
+	root := &cobra.Command{
+		Use: "waybill", Short: "Waybill delivers events from Kafka to partners as signed webhooks, in order.",
+		Version: version.Number, SilenceUsage: true, SilenceErrors: true,
+	}
+	root.AddCommand(serveCommand(), devCommand(), topicsCommand(), benchCommand())
+	root.SetArgs(append([]string{}, arguments...))
+	if err := root.ExecuteContext(ctx); err != nil {
+		fmt.Fprintln(os.Stderr, "waybill:", err)
+		return 1
+	}
+	return 0
+}
+
+// load reads the settings that the command has flags for.
+func load(command *cobra.Command, defaults map[string]string) (config.Settings, *zap.Logger, error) {
+	settings, warnings, err := config.Load(config.Input{Flags: command.Flags(), Environment: os.Environ(), Defaults: defaults})
+	if err != nil {
+		return settings, nil, err
+	}
+	logger := service.NewLogger(settings, command.ErrOrStderr())
+	service.LogRedisTo(logger)
+	for _, warning := range warnings {
+		logger.Warn(warning)
+	}
+	return settings, logger, nil
+}
+
+// quiet are the defaults of the commands that a person watches.
+func quiet() map[string]string { return map[string]string{"log_format": "text", "log_level": "warn"} }
+
+func printJSON[T any](output io.Writer, value T) error {
+	return json.MarshalEncode(jsontext.NewEncoder(output, jsontext.WithIndent("  ")), value)
+}

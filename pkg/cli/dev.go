@@ -1,0 +1,133 @@
+package cli
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"github.com/spf13/cobra"
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/client"
+	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/demo"
+	"github.com/waybill-hq/waybill/pkg/internal/embedded"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/receiver"
+	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/service"
+	"github.com/waybill-hq/waybill/pkg/internal/topic"
+)
+
+func devCommand() *cobra.Command {
+	var withDemo bool
+	command := &cobra.Command{
+		Use: "dev", Short: "Run every role on embedded Kafka and Redis that last until it exits", Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			defaults := quiet()
+			defaults["operator_key"], defaults["encryption_key"] = "dev_"+rand.Text(), secret.Generate("").Reveal()
+			defaults["catalogs"] = "warehouse"
+			settings, logger, err := load(command, defaults)
+			if err != nil {
+				return err
+			}
+			return runDev(command.Context(), settings, logger, command.OutOrStdout(), withDemo)
+		},
+	}
+	config.AddFlags(command.Flags())
+	command.Flags().BoolVar(&withDemo, "demo", false, "Add a partner, a local HTTPS receiver and sample traffic with failures.")
+	return command
+}
+
+// listenOrMove takes a free port where the default one is in use. An address that someone chose must work as it is.
+func listenOrMove(settings config.Settings, key, address string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	if err != nil && !settings.Given[key] {
+		listener, err = net.Listen("tcp", "127.0.0.1:0")
+	}
+	if err != nil {
+		return nil, fmt.Errorf("WAYBILL_%s: %w", strings.ToUpper(key), err)
+	}
+	return listener, nil
+}
+
+func runDev(ctx context.Context, settings config.Settings, logger *zap.Logger, output io.Writer, withDemo bool) error {
+	listener, err := listenOrMove(settings, "listen", settings.Listen)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	kafkaListener, err := listenOrMove(settings, "kafka_brokers", settings.KafkaBrokers[0])
+	if err != nil {
+		return err
+	}
+	defer kafkaListener.Close()
+	servers, err := embedded.Start(kafkaListener)
+	if err != nil {
+		return err
+	}
+	defer servers.Close()
+	settings.KafkaBrokers, settings.Redis = []string{servers.KafkaAddress}, &redis.Options{Addr: servers.RedisAddress}
+	settings.EgressAllow = append(settings.EgressAllow, netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128"))
+	cluster := broker.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
+	if err := topic.ApplyBuiltIn(ctx, cluster); err != nil {
+		return err
+	}
+
+	story := demo.New(output)
+	var partner *receiver.Receiver
+	if withDemo {
+		if partner, err = receiver.Start(story); err != nil {
+			return err
+		}
+		defer partner.Close()
+		if settings.Roots == nil {
+			settings.Roots = config.SystemRoots()
+		}
+		settings.Roots.AddCert(partner.Certificate)
+	}
+
+	api := client.Client{URL: "http://" + listener.Addr().String(), Key: settings.OperatorKey}
+	group, running := errgroup.WithContext(ctx)
+	group.Go(func() error { return service.Run(running, settings, listener, logger) })
+	group.Go(func() (err error) {
+		if err = api.AwaitReady(running, time.Minute); err == nil && withDemo {
+			err = story.Register(running, api, partner.URL)
+		}
+		if err == nil {
+			printWelcome(output, settings, api)
+		}
+		if err == nil && withDemo {
+			group.Go(func() error { return story.WatchDeadLetters(running, cluster) })
+			err = story.Publish(running, api)
+		}
+		if ctx.Err() != nil {
+			err = nil
+		}
+		return err
+	})
+	return group.Wait()
+}
+
+func printWelcome(output io.Writer, settings config.Settings, api client.Client) {
+	authorization := strings.ReplaceAll("Authorization: Bearer "+api.Key.Reveal(), `'`, `'\''`)
+	fmt.Fprintf(output, `Waybill runs on embedded Kafka and Redis, which keep nothing after it exits.
+
+  API           %[1]s  (also /openapi.json, /readyz, /metrics)
+  Kafka         %[2]s  (publish to %[3]s)
+  Operator key  %[4]s
+
+Publish an event:
+
+  curl %[1]s/v1/events -H '%[5]s' -H 'Content-Type: application/json' -d '{"type":"document.state-changed","partner_id":"%[6]s","data":{"document_ref":{"source_id":"SO-1"},"to_state":"SHIPPED"}}'
+
+`, api.URL, settings.KafkaBrokers[0], settings.Prefix.Topic(names.Events), api.Key.Reveal(), authorization, demo.PartnerID)
+}

@@ -1,0 +1,41 @@
+package api
+
+import (
+	"context"
+
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+)
+
+func (a *API) approveURLChange(ctx context.Context, who caller, input *byID) (*reply[endpointView], error) {
+	return a.decideURLChange(ctx, who, input.ID, true)
+}
+
+// rejectURLChange leaves a new endpoint pending_approval. Any other status is one that its partner could lift.
+func (a *API) rejectURLChange(ctx context.Context, who caller, input *byID) (*reply[endpointView], error) {
+	return a.decideURLChange(ctx, who, input.ID, false)
+}
+
+func (a *API) decideURLChange(ctx context.Context, who caller, id string, approved bool) (*reply[endpointView], error) {
+	return a.editEndpoint(ctx, who, id, func(change *registry.Change, target *registry.Target) (edited, error) {
+		endpoint, pending, moment := target.Endpoint, target.Pending, now()
+		if pending == nil {
+			return edited{}, conflict("the endpoint has no change of URL to decide")
+		}
+		if target.Problem != nil {
+			return edited{}, conflict("the endpoint cannot be changed, because %v", target.Problem)
+		}
+		endpoint.Pending, endpoint.Decision = nil, &registry.Decision{Approved: approved, By: who.keyID, At: moment}
+		if approved {
+			endpoint.Destination = pending.Destination
+			if pending.Secret != nil {
+				endpoint.Rotate(*pending.Secret, moment, target.Contract.OverlapEnd(target.Rules, moment))
+			}
+			if endpoint.Status == policy.PendingApproval {
+				endpoint.SetStatus(policy.Active, moment)
+			}
+		}
+		stored, err := a.putEndpoint(ctx, change, endpoint, approved)
+		return edited{target: stored}, err
+	})
+}

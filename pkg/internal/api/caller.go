@@ -1,0 +1,96 @@
+package api
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humago"
+)
+
+type scope string
+
+// No partner's key can have operatorOnly.
+const (
+	readWebhooks  scope = "webhooks:read"
+	writeWebhooks scope = "webhooks:write"
+	writeEvents   scope = "events:write"
+	operatorOnly  scope = "operator"
+)
+
+// caller is the holder of a valid key.
+type caller struct {
+	// keyID is "operator" for the key in the settings.
+	keyID string
+	// partnerID is empty for an operator.
+	partnerID string
+	scopes    []string
+}
+
+// callerKey carries the caller from huma's middleware to its handler, which have no other way between them.
+type callerKey struct{}
+
+func (c caller) operator() bool { return c.partnerID == "" }
+
+func (c caller) sees(partnerID string) bool { return c.operator() || c.partnerID == partnerID }
+
+func hashKey(key string) []byte {
+	sum := sha256.Sum256([]byte(key))
+	return sum[:]
+}
+
+// admit runs before the body is read, so that a stranger costs little.
+func (a *API) admit(needs scope) func(huma.Context, func(huma.Context)) {
+	return func(ctx huma.Context, next func(huma.Context)) {
+		request, writer := humago.Unwrap(ctx)
+		scheme, key, _ := strings.Cut(ctx.Header("Authorization"), " ")
+		if !strings.EqualFold(scheme, "Bearer") {
+			key = ""
+		}
+		admitted, err := a.authorize(ctx.Context(), strings.TrimSpace(key), needs)
+		if err != nil {
+			refusal := a.explain(err)
+			if refusal.status == http.StatusUnauthorized {
+				writer.Header().Set("WWW-Authenticate", "Bearer")
+			}
+			refusal.write(writer, request)
+			return
+		}
+		next(huma.WithValue(ctx, callerKey{}, admitted))
+	}
+}
+
+func (a *API) authorize(ctx context.Context, key string, needs scope) (caller, error) {
+	unauthenticated := problem(http.StatusUnauthorized, "unauthenticated", "Authorization: must be Bearer and a valid API key")
+	if key == "" {
+		return caller{}, unauthenticated
+	}
+	if a.Partitions() == 0 {
+		return caller{}, unavailable("the service is still starting; /readyz says what it waits for")
+	}
+	if err := a.Registry.Sync(ctx); err != nil {
+		return caller{}, err
+	}
+	hash := hashKey(key)
+	if subtle.ConstantTimeCompare(hash, hashKey(a.OperatorKey.Reveal())) == 1 {
+		return caller{keyID: "operator"}, nil
+	}
+	id, _, _ := strings.Cut(key, keySeparator)
+	stored := a.Registry.APIKey(id)
+	if stored == nil || subtle.ConstantTimeCompare(hash, stored.Hash) != 1 {
+		return caller{}, unauthenticated
+	}
+	admitted := caller{keyID: stored.ID, partnerID: stored.PartnerID, scopes: stored.Scopes}
+	switch {
+	case admitted.operator():
+	case needs == operatorOnly:
+		return caller{}, forbidden("this route needs an operator's key")
+	case !slices.Contains(admitted.scopes, string(needs)):
+		return caller{}, forbidden("this route needs the scope %s", needs)
+	}
+	return admitted, nil
+}

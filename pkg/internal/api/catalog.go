@@ -1,0 +1,113 @@
+package api
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+)
+
+type eventTypeView struct {
+	Object string `json:"object" enum:"event_type"`
+	catalog.EventType
+}
+
+func viewEventType(eventType *catalog.EventType) eventTypeView {
+	return eventTypeView{"event_type", *eventType}
+}
+
+// EventTypeFields is what can be set on creation and changed later.
+type EventTypeFields struct {
+	Description     optional[string]         `json:"description,omitzero"`
+	DocumentPointer optional[string]         `json:"document_pointer,omitzero"`
+	Example         optional[jsontext.Value] `json:"example,omitzero"`
+}
+
+type newEventType struct {
+	Name string `json:"name"`
+	EventTypeFields
+}
+
+type byName struct {
+	Name string `path:"name"`
+}
+
+type eventTypePatch struct {
+	Name string `path:"name"`
+	Body EventTypeFields
+}
+
+func (a *API) addCatalogRoutes() {
+	const all, one = "/v1/event_types", "/v1/event_types/{name}"
+	handle(a, route{method: http.MethodPost, path: all, name: "createEventType", summary: "Add an event type", needs: operatorOnly, status: http.StatusCreated}, a.createEventType)
+	handle(a, route{method: http.MethodGet, path: all, name: "listEventTypes", summary: "List the catalog", needs: readWebhooks}, a.listEventTypes)
+	handle(a, route{method: http.MethodGet, path: one, name: "getEventType", summary: "Read an event type", needs: readWebhooks}, a.getEventType)
+	handle(a, route{method: http.MethodPatch, path: one, name: "updateEventType", summary: "Change an event type", needs: operatorOnly}, a.updateEventType)
+	handle(a, route{method: http.MethodDelete, path: one, name: "deleteEventType", summary: "Remove an event type; its subscribers stay subscribed", needs: operatorOnly}, a.deleteEventType)
+}
+
+func (a *API) createEventType(ctx context.Context, who caller, input *struct{ Body newEventType }) (*reply[eventTypeView], error) {
+	eventType := catalog.EventType{Name: input.Body.Name, CreatedAt: now()}
+	if err := addressable("name", eventType.Name); err != nil {
+		return nil, err
+	}
+	err := a.update(ctx, who, func(change *registry.Change) error {
+		if a.Registry.EventType(eventType.Name) != nil {
+			return conflict("name: the event type %s exists", eventType.Name)
+		}
+		return putEventType(change, &eventType, input.Body.EventTypeFields)
+	})
+	return &reply[eventTypeView]{Body: viewEventType(&eventType)}, err
+}
+
+func (a *API) listEventTypes(_ context.Context, _ caller, input *Paging) (*reply[list[eventTypeView]], error) {
+	place := func(eventType *catalog.EventType) string { return placeByAge(eventType.CreatedAt, eventType.Name) }
+	return page(*input, "event_type", a.Registry.EventTypes(), place, infallible(viewEventType))
+}
+
+func (a *API) getEventType(_ context.Context, _ caller, input *byName) (*reply[eventTypeView], error) {
+	eventType := a.Registry.EventType(input.Name)
+	if eventType == nil {
+		return nil, notFound("event type")
+	}
+	return answer(viewEventType(eventType))
+}
+
+func (a *API) updateEventType(ctx context.Context, who caller, input *eventTypePatch) (*reply[eventTypeView], error) {
+	var eventType catalog.EventType
+	err := a.update(ctx, who, func(change *registry.Change) error {
+		stored := a.Registry.EventType(input.Name)
+		if stored == nil {
+			return notFound("event type")
+		}
+		eventType = *stored
+		return putEventType(change, &eventType, input.Body)
+	})
+	return &reply[eventTypeView]{Body: viewEventType(&eventType)}, err
+}
+
+func (a *API) deleteEventType(ctx context.Context, who caller, input *byName) (*noContent, error) {
+	return nil, a.update(ctx, who, func(change *registry.Change) error {
+		if a.Registry.EventType(input.Name) == nil {
+			return notFound("event type")
+		}
+		change.RemoveEventType(input.Name)
+		return nil
+	})
+}
+
+func putEventType(change *registry.Change, eventType *catalog.EventType, fields EventTypeFields) error {
+	fields.Description.applyTo(&eventType.Description)
+	fields.DocumentPointer.applyTo(&eventType.DocumentPointer)
+	if fields.Example.applyTo(&eventType.Example); eventType.Example.Kind() == 'n' {
+		eventType.Example = nil
+	}
+	if err := eventType.Validate(); err != nil {
+		return invalid("%v", err)
+	}
+	change.PutEventType(*eventType)
+	return nil
+}

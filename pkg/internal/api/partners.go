@@ -1,0 +1,187 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"net/mail"
+	"regexp"
+	"strings"
+
+	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
+	"github.com/waybill-hq/waybill/pkg/internal/profile"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+)
+
+const maxContacts = 20
+
+type partnerView struct {
+	Object string `json:"object" enum:"partner"`
+	registry.Partner
+}
+
+func viewPartner(partner *registry.Partner) partnerView { return partnerView{"partner", *partner} }
+
+// PartnerFields is what can be set on creation and changed later.
+type PartnerFields struct {
+	Name    optional[string]          `json:"name,omitzero"`
+	Profile optional[string]          `json:"profile,omitzero"`
+	Policy  optional[policy.Overlay]  `json:"policy,omitzero"`
+	Alerts  optional[registry.Alerts] `json:"alerts,omitzero"`
+}
+
+type newPartner struct {
+	ID string `json:"id,omitzero" doc:"The partner_id of its events. Waybill makes one up if it is left out."`
+	PartnerFields
+}
+
+type partnerPatch struct {
+	ID   string `path:"id"`
+	Body PartnerFields
+}
+
+func (a *API) addPartnerRoutes() {
+	const all, one = "/v1/partners", "/v1/partners/{id}"
+	handle(a, route{method: http.MethodPost, path: all, name: "createPartner", summary: "Add a partner", needs: operatorOnly, status: http.StatusCreated}, a.createPartner)
+	handle(a, route{method: http.MethodGet, path: all, name: "listPartners", summary: "List partners", needs: operatorOnly}, a.listPartners)
+	handle(a, route{method: http.MethodGet, path: one, name: "getPartner", summary: "Read a partner", needs: operatorOnly}, a.getPartner)
+	handle(a, route{method: http.MethodPatch, path: one, name: "updatePartner", summary: "Change a partner", needs: operatorOnly}, a.updatePartner)
+	handle(a, route{method: http.MethodDelete, path: one, name: "deletePartner", summary: "Delete a partner with its endpoints and keys", needs: operatorOnly}, a.deletePartner)
+}
+
+func (a *API) createPartner(ctx context.Context, who caller, input *struct{ Body newPartner }) (*reply[partnerView], error) {
+	partner := registry.Partner{ID: cmp.Or(input.Body.ID, ids.New("ptn")), CreatedAt: now()}
+	if err := event.ValidatePartnerID(partner.ID); err != nil {
+		return nil, invalid("id: %v", err)
+	}
+	if err := addressable("id", partner.ID); err != nil {
+		return nil, err
+	}
+	err := a.update(ctx, who, func(change *registry.Change) error {
+		if a.Registry.Partner(partner.ID) != nil {
+			return conflict("id: the partner %s exists", partner.ID)
+		}
+		return a.putPartner(change, &partner, input.Body.PartnerFields)
+	})
+	return &reply[partnerView]{Body: viewPartner(&partner)}, err
+}
+
+// addressable refuses the two names that cannot be a segment of a URL's path.
+func addressable(field, name string) error {
+	if name == "." || name == ".." {
+		return invalid("%s: cannot be . or ..", field)
+	}
+	return nil
+}
+
+func (a *API) listPartners(_ context.Context, _ caller, input *Paging) (*reply[list[partnerView]], error) {
+	place := func(partner *registry.Partner) string { return placeByAge(partner.CreatedAt, partner.ID) }
+	return page(*input, "partner", a.Registry.Partners(), place, infallible(viewPartner))
+}
+
+func (a *API) getPartner(_ context.Context, _ caller, input *byID) (*reply[partnerView], error) {
+	partner := a.Registry.Partner(input.ID)
+	if partner == nil {
+		return nil, notFound("partner")
+	}
+	return answer(viewPartner(partner))
+}
+
+func (a *API) updatePartner(ctx context.Context, who caller, input *partnerPatch) (*reply[partnerView], error) {
+	var partner registry.Partner
+	err := a.update(ctx, who, func(change *registry.Change) error {
+		stored := a.Registry.Partner(input.ID)
+		if stored == nil {
+			return notFound("partner")
+		}
+		partner = *stored
+		return a.putPartner(change, &partner, input.Body)
+	})
+	return &reply[partnerView]{Body: viewPartner(&partner)}, err
+}
+
+func (a *API) deletePartner(ctx context.Context, who caller, input *byID) (*noContent, error) {
+	return nil, a.update(ctx, who, func(change *registry.Change) error {
+		if a.Registry.Partner(input.ID) == nil {
+			return notFound("partner")
+		}
+		change.RemovePartner(input.ID)
+		for _, target := range a.Registry.TargetsOf(input.ID) {
+			change.DeleteEndpoint(target.Endpoint)
+		}
+		for _, key := range a.Registry.APIKeys() {
+			if key.PartnerID == input.ID {
+				change.RemoveAPIKey(key.ID)
+			}
+		}
+		return nil
+	})
+}
+
+func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fields PartnerFields) error {
+	fields.Name.applyTo(&partner.Name)
+	fields.Profile.applyTo(&partner.Profile)
+	fields.Policy.applyTo(&partner.Policy)
+	fields.Alerts.applyTo(&partner.Alerts)
+	partner.Name, partner.Profile = cmp.Or(partner.Name, partner.ID), cmp.Or(partner.Profile, profile.Default)
+	if len(partner.Name) > 256 {
+		return invalid("name: is longer than 256 bytes")
+	}
+	if a.Registry.Profile(partner.Profile) == nil {
+		return invalid("profile: there is no profile %.64q", partner.Profile)
+	}
+	if err := partner.Policy.Validate(); err != nil {
+		return invalid("%v", err)
+	}
+	if err := cmp.Or(
+		checkContacts("on_failure", partner.Alerts.OnFailure),
+		checkContacts("on_failure_recovered", partner.Alerts.OnFailureRecovered),
+		checkContacts("on_deactivation", partner.Alerts.OnDeactivation),
+	); err != nil {
+		return err
+	}
+	for _, target := range a.Registry.TargetsOf(partner.ID) {
+		if _, err := a.Registry.Compile(target.Endpoint, partner); err != nil && target.Problem == nil {
+			return conflict("profile: the endpoint %s would stop working: %v", target.ID, err)
+		}
+	}
+	change.PutPartner(*partner)
+	return nil
+}
+
+var (
+	validMobile   = regexp.MustCompile(`^\+[1-9][0-9]{6,14}$`)
+	validTemplate = regexp.MustCompile(`^[A-Za-z0-9_-]{0,64}$`)
+	mobileSpacing = strings.NewReplacer(" ", "", "\u00a0", "", "-", "", ".", "")
+)
+
+// checkContacts also brings the addresses and numbers, in place, into the form in which they are used.
+func checkContacts(kind string, contacts registry.Contacts) error {
+	switch {
+	case len(contacts.Emails) > maxContacts || len(contacts.Mobiles) > maxContacts:
+		return invalid("alerts.%s: may have at most %d contact_emails and %[2]d contact_mobiles", kind, maxContacts)
+	case !validTemplate.MatchString(contacts.EmailTemplate):
+		return invalid("alerts.%s.email_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
+	case !validTemplate.MatchString(contacts.SMSTemplate):
+		return invalid("alerts.%s.sms_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
+	}
+	for index, written := range contacts.Emails {
+		address, err := mail.ParseAddress(strings.TrimSpace(written))
+		if err != nil || len(written) > 254 || strings.ContainsAny(address.Address, " \t\"<>(),;:\\") {
+			return invalid("alerts.%s.contact_emails.%d: is not an email address", kind, index)
+		}
+		contacts.Emails[index] = address.Address
+	}
+	for index, written := range contacts.Mobiles {
+		if contacts.Mobiles[index] = mobileSpacing.Replace(written); !validMobile.MatchString(contacts.Mobiles[index]) {
+			return invalid("alerts.%s.contact_mobiles.%d: must be + and the country code and number, such as +15005550006", kind, index)
+		}
+	}
+	return nil
+}
+
+func (a *API) update(ctx context.Context, _ caller, decide func(*registry.Change) error) error {
+	return a.Registry.Update(ctx, decide)
+}

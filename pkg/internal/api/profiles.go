@@ -1,0 +1,61 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"reflect"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/waybill-hq/waybill/pkg/internal/profile"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+)
+
+type profileView struct {
+	Object  string `json:"object" enum:"profile"`
+	BuiltIn bool   `json:"built_in"`
+	profile.Definition
+}
+
+func viewProfile(compiled *profile.Profile) profileView {
+	return profileView{"profile", profile.BuiltIn()[compiled.Name] == compiled, compiled.Definition}
+}
+
+// rawInput is a body that its handler parses.
+type rawInput struct {
+	RawBody []byte `contentType:"application/json"`
+}
+
+// describeBody gives the OpenAPI document the shape of a raw body.
+func describeBody[Body any](a *API, path string, mediaTypes ...string) {
+	document := a.routes.OpenAPI()
+	schema := document.Components.Schemas.Schema(reflect.TypeFor[Body](), true, "")
+	for _, mediaType := range mediaTypes {
+		document.Paths[path].Post.RequestBody.Content[mediaType] = &huma.MediaType{Schema: schema}
+	}
+}
+
+func (a *API) addProfileRoutes() {
+	const all = "/v1/profiles"
+	handle(a, route{method: http.MethodPost, path: all, name: "createProfile", summary: "Add a profile, in YAML or JSON", needs: operatorOnly, status: http.StatusCreated}, a.createProfile)
+	handle(a, route{method: http.MethodGet, path: all, name: "listProfiles", summary: "List profiles", needs: operatorOnly}, a.listProfiles)
+	describeBody[profile.Definition](a, all, "application/json", "application/yaml")
+}
+
+func (a *API) createProfile(ctx context.Context, who caller, input *rawInput) (*reply[profileView], error) {
+	compiled, err := profile.Parse(input.RawBody)
+	if err != nil {
+		return nil, invalid("%v", err)
+	}
+	return &reply[profileView]{Body: viewProfile(compiled)}, a.update(ctx, who, func(change *registry.Change) error {
+		if a.Registry.Profile(compiled.Name) != nil {
+			return conflict("name: the profile %s exists; add the new one under another name, and move partners to it", compiled.Name)
+		}
+		change.PutProfile(compiled)
+		return nil
+	})
+}
+
+func (a *API) listProfiles(_ context.Context, _ caller, input *Paging) (*reply[list[profileView]], error) {
+	return page(*input, "profile", a.Registry.Profiles(), func(each *profile.Profile) string { return each.Name }, infallible(viewProfile))
+}

@@ -1,0 +1,70 @@
+package api
+
+import (
+	"reflect"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
+)
+
+// optional tells a member that was left out from one that was given. Null gives the zero value, which clears a field.
+type optional[T any] struct {
+	given bool
+	value T
+}
+
+func (o *optional[T]) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
+	o.given = true
+	return json.UnmarshalDecode(decoder, &o.value)
+}
+
+func (optional[T]) Schema(schemas huma.Registry) *huma.Schema {
+	return &huma.Schema{AnyOf: []*huma.Schema{schemas.Schema(reflect.TypeFor[T](), true, ""), {Type: "null"}}}
+}
+
+func (o optional[T]) applyTo(target *T) {
+	if o.given {
+		*target = o.value
+	}
+}
+
+// These stand in, in the OpenAPI document, for types of packages that should not know of huma.
+type (
+	numberOrString string
+	anyJSON        string
+)
+
+func (numberOrString) Schema(huma.Registry) *huma.Schema {
+	return &huma.Schema{AnyOf: []*huma.Schema{{Type: huma.TypeNumber}, {Type: huma.TypeString}}}
+}
+
+func (anyJSON) Schema(huma.Registry) *huma.Schema { return &huma.Schema{} }
+
+func describeTypes(schemas huma.Registry) {
+	schemas.RegisterTypeAlias(reflect.TypeFor[duration.Duration](), reflect.TypeFor[numberOrString]())
+	schemas.RegisterTypeAlias(reflect.TypeFor[policy.StatusRule](), reflect.TypeFor[numberOrString]())
+	schemas.RegisterTypeAlias(reflect.TypeFor[jsontext.Value](), reflect.TypeFor[anyJSON]())
+}
+
+// byID is the input of a route with nothing but an id.
+type byID struct {
+	ID string `path:"id"`
+}
+
+// anyObject and either only describe bodies that are parsed by other means.
+type (
+	anyObject                 string
+	either[First, Second any] string
+)
+
+func (anyObject) Schema(huma.Registry) *huma.Schema { return &huma.Schema{Type: huma.TypeObject} }
+
+func (either[First, Second]) Schema(schemas huma.Registry) *huma.Schema {
+	return &huma.Schema{AnyOf: []*huma.Schema{
+		schemas.Schema(reflect.TypeFor[First](), true, ""), schemas.Schema(reflect.TypeFor[Second](), true, ""),
+	}}
+}

@@ -1,0 +1,77 @@
+// Package client calls Waybill's HTTP API, for the commands that use it as any user would.
+package client
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/waybill-hq/waybill/pkg/internal/secret"
+)
+
+const maxAnswerBytes = 1 << 20
+
+// Client is one installation and a key to it.
+type Client struct {
+	URL string
+	Key secret.Text
+}
+
+// Created has the members of an answer that callers go on with.
+type Created struct {
+	ID     string      `json:"id"`
+	Secret secret.Text `json:"secret"`
+}
+
+// Post sends JSON, and turns any answer but a success into an error.
+func (c Client) Post(ctx context.Context, path, body string) (created Created, _ error) {
+	answer, err := c.call(ctx, http.MethodPost, path, body)
+	if err == nil {
+		err = json.Unmarshal(answer, &created)
+	}
+	return created, err
+}
+
+// AwaitReady returns when /readyz answers 200, and with its last complaint if that takes longer than limit.
+func (c Client) AwaitReady(ctx context.Context, limit time.Duration) error {
+	deadline := time.After(limit)
+	for {
+		_, err := c.call(ctx, http.MethodGet, "/readyz", "")
+		if err == nil {
+			return nil
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-deadline:
+			return err
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+}
+
+// transport uses no proxy, since the address is our own, and keeps no connection open behind its caller.
+var transport = &http.Transport{DisableKeepAlives: true}
+
+func (c Client) call(ctx context.Context, method, path, body string) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.URL+path, bytes.NewReader([]byte(body)))
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Authorization", "Bearer "+c.Key.Reveal())
+	response, err := (&http.Client{Transport: transport, Timeout: time.Minute}).Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
+	if err == nil && response.StatusCode/100 != 2 {
+		err = fmt.Errorf("%s %s: %s: %s", method, path, response.Status, bytes.TrimSpace(answer))
+	}
+	return answer, err
+}

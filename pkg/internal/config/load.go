@@ -1,0 +1,141 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/pflag"
+
+	"github.com/waybill-hq/waybill/pkg/internal/document"
+)
+
+const (
+	variablePrefix = "WAYBILL_"
+	fileKey        = "config"
+)
+
+func flagOf(key string) string     { return strings.ReplaceAll(key, "_", "-") }
+func variableOf(key string) string { return variablePrefix + strings.ToUpper(key) }
+
+func known(key string) bool {
+	return slices.ContainsFunc(definitions, func(defined definition) bool { return defined.key == key })
+}
+
+// AddFlags declares --config, and the flags of the settings with the given keys, or of all if there are none.
+func AddFlags(flags *pflag.FlagSet, keys ...string) {
+	flags.String(fileKey, "", "A YAML file of settings, which flags and WAYBILL_* variables override.")
+	for _, defined := range definitions {
+		if len(keys) == 0 || slices.Contains(keys, defined.key) {
+			flags.String(flagOf(defined.key), defined.fallback, defined.help)
+		}
+	}
+}
+
+// Input is where settings come from.
+type Input struct {
+	// Flags were declared by AddFlags. Only the settings among them are read.
+	Flags *pflag.FlagSet
+	// Environment has NAME=value entries.
+	Environment []string
+	// Defaults replaces the usual defaults, by key.
+	Defaults map[string]string
+}
+
+// Load returns the settings, and a warning for each WAYBILL_ variable that means nothing.
+// Those are no error, because Kubernetes makes some up for every service.
+func Load(input Input) (_ Settings, warnings []string, _ error) {
+	variables := map[string]string{}
+	for _, entry := range input.Environment {
+		name, value, _ := strings.Cut(entry, "=")
+		if key, ours := strings.CutPrefix(name, variablePrefix); ours && strings.TrimSpace(value) != "" {
+			if key = strings.ToLower(key); variableOf(key) == name && (known(key) || key == fileKey) {
+				variables[key] = value
+			} else {
+				warnings = append(warnings, name+" is not a setting, and is ignored")
+			}
+		}
+	}
+	path := cmp.Or(input.Flags.Lookup(fileKey).Value.String(), variables[fileKey])
+	file, err := readFile(path)
+	if err != nil {
+		return Settings{}, warnings, fmt.Errorf("--config %s: %w", path, err)
+	}
+
+	settings := Settings{Given: map[string]bool{}}
+	for _, defined := range definitions {
+		key := defined.key
+		value, origin := cmp.Or(input.Defaults[key], defined.fallback), ""
+		switch flag := input.Flags.Lookup(flagOf(key)); {
+		case flag == nil:
+		case flag.Changed && flag.Value.String() != "":
+			value, origin = flag.Value.String(), fmt.Sprintf("--%s (%s)", flag.Name, variableOf(key))
+		case variables[key] != "":
+			value, origin = variables[key], variableOf(key)
+		case file[key] != "":
+			value, origin = string(file[key]), fmt.Sprintf("%s in %s", key, path)
+		}
+		settings.Given[key] = origin != ""
+		if value = strings.TrimSpace(value); value != "" {
+			if err := defined.apply(&settings, value); err != nil {
+				return Settings{}, warnings, fmt.Errorf("%s: %w", origin, err)
+			}
+		}
+	}
+	return settings, warnings, nil
+}
+
+// fileValue is a value, or a list of them joined by commas.
+type fileValue string
+
+func (v *fileValue) UnmarshalJSON(value []byte) error {
+	if jsontext.Value(value).Kind() != '[' {
+		return (*document.Scalar)(v).UnmarshalJSON(value)
+	}
+	var items []document.Scalar
+	if json.Unmarshal(value, &items) != nil {
+		return errors.New("must be a value or a list of values")
+	}
+	for index, item := range items {
+		if index > 0 {
+			*v += ","
+		}
+		*v += fileValue(item)
+	}
+	return nil
+}
+
+func readFile(path string) (values map[string]fileValue, _ error) {
+	if path == "" {
+		return nil, nil
+	}
+	content, err := document.ReadFile(path)
+	if err == nil {
+		err = document.DecodeYAML(content, &values)
+	}
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		if err == nil && !known(key) {
+			err = fmt.Errorf("%.64q is not a setting; keys are written like kafka_brokers", key)
+		}
+	}
+	return values, err
+}
+
+// Reference returns the table of settings for the manual, in Markdown.
+func Reference() string {
+	var table strings.Builder
+	table.WriteString("| Variable | Default | Meaning |\n|---|---|---|\n")
+	for _, defined := range definitions {
+		fallback := ""
+		if defined.fallback != "" {
+			fallback = "`" + defined.fallback + "`"
+		}
+		fmt.Fprintf(&table, "| `%s` | %s | %s |\n", variableOf(defined.key), fallback, defined.help)
+	}
+	return table.String()
+}

@@ -1,0 +1,131 @@
+// Package config reads the settings: from a flag, else from WAYBILL_*, else from a YAML file.
+package config
+
+import (
+	"crypto/x509"
+	"net/netip"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/waybill-hq/waybill/pkg/internal/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/secret"
+)
+
+// The roles that one process can run.
+const (
+	API      = "api"
+	Fanout   = "fanout"
+	Sender   = "sender"
+	Relay    = "relay"
+	Notifier = "notifier"
+)
+
+// AllRoles is the default.
+var AllRoles = []string{API, Fanout, Sender, Relay, Notifier}
+
+// Settings have been checked one by one. Whether a command has all that it needs is the command's question.
+type Settings struct {
+	Roles        []string
+	Listen       string
+	PublicURL    string
+	KafkaBrokers []string
+	Redis        *redis.Options
+	Prefix       names.Prefix
+	OperatorKey  secret.Text
+	Keyring      secret.Keyring
+
+	EgressAllow []netip.Prefix
+	// Roots is nil for the system's alone.
+	Roots *x509.CertPool
+
+	EventTypes   []catalog.EventType
+	DedupeWindow time.Duration
+	PlannerID    string
+	MaxInFlight  int
+	CacheBytes   int
+
+	SMTPURL, SMSURL, AlertWebhookURL secret.Text
+	AlertFrom, SMSFrom               string
+	SupervisorEmails                 []string
+	DigestInterval                   time.Duration
+	TemplatesDirectory               string
+
+	LogLevel zapcore.Level
+	LogJSON  bool
+
+	// Given has the keys of the settings that did not come from their defaults.
+	Given map[string]bool
+}
+
+// definition is one setting. Its key is the YAML key; its flag and variable derive from that.
+type definition struct {
+	key, fallback, help string
+	apply               func(*Settings, string) error
+}
+
+var definitions = []definition{
+	{"roles", "api,fanout,sender,relay,notifier", "The roles that this process runs.",
+		field(func(s *Settings) *[]string { return &s.Roles }, listOf(oneOf(AllRoles...), 1))},
+	{"listen", "127.0.0.1:8080", "Where the API, /healthz, /readyz and /metrics are served.",
+		field(func(s *Settings) *string { return &s.Listen }, hostPort)},
+	{"public_url", "", "The base of links in alerts. The default is http:// and the listen address.",
+		field(func(s *Settings) *string { return &s.PublicURL }, baseURL)},
+	{"kafka_brokers", "127.0.0.1:9092", "Kafka's bootstrap addresses. In dev, where the embedded broker listens.",
+		field(func(s *Settings) *[]string { return &s.KafkaBrokers }, listOf(hostPort, 1))},
+	{"redis_url", "redis://127.0.0.1:6379", "Redis, as redis:// or rediss://.",
+		field(func(s *Settings) **redis.Options { return &s.Redis }, redisURL)},
+	{"prefix", "waybill", "Starts every topic, group and Redis key, so that installations can share servers.",
+		field(func(s *Settings) *names.Prefix { return &s.Prefix }, prefix)},
+	{"operator_key", "", "The first operator's API key, of 16 characters or more. dev makes one up.",
+		field(func(s *Settings) *secret.Text { return &s.OperatorKey }, operatorKey)},
+	{"encryption_key", "", "Base64 of 32 bytes, which encrypts secrets in Redis. A list rotates it, newest first.",
+		field(func(s *Settings) *secret.Keyring { return &s.Keyring }, keyring)},
+
+	{"egress_allow", "", "CIDRs that endpoints may use although they are not public.",
+		field(func(s *Settings) *[]netip.Prefix { return &s.EgressAllow }, listOf(network, 0))},
+	{"egress_ca_file", "", "A PEM file of roots to trust beside the system's.",
+		field(func(s *Settings) **x509.CertPool { return &s.Roots }, roots)},
+
+	{"catalogs", "", "Built-in catalogs to add at start: warehouse, fulfillbot, onestock, fibric, fpt. dev adds warehouse.",
+		field(func(s *Settings) *[]catalog.EventType { return &s.EventTypes }, catalogs)},
+	{"dedupe_window", "24h", "How long an event's id is remembered.",
+		field(func(s *Settings) *time.Duration { return &s.DedupeWindow }, secondOrMore)},
+	{"planner_id", "fgai-wms", "The value of {planner_id} in profiles.",
+		field(func(s *Settings) *string { return &s.PlannerID }, plain[string])},
+	{"max_in_flight", "1024", "Requests that one process has in flight, not counting those older than a second.",
+		field(func(s *Settings) *int { return &s.MaxInFlight }, whole(1, 65536, 1))},
+	{"payload_cache_mib", "128", "Memory for waiting payloads, in MiB. The rest are read from Kafka again.",
+		field(func(s *Settings) *int { return &s.CacheBytes }, whole(1, 65536, 1<<20))},
+
+	{"smtp_url", "", "smtp://[user:password@]host:port, with STARTTLS when offered, or smtps://.",
+		field(func(s *Settings) *secret.Text { return &s.SMTPURL }, plain[secret.Text])},
+	{"alert_from", "", "The sender of alert emails.",
+		field(func(s *Settings) *string { return &s.AlertFrom }, plain[string])},
+	{"supervisor_emails", "", "Who hears of dead letters.",
+		field(func(s *Settings) *[]string { return &s.SupervisorEmails }, listOf(plain[string], 0))},
+	{"sms_url", "", "The URL of Twilio's Messages resource, or of a gateway like it, with credentials as user info.",
+		field(func(s *Settings) *secret.Text { return &s.SMSURL }, plain[secret.Text])},
+	{"sms_from", "", "The sender of SMS alerts.",
+		field(func(s *Settings) *string { return &s.SMSFrom }, plain[string])},
+	{"alert_webhook_url", "", "Gets the supervisors' alerts as JSON with a text, as Slack takes it.",
+		field(func(s *Settings) *secret.Text { return &s.AlertWebhookURL }, plain[secret.Text])},
+	{"alert_digest_interval", "15m", "The time between two digests of one endpoint's dead letters.",
+		field(func(s *Settings) *time.Duration { return &s.DigestInterval }, secondOrMore)},
+	{"alert_templates_dir", "", "A directory of templates that replace or add to the built-in ones.",
+		field(func(s *Settings) *string { return &s.TemplatesDirectory }, plain[string])},
+
+	{"log_level", "info", "debug, info, warn or error.",
+		field(func(s *Settings) *zapcore.Level { return &s.LogLevel }, logLevel)},
+	{"log_format", "json", "json or text. dev and bench use text.",
+		field(func(s *Settings) *bool { return &s.LogJSON }, logJSON)},
+}
+
+func field[T any](place func(*Settings) *T, parse func(string) (T, error)) func(*Settings, string) error {
+	return func(settings *Settings, written string) (err error) {
+		*place(settings), err = parse(written)
+		return err
+	}
+}

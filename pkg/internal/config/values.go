@@ -1,0 +1,163 @@
+package config
+
+import (
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/waybill-hq/waybill/pkg/internal/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/document"
+	"github.com/waybill-hq/waybill/pkg/internal/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/text"
+)
+
+// No error in this file quotes a value that could be a secret.
+
+func plain[T ~string](written string) (T, error) { return T(written), nil }
+
+func listOf[T any](parse func(string) (T, error), least int) func(string) ([]T, error) {
+	return func(written string) (list []T, _ error) {
+		for item := range strings.SplitSeq(written, ",") {
+			if item = strings.TrimSpace(item); item != "" {
+				parsed, err := parse(item)
+				if err != nil {
+					return nil, err
+				}
+				list = append(list, parsed)
+			}
+		}
+		if len(list) < least {
+			return nil, errors.New("is an empty list")
+		}
+		return list, nil
+	}
+}
+
+func oneOf(choices ...string) func(string) (string, error) {
+	return func(written string) (string, error) {
+		if !slices.Contains(choices, written) {
+			return "", fmt.Errorf("%.40q is not one of %s", written, strings.Join(choices, ", "))
+		}
+		return written, nil
+	}
+}
+
+func whole(least, most, unit int) func(string) (int, error) {
+	return func(written string) (int, error) {
+		number, err := strconv.Atoi(written)
+		if err != nil || number < least || number > most {
+			return 0, fmt.Errorf("%.40q is not a whole number from %d to %d", written, least, most)
+		}
+		return number * unit, nil
+	}
+}
+
+func secondOrMore(written string) (time.Duration, error) {
+	parsed, err := duration.Parse(written)
+	if err == nil && parsed < time.Second {
+		err = errors.New("must be 1s or more")
+	}
+	return parsed, err
+}
+
+func hostPort(written string) (string, error) {
+	_, port, err := net.SplitHostPort(written)
+	if _, errPort := strconv.ParseUint(port, 10, 16); err != nil || errPort != nil {
+		return "", errors.New("must be host:port, such as 127.0.0.1:9092")
+	}
+	return written, nil
+}
+
+func baseURL(written string) (string, error) {
+	parsed, err := url.Parse(written)
+	if err != nil || parsed.Host == "" || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.User != nil || parsed.RawQuery != "" {
+		return "", errors.New("must be an http:// or https:// URL without user info or a query")
+	}
+	return strings.TrimRight(written, "/"), nil
+}
+
+func redisURL(written string) (*redis.Options, error) {
+	options, err := redis.ParseURL(written)
+	if err != nil {
+		return nil, errors.New("must be redis://[user:password@]host:port[/database] or rediss://, with special characters percent-encoded")
+	}
+	return options, nil
+}
+
+func prefix(written string) (names.Prefix, error) {
+	return names.Prefix(written), names.Prefix(written).Validate()
+}
+
+func operatorKey(written string) (secret.Text, error) {
+	if len([]rune(written)) < 16 {
+		return "", errors.New("must have 16 characters or more")
+	}
+	return secret.Text(written), nil
+}
+
+func keyring(written string) (secret.Keyring, error) {
+	return secret.ParseKeyring(secret.Text(written))
+}
+
+func network(written string) (netip.Prefix, error) {
+	if address, err := netip.ParseAddr(written); err == nil {
+		return address.Unmap().Prefix(address.Unmap().BitLen())
+	}
+	parsed, err := netip.ParsePrefix(written)
+	if err != nil {
+		return parsed, fmt.Errorf("%.50q is not a CIDR such as 10.1.0.0/16", written)
+	}
+	return parsed.Masked(), nil
+}
+
+// SystemRoots returns a pool that can be added to. A machine without roots gets an empty one.
+func SystemRoots() *x509.CertPool {
+	if pool, err := x509.SystemCertPool(); err == nil {
+		return pool
+	}
+	return x509.NewCertPool()
+}
+
+func roots(path string) (*x509.CertPool, error) {
+	content, err := document.ReadFile(path)
+	if err == nil {
+		content, err = text.Decode(content)
+	}
+	if err != nil {
+		return nil, err
+	}
+	pool := SystemRoots()
+	if !pool.AppendCertsFromPEM(content) {
+		return nil, fmt.Errorf("%s has no certificate in PEM", path)
+	}
+	return pool, nil
+}
+
+func catalogs(written string) ([]catalog.EventType, error) {
+	lists, err := listOf(catalog.BuiltIn, 0)(written)
+	return slices.Concat(lists...), err
+}
+
+func logLevel(written string) (zapcore.Level, error) {
+	if _, err := oneOf("debug", "info", "warn", "error")(strings.ToLower(written)); err != nil {
+		return 0, err
+	}
+	return zapcore.ParseLevel(strings.ToLower(written))
+}
+
+func logJSON(written string) (bool, error) {
+	format, err := oneOf("json", "text")(strings.ToLower(written))
+	return format == "json", err
+}

@@ -1,0 +1,116 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/api"
+	"github.com/waybill-hq/waybill/pkg/internal/attempt"
+	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/dedupe"
+	"github.com/waybill-hq/waybill/pkg/internal/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/fanout"
+	"github.com/waybill-hq/waybill/pkg/internal/notifier"
+	"github.com/waybill-hq/waybill/pkg/internal/relay"
+	"github.com/waybill-hq/waybill/pkg/internal/sender"
+)
+
+const (
+	leastRestartPause = 250 * time.Millisecond
+	mostRestartPause  = 5 * time.Second
+	// provenAfter is how long a restarted role must run before it counts as ready again.
+	provenAfter = 2 * time.Second
+)
+
+// role runs until its context ends or it fails. It keeps nothing from one run to the next.
+type role struct {
+	name string
+	run  func(context.Context) error
+}
+
+func (s *service) roles() (chosen []role, _ error) {
+	settings := s.settings
+	channels, err := notifier.NewChannels(notifier.Settings{
+		SMTPURL: settings.SMTPURL, From: settings.AlertFrom, SupervisorEmails: settings.SupervisorEmails,
+		SMSURL: settings.SMSURL, SMSFrom: settings.SMSFrom, WebhookURL: settings.AlertWebhookURL,
+		DigestInterval: settings.DigestInterval, TemplatesDirectory: settings.TemplatesDirectory, PublicURL: settings.PublicURL, Roots: settings.Roots,
+	})
+	if err != nil {
+		return nil, err
+	}
+	for _, each := range []role{
+		{config.Fanout, fanout.Role{
+			Cluster: s.cluster, Registry: s.registry, Metrics: s.metrics, Logger: s.logger.Named(config.Fanout),
+			Dedupe: dedupe.Store{Client: s.redis, Prefix: settings.Prefix, Window: settings.DedupeWindow},
+		}.Run},
+		{config.Sender, s.runSender},
+		{config.Relay, relay.Role{Cluster: s.cluster, Metrics: s.metrics}.Run},
+		{config.Notifier, notifier.Role{
+			Cluster: s.cluster, Registry: s.registry, Redis: s.redis, Metrics: s.metrics, Logger: s.logger.Named(config.Notifier), Channels: channels,
+		}.Run},
+	} {
+		if s.runs(each.name) {
+			chosen = append(chosen, each)
+		}
+	}
+	return chosen, nil
+}
+
+func (s *service) runSender(ctx context.Context) error {
+	client := egress.NewClient(s.guard, s.settings.Roots)
+	defer client.Close()
+	return sender.Role{
+		Cluster: s.cluster, Registry: s.registry, Ledger: s.ledger, Metrics: s.metrics, Logger: s.logger.Named(config.Sender),
+		Attempts:    &attempt.Maker{Client: client, PlannerID: s.settings.PlannerID},
+		MaxInFlight: s.settings.MaxInFlight, CacheBytes: s.settings.CacheBytes, Retention: s.deliveries.Load().Retention(),
+	}.Run(ctx)
+}
+
+func (s *service) api(publisher *api.Publisher) *api.API {
+	if s.settings.OperatorKey == "" {
+		s.logger.Warn("WAYBILL_OPERATOR_KEY is not set, so only keys that were made earlier can use the API")
+	}
+	return &api.API{
+		Registry: s.registry, Ledger: s.ledger, Publisher: publisher, Guard: s.guard,
+		Logger: s.logger.Named(config.API), OperatorKey: s.settings.OperatorKey,
+		Partitions: func() int32 {
+			if deliveries := s.deliveries.Load(); deliveries != nil {
+				return deliveries.Partitions
+			}
+			return 0
+		},
+	}
+}
+
+// supervise starts a role again whenever it fails, but not while the servers are unfit:
+// joining and leaving its group would only disturb the other processes.
+func (s *service) supervise(ctx context.Context, supervised role) {
+	for wait := leastRestartPause; ; wait = min(2*wait, mostRestartPause) {
+		started := time.Now()
+		proven := time.AfterFunc(provenAfter, func() { s.readiness.set(supervised.name, nil) })
+		err := supervised.run(ctx)
+		proven.Stop()
+		if ctx.Err() != nil {
+			if err != nil && !errors.Is(err, context.Canceled) {
+				s.logger.Warn("a role did not stop cleanly", zap.String("role", supervised.name), zap.Error(err))
+			}
+			return
+		}
+		s.readiness.set(supervised.name, err)
+		s.metrics.RoleFailures.WithLabelValues(supervised.name).Inc()
+		s.logger.Error("a role failed, and will start again", zap.String("role", supervised.name), zap.Error(err))
+		if time.Since(started) > mostRestartPause {
+			wait = leastRestartPause
+		}
+		for first := true; first || s.readiness.failing(serversPart); first = false {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(wait):
+			}
+		}
+	}
+}

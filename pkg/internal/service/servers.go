@@ -1,0 +1,93 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/topic"
+)
+
+const (
+	checkInterval = 2 * time.Second
+	checkTimeout  = 5 * time.Second
+)
+
+// start waits until Kafka and Redis are fit to use. Missing topics are an error, because only a person can mend that.
+func (s *service) start(ctx context.Context, admin *kadm.Client) error {
+	for {
+		err := s.checkServers(ctx, admin, s.prepare)
+		if err == nil || errors.Is(err, topic.ErrUnfit) {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(checkInterval / 4):
+		}
+	}
+}
+
+func (s *service) watchServers(ctx context.Context, admin *kadm.Client) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(checkInterval):
+			_ = s.checkServers(ctx, admin, func(ctx context.Context, _ *kadm.Client, deliveries topic.State) error {
+				return s.registry.Install(ctx, deliveries.ID.String(), true)
+			}) // The readiness has the result.
+		}
+	}
+}
+
+func (s *service) checkServers(ctx context.Context, admin *kadm.Client, checkRedis func(context.Context, *kadm.Client, topic.State) error) error {
+	limited, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	deliveries, err := topic.Check(limited, admin, s.settings.Prefix)
+	if err == nil {
+		err = checkRedis(limited, admin, deliveries)
+	}
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	if err == nil {
+		s.deliveries.Store(&deliveries)
+	}
+	if changed := s.readiness.set(serversPart, err); changed && err != nil {
+		s.logger.Error("not ready", zap.Error(err))
+	} else if changed {
+		s.logger.Info("Kafka and Redis are usable again")
+	}
+	return err
+}
+
+// prepare checks Redis against Kafka, and makes the changes that the settings ask for.
+func (s *service) prepare(ctx context.Context, admin *kadm.Client, deliveries topic.State) error {
+	ends, err := admin.ListEndOffsets(ctx, s.settings.Prefix.Topic(names.Deliveries))
+	if err = errors.Join(err, ends.Error()); err != nil {
+		return fmt.Errorf("reading Kafka's offsets: %w", err)
+	}
+	hasRun := false
+	ends.Each(func(end kadm.ListedOffset) { hasRun = hasRun || end.Offset > 0 })
+	if err := s.registry.Install(ctx, deliveries.ID.String(), hasRun); err != nil {
+		return err
+	}
+	for _, damage := range s.registry.Damage() {
+		s.logger.Error("an object in the registry cannot be read", zap.Error(damage))
+	}
+	if !s.runs(config.API) {
+		return nil
+	}
+	resealed, err := s.registry.Reseal(ctx)
+	if resealed > 0 {
+		s.logger.Info("encrypted endpoints again with the newest key", zap.Int("endpoints", resealed))
+	}
+	return errors.Join(err, s.registry.AddEventTypes(ctx, s.settings.EventTypes))
+}

@@ -1,0 +1,143 @@
+// Package service runs a set of roles in one process, with its health checks and metrics.
+package service
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+	"github.com/redis/go-redis/v9"
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/api"
+	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/topic"
+)
+
+const shutdownTimeout = 10 * time.Second
+
+type service struct {
+	settings config.Settings
+	logger   *zap.Logger
+	metrics  *metrics.Metrics
+	cluster  broker.Cluster
+	redis    *redis.Client
+	registry *registry.Registry
+	ledger   ledger.Store
+	guard    *egress.Guard
+
+	// deliveries is nil until the servers have been found fit.
+	deliveries atomic.Pointer[topic.State]
+	readiness  readiness
+}
+
+// Run serves until ctx ends, and then stops cleanly. It waits for servers that are
+// away, and returns an error only for what waiting cannot mend. It closes the listener.
+func Run(ctx context.Context, settings config.Settings, listener net.Listener, logger *zap.Logger) error {
+	defer listener.Close()
+	settings.PublicURL = cmp.Or(settings.PublicURL, "http://"+listener.Addr().String())
+	s := &service{settings: settings, logger: logger, metrics: metrics.New(), guard: egress.NewGuard(settings.EgressAllow)}
+	if settings.Keyring.Empty() && slices.ContainsFunc([]string{config.API, config.Sender, config.Notifier}, s.runs) {
+		return errors.New("WAYBILL_ENCRYPTION_KEY is required; make one with `openssl rand -base64 32`")
+	}
+	s.cluster = broker.Cluster{
+		Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger,
+		OnLoss: func(records int64) { s.metrics.LostRecords.Add(float64(records)) },
+	}
+	s.redis = ConnectRedis(settings)
+	defer s.redis.Close()
+	s.registry = registry.New(s.redis, settings.Prefix, settings.Keyring)
+	s.ledger = ledger.Store{Client: s.redis, Prefix: settings.Prefix}
+	roles, err := s.roles()
+	if err != nil {
+		return err
+	}
+
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(writer http.ResponseWriter, _ *http.Request) { writeHealth(writer, nil) })
+	mux.HandleFunc("GET /readyz", func(writer http.ResponseWriter, _ *http.Request) { writeHealth(writer, s.readiness.problems()) })
+	mux.Handle("GET /metrics", promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{}))
+	if s.runs(config.API) {
+		publisher, err := api.NewPublisher(s.cluster)
+		if err != nil {
+			return err
+		}
+		defer publisher.Close()
+		mux.Handle("/", s.api(publisher).Handler())
+	}
+	s.readiness.set(startPart, errors.New("starting"))
+	return s.serve(ctx, listener, mux, roles)
+}
+
+// serve keeps answering until the roles have stopped, so that a draining process is not taken for a dead one.
+func (s *service) serve(ctx context.Context, listener net.Listener, handler http.Handler, roles []role) error {
+	server := &http.Server{
+		Handler: handler, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 90 * time.Second, IdleTimeout: 2 * time.Minute,
+		MaxHeaderBytes: 64 << 10, ErrorLog: zap.NewStdLog(s.logger.Named("http")),
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	served := make(chan error, 1)
+	go func() {
+		served <- server.Serve(listener)
+		cancel()
+	}()
+	s.logger.Info("listening", zap.Stringer("address", listener.Addr()), zap.Strings("roles", s.settings.Roles))
+
+	err := s.work(ctx, roles)
+	shutdown, cancelShutdown := context.WithTimeout(context.Background(), shutdownTimeout)
+	defer cancelShutdown()
+	if server.Shutdown(shutdown) != nil {
+		server.Close()
+	}
+	if failure := <-served; !errors.Is(failure, http.ErrServerClosed) {
+		return failure
+	}
+	return err
+}
+
+func (s *service) work(ctx context.Context, roles []role) error {
+	admin, err := s.cluster.Admin()
+	if err != nil {
+		return err
+	}
+	defer admin.Close()
+	if err := s.start(ctx, admin); err != nil || ctx.Err() != nil {
+		return err
+	}
+	var running sync.WaitGroup
+	running.Go(func() { s.watchServers(ctx, admin) })
+	for _, each := range roles {
+		running.Go(func() { s.supervise(ctx, each) })
+	}
+	s.readiness.set(startPart, nil)
+	s.logger.Info("ready")
+
+	<-ctx.Done()
+	s.readiness.set(startPart, errors.New("stopping"))
+	s.logger.Info("stopping: requests in flight are finished first")
+	running.Wait()
+	s.logger.Info("stopped")
+	return nil
+}
+
+func (s *service) runs(role string) bool { return slices.Contains(s.settings.Roles, role) }
+
+// ConnectRedis returns a client that gives up when its caller does. The caller closes it.
+func ConnectRedis(settings config.Settings) *redis.Client {
+	options := *settings.Redis
+	options.ContextTimeoutEnabled = true
+	return redis.NewClient(&options)
+}
