@@ -1,0 +1,255 @@
+package notifier
+
+import (
+	"context"
+	"encoding/base64"
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
+
+	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
+	"github.com/waybill-hq/waybill/pkg/internal/profile"
+	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/topic"
+	"github.com/waybill-hq/waybill/test/stack"
+	"github.com/waybill-hq/waybill/topics"
+)
+
+const (
+	// hidden is in every password and token, so that one search finds any leak.
+	hidden   = "s3cr3t"
+	patience = 45 * time.Second
+)
+
+func TestMain(m *testing.M) { stack.Main(m) }
+
+// installation is an alerts topic and a registry under a prefix of their own.
+type installation struct {
+	*testing.T
+	role    Role
+	keyring secret.Keyring
+	admin   *kadm.Client
+	logs    *observer.ObservedLogs
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	ticker := time.NewTicker(10 * time.Millisecond)
+	defer ticker.Stop()
+	for deadline := time.Now().Add(patience); !holds(); <-ticker.C {
+		if time.Now().After(deadline) {
+			t.Fatalf("timed out waiting for %s", what)
+		}
+	}
+}
+
+func install(t *testing.T) *installation {
+	core, logs := observer.New(zap.DebugLevel)
+	in := &installation{T: t, logs: logs, role: Role{
+		Cluster: broker.Cluster{Brokers: []string{stack.KafkaAddress(t)}, Prefix: names.Prefix(stack.Prefix()), Logger: zap.NewNop()},
+		Redis:   stack.Redis(t), Metrics: metrics.New(), Logger: zap.New(core),
+	}}
+	var err error
+	in.keyring, err = secret.ParseKeyring(secret.Text(base64.StdEncoding.EncodeToString(make([]byte, 32))))
+	check(t, err)
+	in.role.Registry = registry.New(in.role.Redis, in.role.Cluster.Prefix, in.keyring)
+	check(t, in.role.Registry.Install(t.Context(), "deliveries", false))
+
+	in.admin, err = in.role.Cluster.Admin()
+	check(t, err)
+	t.Cleanup(in.admin.Close)
+	definitions, err := topic.Parse([]byte(topics.Definitions))
+	check(t, err)
+	for _, defined := range definitions.Topics {
+		if defined.Name == names.Alerts {
+			definitions.Topics = []topic.Definition{defined}
+		}
+	}
+	changes, err := topic.Plan(t.Context(), in.admin, in.role.Cluster.Prefix, definitions, topic.Overrides{})
+	check(t, err)
+	check(t, topic.Apply(t.Context(), in.admin, changes))
+
+	t.Cleanup(func() {
+		for _, entry := range logs.All() {
+			if line := fmt.Sprint(entry.Message, entry.ContextMap()); strings.Contains(line, hidden) {
+				t.Errorf("a secret is in the log: %s", line)
+			} else if t.Failed() {
+				t.Log(line)
+			}
+		}
+	})
+	return in
+}
+
+// process returns a role with a registry of its own, as another process has.
+func (in *installation) process(settings Settings) Role {
+	settings.From, settings.SMSFrom, settings.PublicURL = "Waybill <alerts@waybill.test>", "+15005550006", "https://waybill.test/"
+	if settings.DigestInterval == 0 {
+		settings.DigestInterval = time.Hour
+	}
+	role := in.role
+	role.Registry = registry.New(role.Redis, role.Cluster.Prefix, in.keyring)
+	var err error
+	role.Channels, err = NewChannels(settings)
+	check(in, err)
+	return role
+}
+
+// start runs a notifier until stop is called or the test ends.
+func (in *installation) start(settings Settings) (stop func()) {
+	role := in.process(settings)
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() {
+		if err := role.Run(ctx); err != nil || ctx.Err() == nil {
+			in.Errorf("Run ended with %v", err)
+		}
+	})
+	stop = func() {
+		cancel()
+		running.Wait()
+	}
+	in.Cleanup(stop)
+	return stop
+}
+
+func (in *installation) putPartner(id string, alerts registry.Alerts) {
+	check(in, in.role.Registry.Update(in.Context(), func(change *registry.Change) error {
+		change.PutPartner(registry.Partner{ID: id, Name: "The " + id + " company", Profile: "standard", Alerts: alerts})
+		return nil
+	}))
+}
+
+// partner adds a partner with one endpoint, and returns a subject about it.
+func (in *installation) partner(id string, alerts registry.Alerts) record.Subject {
+	in.putPartner(id, alerts)
+	endpoint := registry.Endpoint{Route: registry.Route{ID: ids.NewEndpoint(), PartnerID: id, Types: []string{"*"}}, Status: policy.Active}
+	endpoint.URL.URL = "https://user:" + hidden + "@partner.test/hooks?token=" + hidden
+	endpoint.Secrets = []profile.Secret{{Value: secret.Generate("whsec_")}}
+	check(in, in.role.Registry.Update(in.Context(), func(change *registry.Change) error {
+		change.PutEndpoint(endpoint)
+		return nil
+	}))
+	check(in, in.role.Registry.Target(endpoint.ID).Problem)
+	return record.Subject{PartnerID: id, EndpointID: endpoint.ID.String(), EventID: "event-1", Type: "order.created", Detail: "HTTP 503", Attempts: 4}
+}
+
+func everything(contacts registry.Contacts) registry.Alerts {
+	return registry.Alerts{OnFailure: contacts, OnFailureRecovered: contacts, OnDeactivation: contacts}
+}
+
+func alertOf(kind record.AlertKind, about record.Subject) record.Alert {
+	return record.Alert{ID: ids.New("alert"), Kind: kind, At: time.Now(), Subject: about}
+}
+
+func deadLetters(count int, reason string, about record.Subject) []record.Alert {
+	letters := make([]record.Alert, count)
+	for index := range letters {
+		letters[index] = alertOf(record.AlertDeadLetter, about)
+		letters[index].Reason = reason
+	}
+	return letters
+}
+
+func (in *installation) publish(alerts ...record.Alert) {
+	records := make([]*kgo.Record, len(alerts))
+	for index, alert := range alerts {
+		records[index] = alert.Record(in.role.Cluster.Prefix)
+	}
+	in.write(records...)
+}
+
+func (in *installation) write(records ...*kgo.Record) {
+	producer, err := in.role.Cluster.Producer()
+	check(in, err)
+	defer producer.Close()
+	check(in, producer.Write(in.Context(), records))
+}
+
+func (in *installation) count(through medium, of result) (value float64) {
+	families, err := in.role.Metrics.Registry.Gather()
+	check(in, err)
+	for _, family := range families {
+		for _, series := range family.GetMetric() {
+			if labels := series.GetLabel(); family.GetName() == "waybill_notifications_total" &&
+				labels[0].GetValue() == string(through) && labels[1].GetValue() == string(of) {
+				return series.GetCounter().GetValue()
+			}
+		}
+	}
+	return 0
+}
+
+func (in *installation) awaitCount(through medium, of result, least float64) {
+	in.Helper()
+	eventually(in, fmt.Sprint(least, " ", through, " ", of), func() bool { return in.count(through, of) >= least })
+}
+
+// awaitRead waits until a channel's group has committed all of the topic.
+func (in *installation) awaitRead(through medium) {
+	in.Helper()
+	prefix := in.role.Cluster.Prefix
+	ends, err := in.admin.ListEndOffsets(in.Context(), prefix.Topic(names.Alerts))
+	check(in, err)
+	eventually(in, "the topic to be read", func() bool {
+		committed, err := in.admin.FetchOffsets(in.Context(), prefix.Group("notifier."+string(through)))
+		read := err == nil
+		ends.Each(func(end kadm.ListedOffset) {
+			offset, _ := committed.Lookup(end.Topic, end.Partition)
+			read = read && offset.At >= end.Offset
+		})
+		return read
+	})
+}
+
+// awaitDone waits until a channel has nothing left to send, and has left no key that would stay for ever.
+func (in *installation) awaitDone(through medium) {
+	in.Helper()
+	in.awaitRead(through)
+	eventually(in, "the outbox to empty", func() bool {
+		keys, err := in.role.Redis.Keys(in.Context(), in.outbox(through).key("*")).Result()
+		check(in, err)
+		for _, key := range keys {
+			if in.role.Redis.TTL(in.Context(), key).Val() <= 0 {
+				return false
+			}
+		}
+		return true
+	})
+}
+
+func (in *installation) outbox(through medium) outbox {
+	return outbox{client: in.role.Redis, prefix: in.role.Cluster.Prefix, medium: through}
+}
+
+func wantText(t testing.TB, got string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(got, part) {
+			t.Errorf("%q is missing from:\n%s", part, got)
+		}
+	}
+	if strings.Contains(got, hidden) {
+		t.Errorf("a secret is in:\n%s", got)
+	}
+}
