@@ -7,7 +7,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/api"
 	"github.com/waybill-hq/waybill/pkg/internal/attempt"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/dedupe"
@@ -67,22 +66,6 @@ func (s *service) runSender(ctx context.Context) error {
 		Attempts:    &attempt.Maker{Client: client, PlannerID: s.settings.PlannerID},
 		MaxInFlight: s.settings.MaxInFlight, CacheBytes: s.settings.CacheBytes, Retention: s.deliveries.Load().Retention(),
 	}.Run(ctx)
-}
-
-func (s *service) api(publisher *api.Publisher) *api.API {
-	if s.settings.OperatorKey == "" {
-		s.logger.Warn("WAYBILL_OPERATOR_KEY is not set, so only keys that were made earlier can use the API")
-	}
-	return &api.API{
-		Registry: s.registry, Ledger: s.ledger, Publisher: publisher, Guard: s.guard,
-		Logger: s.logger.Named(config.API), OperatorKey: s.settings.OperatorKey,
-		Partitions: func() int32 {
-			if deliveries := s.deliveries.Load(); deliveries != nil {
-				return deliveries.Partitions
-			}
-			return 0
-		},
-	}
 }
 
 // supervise starts a role again whenever it fails, but not while the servers are unfit:

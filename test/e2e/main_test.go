@@ -1,0 +1,150 @@
+// Package e2e tests the built binary through what users touch. It runs on
+// embedded servers, and on Apache Kafka and Redis under the build tag "full".
+package e2e
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/linkedin/goavro/v2"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/waybill-hq/waybill/test/harness"
+)
+
+func TestMain(m *testing.M) { harness.Main(m) }
+
+const quickRetries = `"policy": {"retry_intervals": ["20ms", "20ms", "20ms", "20ms", "20ms", "20ms", "20ms", "20ms", "20ms", "20ms", "20ms", "20ms"], "jitter": 0, "timeout": "5s"}`
+
+// steps returns events for the documents in turn, each with its step number.
+func steps(partner string, documents, first, end int) (records []*kgo.Record) {
+	for step := first; step < end; step++ {
+		for document := range documents {
+			name := fmt.Sprint("d", document)
+			records = append(records, harness.Event(partner, name, fmt.Sprint(name, "-", step), fmt.Sprintf(`{"document":%q,"step":%d}`, name, step)))
+		}
+	}
+	return records
+}
+
+// checkOrder requires that no lane skipped a step or went back, and returns the steps accepted and the repeats among them.
+func checkOrder(t *testing.T, requests []harness.Request) (accepted, repeats int) {
+	t.Helper()
+	next, latest := map[string]int{}, map[string]int{}
+	for _, request := range requests {
+		_, data, _ := strings.Cut(string(request.Body), `"document":"`)
+		document, rest, _ := strings.Cut(data, `"`)
+		var step int
+		if _, err := fmt.Sscanf(rest, `,"step":%d`, &step); err != nil {
+			t.Fatalf("an unexpected body: %s", request.Body)
+		}
+		lane := request.URI + " " + document
+		if step > next[lane] || step < latest[lane] {
+			t.Fatalf("%s got step %d after it had seen %d and accepted %d steps", lane, step, latest[lane], next[lane])
+		}
+		latest[lane] = step
+		if step < next[lane] {
+			repeats++
+		} else if request.Status/100 == 2 {
+			next[lane]++
+			accepted++
+		}
+	}
+	return accepted, repeats
+}
+
+// awaitInOrder waits for count different steps, and returns the number of repeats.
+func awaitInOrder(t *testing.T, receiver *harness.Receiver, count int) int {
+	t.Helper()
+	for wanted := count; ; {
+		requests := receiver.AwaitAccepted(wanted)
+		accepted, repeats := checkOrder(t, requests)
+		if accepted >= count {
+			return repeats
+		}
+		wanted = count - accepted
+		for _, request := range requests {
+			if request.Status/100 == 2 {
+				wanted++
+			}
+		}
+	}
+}
+
+func failOneInTen() func(harness.Request, http.Header) int {
+	random := rand.New(rand.NewPCG(1, 1))
+	return func(harness.Request, http.Header) int {
+		if random.IntN(10) == 0 {
+			return http.StatusInternalServerError
+		}
+		return http.StatusOK
+	}
+}
+
+// switchable returns a receiver that answers with whatever status is stored.
+func switchable(t *testing.T, initial int32) (*harness.Receiver, *atomic.Int32) {
+	var status atomic.Int32
+	status.Store(initial)
+	return harness.NewReceiver(t, func(harness.Request, http.Header) int { return int(status.Load()) }), &status
+}
+
+func codec(t *testing.T, file string) *goavro.Codec {
+	schema, err := os.ReadFile(filepath.Join(harness.Root(), "schemas", file))
+	if err != nil {
+		t.Fatal(err)
+	}
+	compiled, err := goavro.NewCodec(string(schema))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return compiled
+}
+
+func decodeAvro(t *testing.T, file string, record *kgo.Record) map[string]any {
+	t.Helper()
+	native, _, err := codec(t, file).NativeFromSingle(record.Value)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return native.(map[string]any)
+}
+
+func equal[T comparable](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s: got %v, want %v", what, got, want)
+	}
+}
+
+func contains(t *testing.T, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(text, part) {
+			t.Errorf("%q is not in %.1500q", part, text)
+		}
+	}
+}
+
+func lacks(t *testing.T, text string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if strings.Contains(text, part) {
+			t.Errorf("%q is in %.1500q", part, text)
+		}
+	}
+}
+
+func awaitNotReady(t *testing.T, installed *harness.Installation, cause string) {
+	t.Helper()
+	harness.Eventually(t, "/readyz to say "+cause, func() bool {
+		answer := installed.Call("GET /readyz", "")
+		return answer.Status == http.StatusServiceUnavailable && strings.Contains(answer.Body, cause)
+	})
+	installed.Must(http.StatusOK, "GET /healthz", "")
+}

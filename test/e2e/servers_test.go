@@ -1,0 +1,58 @@
+//go:build full
+
+package e2e
+
+import (
+	"net/http"
+	"testing"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/waybill-hq/waybill/test/harness"
+	"github.com/waybill-hq/waybill/test/stack"
+)
+
+func TestKafkaAndRedisCanBeKilledUnderLoad(t *testing.T) {
+	t.Parallel()
+	kafka, store := stack.Own(t, stack.NewKafka), stack.Own(t, stack.NewRedis)
+	installed := harness.InstallOn(t, kafka.Address, store.Address)
+	installed.Serve()
+	receiver := flakyEndpoints(t, installed)
+	const documents, events = 50, 30
+	for round, outage := range []struct {
+		server *stack.Server
+		name   string
+	}{{store, "Redis"}, {kafka, "Kafka"}} {
+		installed.Produce(steps("acme", documents, round*events, (round+1)*events)...)
+		receiver.AwaitAccepted(3*documents*events*round + 300)
+		outage.server.Kill()
+		awaitNotReady(t, installed, outage.name)
+		if err := outage.server.Start(); err != nil {
+			t.Fatal(err)
+		}
+		t.Logf("%d repeats after %s was killed", awaitInOrder(t, receiver, 3*documents*events*(round+1)), outage.name)
+	}
+	harness.Eventually(t, "readiness", func() bool { return installed.Call("GET /readyz", "").Status == http.StatusOK })
+	equal(t, "dead letters", installed.Metric(`waybill_outcomes_total{result="exhausted"}`), 0)
+}
+
+func TestFanOutWaitsWhileRedisIsNearlyFull(t *testing.T) {
+	store := stack.Own(t, stack.NewRedis)
+	installed := harness.InstallOn(t, stack.KafkaAddress(t), store.Address)
+	installed.Serve()
+	receiver, status := switchable(t, http.StatusInternalServerError)
+	installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": [2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2]}`)
+	installed.Produce(steps("acme", 1, 0, 3)...)
+	installed.AwaitMetric("waybill_deliveries_pending", 3)
+	receiver.Await(2)
+
+	client := redis.NewClient(&redis.Options{Addr: store.Address})
+	defer client.Close()
+	equal(t, "limiting", client.ConfigSet(t.Context(), "maxmemory", "1").Err(), nil)
+	installed.Produce(steps("acme", 1, 3, 4)...)
+	awaitNotReady(t, installed, "maxmemory")
+	status.Store(http.StatusOK)
+	awaitInOrder(t, receiver, 3)
+	equal(t, "lifting", client.ConfigSet(t.Context(), "maxmemory", "0").Err(), nil)
+	awaitInOrder(t, receiver, 4)
+}

@@ -1,0 +1,105 @@
+package e2e
+
+import (
+	"net/http"
+	"testing"
+
+	"github.com/waybill-hq/waybill/test/harness"
+	"github.com/waybill-hq/waybill/test/stack"
+)
+
+func TestAnEmptyRedisStopsThePipelineInsteadOfDroppingEvents(t *testing.T) {
+	t.Parallel()
+	installed := harness.Install(t)
+	first := installed.Serve()
+	receiver := harness.NewReceiver(t, nil)
+	installed.AddEndpoint("acme", receiver.URL, "")
+	installed.Produce(steps("acme", 1, 0, 1)...)
+	installed.Consume("outcomes", 1)
+
+	redis, moved := stack.Redis(t), stack.Redis(t).Keys(t.Context(), installed.Prefix+":*:{registry}*").Val()
+	for _, key := range moved {
+		equal(t, "moving a key away", redis.Rename(t.Context(), key, "away:"+key).Err(), nil)
+	}
+	installed.Produce(steps("acme", 1, 1, 2)...)
+	awaitNotReady(t, installed, "the registry is gone from Redis")
+	installed.Must(http.StatusServiceUnavailable, "POST /v1/partners", `{"id": "other"}`)
+	first.Stop()
+	installed.Start()
+	awaitNotReady(t, installed, "the registry is gone from Redis")
+
+	for _, key := range moved {
+		redis.Rename(t.Context(), "away:"+key, key)
+	}
+	equal(t, "repeats", awaitInOrder(t, receiver, 2), 0)
+}
+
+func TestAnUnreadableEndpointKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
+	installed := harness.Install(t, "--partitions", "1")
+	first := installed.Serve()
+	damaged, healthy := harness.NewReceiver(t, nil), harness.NewReceiver(t, nil)
+	endpoint := installed.AddEndpoint("acme", damaged.URL, "")
+	installed.AddEndpoint("acme", healthy.URL, "")
+	first.Stop()
+
+	redis, key, field := stack.Redis(t), installed.Prefix+":v1:{registry}:objects", "endpoint/"+endpoint.ID
+	stored := redis.HGet(t.Context(), key, field).Val()
+	lacks(t, stored, endpoint.Secret, damaged.URL)
+	redis.HSet(t.Context(), key, field, stored[:len(stored)/2])
+	second := installed.Serve()
+	installed.Produce(steps("acme", 2, 0, 3)...)
+	awaitInOrder(t, healthy, 6)
+	second.AwaitOutput(`"endpoint_id":"` + endpoint.ID + `","error":"its stored record is damaged"`)
+	contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("problem"), "damaged")
+	installed.Must(409, "PATCH "+endpoint.Path, `{"status": "active"}`)
+	second.Stop()
+
+	redis.HSet(t.Context(), key, field, stored)
+	installed.Serve()
+	awaitInOrder(t, damaged, 6)
+}
+
+func TestTheEncryptionKeyCanBeReplaced(t *testing.T) {
+	const oldKey, newKey = "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=", "ZmVkY2JhOTg3NjU0MzIxMGZlZGNiYTk4NzY1NDMyMTA="
+	installed := harness.Install(t)
+	serve := func(keys string) *harness.Process { return installed.Serve("--roles", "api", "--encryption-key", keys) }
+	first := serve(oldKey)
+	endpoint := installed.AddEndpoint("acme", "https://127.0.0.1:1/hook", "")
+	first.Stop()
+
+	second := serve(newKey)
+	contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("problem"), "WAYBILL_ENCRYPTION_KEY")
+	second.Stop()
+	serve(newKey + "," + oldKey).Stop()
+	serve(newKey)
+	equal(t, "url", installed.Must(200, "GET "+endpoint.Path, "").Get("url"), "https://127.0.0.1:1/hook")
+}
+
+func TestDeletingAnEndpointCancelsWhatWaitsAndFreesItsState(t *testing.T) {
+	installed := harness.Install(t, "--partitions", "1")
+	installed.Serve()
+	receiver, _ := switchable(t, http.StatusInternalServerError)
+	endpoint := installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": ["1h"]}`)
+	installed.Produce(steps("acme", 1, 0, 5)...)
+	installed.AwaitMetric("waybill_deliveries_pending", 5)
+	installed.Must(204, "DELETE "+endpoint.Path, "")
+	installed.AwaitMetric(`waybill_outcomes_total{result="cancelled"}`, 5)
+	installed.Must(404, "GET "+endpoint.Path, "")
+	redis := stack.Redis(t)
+	harness.Eventually(t, "the ledger to forget the endpoint", func() bool {
+		pages, _ := redis.HScan(t.Context(), installed.Prefix+":v1:{ledger.0}:state", 0, "[ph][ae][ga][el]*", 1000).Val()
+		return len(pages) == 0
+	})
+}
+
+func TestRetriesGoToACorrectedURL(t *testing.T) {
+	installed := harness.Install(t)
+	installed.Serve()
+	wrong, _ := switchable(t, http.StatusNotFound)
+	right := harness.NewReceiver(t, nil)
+	endpoint := installed.AddEndpoint("acme", wrong.URL, `"policy": {"retry_intervals": [1, 1, 1, 1, 1, 5, 5, 5, 5, 5]}`)
+	installed.Produce(steps("acme", 2, 0, 3)...)
+	wrong.Await(2)
+	installed.Must(200, "PATCH "+endpoint.Path, `{"url": %q}`, right.URL)
+	awaitInOrder(t, right, 6)
+}

@@ -1,0 +1,149 @@
+// Package harness runs the built waybill binary against receivers of its own, as a user would.
+// It supports this repository's tests and is not part of Waybill's stable API.
+package harness
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/waybill-hq/waybill/test/stack"
+)
+
+// Patience is how long a test waits for something that should happen. It is no measure of speed.
+const Patience = 120 * time.Second
+
+var binary string
+
+// Main builds the binary, with the race detector if the tests have it, and runs the tests.
+func Main(m *testing.M) {
+	directory, err := os.MkdirTemp("", "waybill-binary-")
+	if err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(directory)
+	binary = filepath.Join(directory, "waybill")
+	info, _ := debug.ReadBuildInfo()
+	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+	build := exec.Command("go", "build", fmt.Sprintf("-race=%t", race), "-o", binary, "./cmd/waybill")
+	build.Dir = Root()
+	if output, err := build.CombinedOutput(); err != nil {
+		panic(fmt.Sprintf("building waybill: %v\n%s", err, output))
+	}
+	stack.Main(m)
+}
+
+// Root is the repository's top directory. Suites run two levels below it.
+func Root() string { return filepath.Join("..", "..") }
+
+// Eventually waits for a condition.
+func Eventually(t testing.TB, what string, condition func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(Patience); !condition(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+// Process is a running command. Its output is shown if the test fails.
+type Process struct {
+	t       testing.TB
+	command *exec.Cmd
+	exited  chan struct{}
+
+	mutex  sync.Mutex
+	output bytes.Buffer
+}
+
+// Launch starts waybill with only the given WAYBILL_ variables. It is killed when the test ends.
+func Launch(t testing.TB, environment []string, arguments ...string) *Process {
+	t.Helper()
+	process := &Process{t: t, command: exec.Command(binary, arguments...), exited: make(chan struct{})}
+	inherited := slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "WAYBILL_") })
+	process.command.Env = slices.Concat(inherited, []string{"GORACE=atexit_sleep_ms=0"}, environment)
+	process.command.Dir, process.command.Stdout, process.command.Stderr = t.TempDir(), process, process
+	if err := process.command.Start(); err != nil {
+		t.Fatal(err)
+	}
+	go func() {
+		defer close(process.exited)
+		_ = process.command.Wait() // Wait returns the status.
+	}()
+	t.Cleanup(func() {
+		process.Kill()
+		output := process.Output()
+		if strings.Contains(output, "DATA RACE") || strings.Contains(output, "goroutine ") {
+			t.Errorf("waybill %v raced or panicked:\n%s", arguments, output[:min(len(output), 16<<10)])
+		} else if t.Failed() {
+			t.Logf("waybill %v:\n%s", arguments, output[max(0, len(output)-6<<10):])
+		}
+	})
+	return process
+}
+
+func (p *Process) Write(output []byte) (int, error) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return p.output.Write(output)
+}
+
+// Output is standard output and standard error so far.
+func (p *Process) Output() string {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return p.output.String()
+}
+
+// AwaitOutput waits until the process has printed the text.
+func (p *Process) AwaitOutput(text string) {
+	p.t.Helper()
+	Eventually(p.t, fmt.Sprintf("the output %q", text), func() bool {
+		select {
+		case <-p.exited:
+			if !strings.Contains(p.Output(), text) {
+				p.t.Fatalf("waybill ended without printing %q", text)
+			}
+		default:
+		}
+		return strings.Contains(p.Output(), text)
+	})
+}
+
+// Wait returns the exit status.
+func (p *Process) Wait() int {
+	p.t.Helper()
+	select {
+	case <-p.exited:
+	case <-time.After(Patience):
+		p.t.Fatal("waybill did not exit")
+	}
+	return p.command.ProcessState.ExitCode()
+}
+
+// Signal does nothing to a process that has ended.
+func (p *Process) Signal(signal syscall.Signal) { _ = p.command.Process.Signal(signal) }
+
+// Kill is kill -9.
+func (p *Process) Kill() {
+	p.Signal(syscall.SIGKILL)
+	<-p.exited
+}
+
+// Stop sends SIGTERM, and requires a clean exit.
+func (p *Process) Stop() {
+	p.t.Helper()
+	p.Signal(syscall.SIGTERM)
+	if status := p.Wait(); status != 0 {
+		p.t.Fatalf("exit status %d after SIGTERM", status)
+	}
+}
