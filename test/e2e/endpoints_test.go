@@ -96,6 +96,11 @@ func TestABadRequestNamesItsField(t *testing.T) {
 		contains(t, refusal.Get("error.message"), want)
 		lacks(t, refusal.Body, "plain-secret-text")
 	}
+	const costly = `"filter": "id matches '[a-z]{1,90}'"`
+	for index := range 5 {
+		installed.AddEndpoint("acme", fmt.Sprint("https://127.0.0.1:1/", index), costly)
+	}
+	contains(t, installed.Must(400, endpoint(costly)[0], endpoint(costly)[1]).Body, "the partner's filters")
 	equal(t, "code", installed.Must(404, "GET /v2/nothing", "").Get("error.code"), "not_found")
 	equal(t, "code", installed.Must(400, "GET /v1/partners?cursor=nonsense", "").Get("error.code"), "invalid_cursor")
 	equal(t, "code", installed.Must(413, "POST /v1/partners", strings.Repeat(" ", 300<<10)).Get("error.code"), "payload_too_large")

@@ -142,7 +142,11 @@ func TestAPartnersURLNeedsApprovalAndTheSecretRotatesWithIt(t *testing.T) {
 	equal(t, "status", installed.Must(200, "POST "+path+"/url_change/approve", "").Get("status"), "active")
 	awaitInOrder(t, first, 2)
 
-	partner.Must(202, "PATCH "+path, `{"type_urls": {"order.*": %q}}`, second.URL)
+	reviewed := partner.Must(202, "PATCH "+path, `{"type_urls": {"order.*": %q}}`, second.URL).Get("pending_url_change.requested_at")
+	harness.Eventually(t, "the clock to move on", func() bool {
+		return partner.Must(202, "PATCH "+path, `{"url": %q}`, second.URL).Get("pending_url_change.requested_at") != reviewed
+	})
+	installed.Must(409, "POST "+path+"/url_change/approve?requested_at="+reviewed, "")
 	requested := partner.Must(202, "PATCH "+path, `{"url": %q}`, second.URL)
 	nextSecret.Store(requested.Get("pending_url_change.secret"))
 	equal(t, "url while it waits", requested.Get("url"), first.URL)
@@ -150,7 +154,7 @@ func TestAPartnersURLNeedsApprovalAndTheSecretRotatesWithIt(t *testing.T) {
 	installed.Produce(steps("acme", 1, 2, 3)...)
 	awaitInOrder(t, first, 3)
 
-	approved := installed.As(approver.Get("key")).Must(200, "POST "+path+"/url_change/approve", "")
+	approved := installed.As(approver.Get("key")).Must(200, "POST "+path+"/url_change/approve?requested_at="+requested.Get("pending_url_change.requested_at"), "")
 	equal(t, "url and approver", approved.Get("url")+" "+approved.Get("url_decision.by"), second.URL+" "+approver.Get("id"))
 	installed.Produce(steps("acme", 1, 3, 4)...)
 	second.AwaitAccepted(1)

@@ -39,7 +39,7 @@ func TestKafkaAndRedisCanBeKilledUnderLoad(t *testing.T) {
 func TestFanOutWaitsWhileRedisIsNearlyFull(t *testing.T) {
 	store := stack.Own(t, stack.NewRedis)
 	installed := harness.InstallOn(t, stack.KafkaAddress(t), store.Address)
-	installed.Serve()
+	first := installed.Serve()
 	receiver, status := switchable(t, http.StatusInternalServerError)
 	installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": [2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2]}`)
 	installed.Produce(steps("acme", 1, 0, 3)...)
@@ -51,6 +51,8 @@ func TestFanOutWaitsWhileRedisIsNearlyFull(t *testing.T) {
 	equal(t, "limiting", client.ConfigSet(t.Context(), "maxmemory", "1").Err(), nil)
 	installed.Produce(steps("acme", 1, 3, 4)...)
 	awaitNotReady(t, installed, "maxmemory")
+	first.Stop()
+	installed.Serve()
 	status.Store(http.StatusOK)
 	awaitInOrder(t, receiver, 3)
 	equal(t, "lifting", client.ConfigSet(t.Context(), "maxmemory", "0").Err(), nil)

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
@@ -176,6 +177,9 @@ func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint
 	if err != nil {
 		return nil, invalid("%v", err)
 	}
+	if err := a.checkFilterCost(target); err != nil {
+		return nil, err
+	}
 	for _, other := range a.Registry.TargetsOf(endpoint.PartnerID) {
 		if !claimsURL || other.ID == endpoint.ID || other.URL.URL != endpoint.URL.URL {
 			continue
@@ -192,4 +196,20 @@ func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint
 	}
 	change.PutEndpoint(endpoint)
 	return target, nil
+}
+
+func (a *API) checkFilterCost(target *registry.Target) error {
+	if target.Selection == nil {
+		return nil
+	}
+	total := target.Selection.Cost
+	for _, other := range a.Registry.TargetsOf(target.PartnerID) {
+		if other.Selection != nil && other.ID != target.ID {
+			total += other.Selection.Cost
+		}
+	}
+	if total > filter.MaxPartnerCost {
+		return invalid("filter: the partner's filters would cost %d steps for each byte together, and the limit is %d", total, filter.MaxPartnerCost)
+	}
+	return nil
 }

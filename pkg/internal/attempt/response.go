@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -53,9 +54,10 @@ func retryAfter(header string, now time.Time) time.Duration {
 
 // redact removes what a receiver may have echoed: error pages often quote the URL or the headers.
 func (e *exchange) redact(foreign string) string {
+	var echoed []string
 	hide := func(value string) {
-		if len(value) >= leastSecretBytes {
-			foreign = strings.ReplaceAll(foreign, value, "[secret]")
+		if len(value) >= leastSecretBytes && strings.Contains(foreign, value) {
+			echoed = append(echoed, value)
 		}
 	}
 	for parameter := range strings.SplitSeq(e.request.URL.RawQuery, "&") {
@@ -78,7 +80,16 @@ func (e *exchange) redact(foreign string) string {
 	for _, signing := range e.target.Secrets {
 		hide(signing.Value.Reveal())
 	}
-	return foreign
+	if len(echoed) == 0 {
+		return foreign
+	}
+	// One pass, longest first. Replacing in turn would find values inside the placeholders, and multiply them.
+	slices.SortFunc(echoed, func(first, second string) int { return len(second) - len(first) })
+	var pairs []string
+	for _, value := range echoed {
+		pairs = append(pairs, value, "[secret]")
+	}
+	return strings.NewReplacer(pairs...).Replace(foreign)
 }
 
 // Summary says in one line how a failed attempt went.

@@ -226,3 +226,12 @@ func TestNoRequestStartsAfterTheLease(t *testing.T) {
 		t.Errorf("%+v", result)
 	}
 }
+
+func TestRedactionDoesNotFeedOnItself(t *testing.T) {
+	r := newRig(t)
+	server := r.serve(func(writer http.ResponseWriter, _ *http.Request) { fmt.Fprint(writer, "sec ret second") })
+	r.endpoint.URL.URL = secret.Text(server.URL + "/?" + strings.Repeat("sec&ret&", 5) + "key=second")
+	if result := r.send(); result.Response != "[secret] [secret] [secret]" {
+		t.Errorf("%.200s", result.Response)
+	}
+}

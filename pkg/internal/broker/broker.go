@@ -2,6 +2,7 @@
 package broker
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -45,4 +46,12 @@ func (c Cluster) Admin() (*kadm.Client, error) {
 		return nil, err
 	}
 	return kadm.NewClient(client), nil
+}
+
+// Partial drops an error that still left some results, so that one partition without a leader does not stop work on the others.
+func Partial(err error) error {
+	if shards, ok := errors.AsType[*kadm.ShardErrors](err); ok && !shards.AllFailed {
+		return nil
+	}
+	return err
 }

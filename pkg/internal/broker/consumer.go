@@ -111,7 +111,7 @@ func (c Cluster) place(ctx context.Context, admin *kadm.Client, group Group, off
 	}
 	starts, errStarts := admin.ListStartOffsets(ctx, topics...)
 	ends, errEnds := admin.ListEndOffsets(ctx, topics...)
-	if err := errors.Join(errStarts, errEnds); err != nil {
+	if err := errors.Join(Partial(errStarts), Partial(errEnds)); err != nil {
 		return err
 	}
 	for topic, partitions := range offsets {
@@ -127,7 +127,7 @@ func (c Cluster) place(ctx context.Context, admin *kadm.Client, group Group, off
 			case wanted < 0:
 				continue
 			case !startKnown || !endKnown || start.Err != nil || end.Err != nil:
-				// One partition without a leader must not keep the others from being read. A fetch finds out later.
+				// It has no leader now. A fetch finds out later whether the offset is in range.
 			case wanted < start.Offset:
 				log.Error("Kafka removed records before they were read; raise the topic's retention", zap.Int64("records", start.Offset-wanted))
 				c.OnLoss(start.Offset - wanted)

@@ -13,9 +13,10 @@ import (
 // costCheck refuses the constructs that could make an expression slow or large.
 // Fan-out runs every partner's filters, so one of them must not hold up the rest.
 type costCheck struct {
-	usesData    bool
-	patternWork int
-	problem     error
+	usesData bool
+	// scans counts passes over a value, and joins the places where a value can grow.
+	scans, joins int
+	problem      error
 }
 
 func (c *costCheck) Visit(node *ast.Node) {
@@ -30,7 +31,7 @@ func (c *costCheck) Visit(node *ast.Node) {
 	case *ast.CallNode:
 		c.problem = errors.New("may call only " + strings.Join(functions, ", "))
 	case *ast.BuiltinNode:
-		if !slices.Contains(functions, typed.Name) {
+		if c.scans++; !slices.Contains(functions, typed.Name) {
 			c.problem = fmt.Errorf("may not call %s, only %s", typed.Name, strings.Join(functions, ", "))
 		}
 	case *ast.PredicateNode:
@@ -52,6 +53,10 @@ func reachesOutsideItem(node ast.Node) bool {
 
 func (c *costCheck) operator(node *ast.BinaryNode) {
 	switch node.Operator {
+	case "+":
+		c.joins++
+	case "contains":
+		c.scans++
 	case "..":
 		c.problem = errors.New("may not build a range; compare with <= and >=")
 	case "matches":
@@ -63,11 +68,16 @@ func (c *costCheck) operator(node *ast.BinaryNode) {
 		// The compiler reports a malformed pattern.
 		if parsed, err := syntax.Parse(pattern.Value, syntax.Perl); err == nil {
 			if program, err := syntax.Compile(parsed.Simplify()); err == nil {
-				c.patternWork += len(program.Inst)
+				c.scans += len(program.Inst)
 			}
 		}
-		if c.patternWork > maxPatternWork {
-			c.problem = fmt.Errorf("has patterns of more than %d steps in all", maxPatternWork)
-		}
 	}
+}
+
+// cost is about how many times the expression can pass over the event's bytes. A pattern counts by its size.
+func (c *costCheck) cost() int { return (c.scans + c.joins) * (1 + c.joins) }
+
+var functions = []string{
+	"all", "any", "none", "one", "count",
+	"len", "abs", "int", "float", "string", "lower", "upper", "trim", "hasPrefix", "hasSuffix", "date", "duration",
 }

@@ -4,7 +4,6 @@ package filter
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -24,8 +23,9 @@ import (
 const (
 	maxSourceBytes = 1024
 	maxNodes       = 200
-	// maxPatternWork bounds a regular expression, whose cost per byte of input grows with its size.
-	maxPatternWork = 200
+	maxCost        = 200
+	// MaxPartnerCost limits the Cost of one partner's filters together, since each of its events meets them all.
+	MaxPartnerCost = 1000
 )
 
 // MatchesType says whether a type is among names and patterns such as "order.*" and "*".
@@ -52,6 +52,9 @@ type scope struct {
 
 // Filter is a compiled expression. It is safe for concurrent use.
 type Filter struct {
+	// Cost is 0 for plain comparisons, and grows with calls, loops and patterns.
+	Cost int
+
 	program  *vm.Program
 	usesData bool
 }
@@ -69,11 +72,14 @@ func Compile(source string) (*Filter, error) {
 	if ast.Walk(&tree.Node, &costs); costs.problem != nil {
 		return nil, costs.problem
 	}
+	if costs.cost() > maxCost {
+		return nil, fmt.Errorf("costs %d steps for each byte, and the limit is %d; use a shorter pattern or fewer +", costs.cost(), maxCost)
+	}
 	program, err := expr.Compile(source, expr.Env(scope{}), expr.AsBool(), expr.MaxNodes(maxNodes), expr.DisableBuiltin("type"))
 	if err != nil {
 		return nil, brief(err)
 	}
-	return &Filter{program: program, usesData: costs.usesData}, nil
+	return &Filter{Cost: costs.cost(), program: program, usesData: costs.usesData}, nil
 }
 
 // Subject is one event as filters see it. Its data is parsed once, and only if a filter asks.
@@ -133,10 +139,3 @@ func brief(err error) error {
 	}
 	return errors.New(text.Excerpt(message, 256))
 }
-
-var (
-	loops     = []string{"all", "any", "none", "one", "count"}
-	functions = slices.Concat(loops, []string{
-		"len", "abs", "int", "float", "string", "lower", "upper", "trim", "hasPrefix", "hasSuffix", "date", "duration",
-	})
-)

@@ -50,7 +50,8 @@ func TestWhatIsWrongOrCostlyIsRefused(t *testing.T) {
 		`occurred_at.Format(type) == ""`:            "may call only",
 		`type matches data.pattern`:                 "constant pattern",
 		`type matches "(a{30}){30}"`:                "steps",
-		strings.Repeat("1+", 300) + "1 > 0":         "nodes",
+		`(id+id+id+id+id) matches "[a-z]{1,30}0"`:   "steps",
+		strings.Repeat("1*", 300) + "1 > 0":         "nodes",
 		`id == "` + strings.Repeat("x", 1024) + `"`: "longer",
 	} {
 		if _, err := filter.Compile(source); err == nil || !strings.Contains(err.Error(), want) {

@@ -17,6 +17,8 @@ if stored[2] ~= token then
   if active_at > 0 then
     unsafe_until = math.max(unsafe_until, active_at + lease)
   end
+  -- A removal first, as in write.lua: a backlog that fills Redis can drain only if it can be claimed.
+  redis.call('HDEL', ledger, 'active_at')
   redis.call('HSET', ledger, 'format', format, 'token', token, 'generation', generation,
     'sequence', '0', 'active_at', '0', 'unsafe_until', string.format('%.0f', unsafe_until))
 end

@@ -9,6 +9,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/topic"
@@ -71,10 +72,11 @@ func (s *service) checkServers(ctx context.Context, admin *kadm.Client, checkRed
 // prepare checks Redis against Kafka, and makes the changes that the settings ask for.
 func (s *service) prepare(ctx context.Context, admin *kadm.Client, deliveries topic.State) error {
 	ends, err := admin.ListEndOffsets(ctx, s.settings.Prefix.Topic(names.Deliveries))
-	if err = errors.Join(err, ends.Error()); err != nil {
+	if broker.Partial(err) != nil {
 		return fmt.Errorf("reading Kafka's offsets: %w", err)
 	}
-	hasRun := false
+	// While a partition cannot be asked, only an installation that Redis knows of may start.
+	hasRun := err != nil || ends.Error() != nil
 	ends.Each(func(end kadm.ListedOffset) { hasRun = hasRun || end.Offset > 0 })
 	if err := s.registry.Install(ctx, deliveries.ID.String(), hasRun); err != nil {
 		return err

@@ -11,6 +11,8 @@ const (
 	// Probes are a tenth of the outage so far apart, within these bounds.
 	leastProbeGap = time.Second
 	mostProbeGap  = 30 * time.Second
+	// mostLookBack bounds the search for the newest untried lane.
+	mostLookBack = 1000
 )
 
 // breaker tells an endpoint that is down from one that dislikes a few documents. It is not stored.
@@ -20,6 +22,8 @@ type breaker struct {
 	nextProbe   time.Time
 	// cursor is the offset of the retry that was probed last.
 	cursor int64
+	// fromNewest alternates, so that a good delivery need not wait for probes to get through a run of bad ones.
+	fromNewest bool
 }
 
 func (b *breaker) open() bool { return !b.openedAt.IsZero() }
@@ -36,6 +40,21 @@ func (b *breaker) firstAttemptFailed(now time.Time, lane uint64) {
 
 func (b *breaker) probed(now time.Time) {
 	b.nextProbe = now.Add(min(max(now.Sub(b.openedAt)/10, leastProbeGap), mostProbeGap))
+}
+
+// nextProbe prefers a lane that has not been tried.
+func (e *endpoint) nextProbe(now time.Time) *delivery {
+	if e.breaker.fromNewest = !e.breaker.fromNewest; e.breaker.fromNewest {
+		for each, looked := e.newest, 0; each != nil && looked < mostLookBack; each, looked = each.older, looked+1 {
+			if each.state == ready && !e.retrying[each] {
+				return each
+			}
+		}
+	}
+	if untried := e.takeReady(); untried != nil {
+		return untried
+	}
+	return e.nextRetryToProbe(now)
 }
 
 // nextRetryToProbe takes the lanes in turn, whether or not they are due.

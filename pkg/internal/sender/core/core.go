@@ -86,6 +86,7 @@ func (c *Core) Jobs(now time.Time) []*Job {
 			jobs = append(jobs, job)
 			c.started.push(job)
 			c.young++
+			next.young++
 			c.giveTurn(next)
 		}
 	}
@@ -119,8 +120,7 @@ func (c *Core) advance(now time.Time) {
 			break
 		}
 		if c.started.pop(); oldest.young {
-			oldest.young, oldest.delivery.endpoint.slow = false, true
-			c.young--
+			c.stopCounting(oldest, true)
 		}
 	}
 	for len(c.retryTimers) > 0 && c.retryTimers[0].key <= now.UnixMilli() {
@@ -139,6 +139,14 @@ func (c *Core) advance(now time.Time) {
 			}
 		}
 	}
+}
+
+func (c *Core) stopCounting(job *Job, slow bool) {
+	target := job.delivery.endpoint
+	job.young, target.slow = false, slow
+	c.young--
+	target.young--
+	c.giveTurn(target)
 }
 
 // Refresh looks every endpoint up again. Call it when the registry has changed.

@@ -36,12 +36,14 @@ type endpoint struct {
 	// givenUp has jobs that end a delivery without a request.
 	givenUp queue[*Job]
 
-	requests, endings, window int
+	requests, endings, young, window int
 	// slow says that the latest request took slowAfter or more.
 	slow    bool
 	breaker breaker
 	// nextStart paces the rate limit.
 	nextStart time.Time
+	// restUntil keeps a job that cannot start from being tried in a tight loop.
+	restUntil time.Time
 
 	hasTurn, awaitsLease bool
 	// timer is the earliest entry that the endpoint is known to have in Core.endpointTimers, or 0.

@@ -26,6 +26,10 @@ func (c *Core) giveUp(subject *delivery, cause Cause) {
 
 // sweep gives up what has waited too long. Deliveries are in the order of their age, so it stops at the first young one.
 func (c *Core) sweep(now time.Time, target *endpoint) {
+	// No request may ever come to take the entries of expired deliveries off the heap.
+	for len(target.ready) > 0 && target.ready[0].item.state != ready {
+		target.ready.take()
+	}
 	rules := target.settings.Policy
 	// With no request allowed, the last try of give_up_after would never come.
 	outOfTime := target.sending() && target.breaker.open() && rules.GiveUpAfter > 0

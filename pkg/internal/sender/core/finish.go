@@ -65,7 +65,6 @@ type Entry struct {
 	health   Health
 }
 
-// notStartedPause keeps a job that cannot start from being tried in a tight loop.
 const notStartedPause = 100 * time.Millisecond
 
 // Finish takes a job's report. It returns nil if there is nothing to record.
@@ -80,9 +79,7 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 	if report.Ending == NotStarted {
 		// A delivery that was being given up is found again by consider or by the sweep.
 		subject.state, subject.early = waiting, job.free
-		if resume := now.Add(notStartedPause); target.nextStart.Before(resume) {
-			target.nextStart = resume
-		}
+		target.restUntil = now.Add(notStartedPause)
 		c.consider(now, subject)
 		return nil
 	}
@@ -114,8 +111,7 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 func (c *Core) release(job *Job) {
 	target := job.delivery.endpoint
 	if job.young {
-		job.young, target.slow = false, false
-		c.young--
+		c.stopCounting(job, false)
 	}
 	if job.GiveUp != "" {
 		target.endings--

@@ -42,6 +42,15 @@ func (c *Core) nextJob(now time.Time, target *endpoint) *Job {
 	if owner.dropped || owner.revoked && (owner.holdouts == 0 || target.slow) {
 		return nil
 	}
+	// An endpoint may hold no more of the process's limit than is still free, so some is always left
+	// for the others. It gets its next turn when one of its own jobs ends or grows old.
+	if target.young >= c.config.MaxInFlight-c.young {
+		return nil
+	}
+	if now.Before(target.restUntil) {
+		c.giveTurnAt(target, target.restUntil)
+		return nil
+	}
 	canEnd := target.givenUp.length() > 0 && target.endings < maxEndingsInFlight
 	if !canEnd && !c.mayRequest(now, target) {
 		return nil
@@ -81,13 +90,13 @@ func (c *Core) mayRequest(now time.Time, target *endpoint) bool {
 }
 
 func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
-	chosen := target.takeReady()
+	var chosen *delivery
 	if target.breaker.open() {
-		if chosen == nil {
-			chosen = target.nextRetryToProbe(now)
-		}
+		chosen = target.nextProbe(now)
 		target.breaker.probed(now)
 		c.giveTurnAt(target, target.breaker.nextProbe)
+	} else {
+		chosen = target.takeReady()
 	}
 	if chosen == nil {
 		return nil

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/policy"
@@ -53,7 +54,8 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 	} else {
 		c.reschedule(now, rules, report, entry, counted)
 		if first {
-			target.breaker.firstAttemptFailed(now, target.lane(job.delivery))
+			// Even where each delivery is its own lane, one bad document counts once.
+			target.breaker.firstAttemptFailed(now, cmp.Or(target.lane(job.delivery), job.delivery.Document))
 		}
 	}
 

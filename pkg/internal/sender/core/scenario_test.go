@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -157,8 +158,8 @@ func TestAnEndpointThatIsDownGetsOnlyProbesAndThenItsBacklog(t *testing.T) {
 		if index >= 20 && each.started-down[index-1].started < time.Second {
 			t.Fatalf("request %d came %s after the one before", index, each.started-down[index-1].started)
 		}
-		if index < 60 && each.label != labels[index] {
-			t.Fatalf("request %d went to %s, while %s was untried", index, each.label, labels[index])
+		if index < len(labels) && each.job.Attempt != 1 {
+			t.Fatalf("request %d went to %s again, while another lane was untried", index, each.label)
 		}
 		if each.entry.Failing {
 			alerts++
@@ -219,19 +220,74 @@ func TestGiveUpAfterRunsOnBehindTheBreaker(t *testing.T) {
 	}
 }
 
-func TestEndpointsThatHangDelayAHealthyOneByAtMostASecond(t *testing.T) {
-	r := newRig(t, core.Config{MaxInFlight: 32})
-	r.answer = hang("x")
-	for range 4 {
-		r.publish(r.endpoint("fgai", ""), documents("x", 100)...)
+func TestSlowEndpointsNeverTakeTheWholeProcessLimit(t *testing.T) {
+	for _, slowness := range []time.Duration{900 * time.Millisecond, 9 * time.Second} {
+		r := newRig(t, core.Config{MaxInFlight: 32})
+		r.answer = func(label string, _ *core.Job) (core.Report, time.Duration) {
+			return status(200), map[byte]time.Duration{'x': slowness, 'a': 5 * time.Millisecond}[label[0]]
+		}
+		for range 4 {
+			r.publish(r.endpoint("fgai", ""), documents("x", 100)...)
+		}
+		r.run(100 * time.Millisecond)
+		if running := r.core.Census().Running; running < 24 || running >= 32 {
+			t.Fatalf("%d requests in flight, with a limit of 32", running)
+		}
+		r.publish(r.endpoint("onestock", ""), documents("a", 400)...)
+		r.run(2 * time.Second)
+		if quick := slices.DeleteFunc(r.take(), func(each finished) bool { return each.label[0] == 'x' }); len(quick) != 400 {
+			t.Errorf("beside endpoints that take %s, a quick one got %d of 400", slowness, len(quick))
+		}
+		if running := r.core.Census().Running; slowness > time.Second && running != 64 {
+			t.Errorf("%d in flight: old requests still count against the limit", running)
+		}
 	}
-	r.run(100 * time.Millisecond)
-	if running := r.core.Census().Running; running != 32 {
-		t.Fatalf("%d requests in flight, with a limit of 32", running)
+}
+
+func TestAGoodDocumentDoesNotWaitForProbesToGetThroughBadOnes(t *testing.T) {
+	for name, bad := range map[string][]string{"one bad document": slices.Repeat([]string{"x1"}, 300), "many": documents("x", 300)} {
+		r := newRig(t, core.Config{})
+		id := r.endpoint("fibric", "")
+		r.answer = func(label string, _ *core.Job) (core.Report, time.Duration) {
+			return status(map[byte]int{'x': 500, 'a': 200}[label[0]]), 0
+		}
+		r.publish(id, append(bad, "a1")...)
+		r.run(1500 * time.Millisecond) // The first probe is due after a second.
+		if !slices.ContainsFunc(r.take(), func(each finished) bool { return each.label == "a1" }) {
+			t.Errorf("it still waits behind %s", name)
+		}
 	}
-	r.publish(r.endpoint("fgai", ""), "a1")
-	r.run(2 * time.Second)
-	r.expect("1s a1 succeeded")
+}
+
+func TestACancellationThatCannotStartIsNotTriedInATightLoop(t *testing.T) {
+	r := newRig(t, core.Config{})
+	r.settings[ids.Endpoint{1}] = core.Settings{Deleted: true}
+	r.publish(ids.Endpoint{1}, "a1")
+	r.core.Saved(r.now, r.core.Writes(r.now)[0], core.Applied)
+	r.core.Finish(r.now, r.core.Jobs(r.now)[0], core.Report{Ending: core.NotStarted})
+	if jobs := r.core.Jobs(r.now); len(jobs) > 0 {
+		t.Fatal("it was tried again at once")
+	}
+	r.run(time.Second)
+	r.expect("100ms a1 cancelled")
+}
+
+func TestDeliveriesThatExpireAtAnInactiveEndpointAreFreed(t *testing.T) {
+	r := newRig(t, core.Config{})
+	id := r.endpoint("fgai", "hold: 1s")
+	r.setStatus(id, policy.Paused)
+	live := func() uint64 {
+		r.publish(id, slices.Repeat([]string{"1"}, 5000)...)
+		r.run(5 * time.Second)
+		r.history, r.agenda, r.labels = nil, nil, map[int64]string{}
+		var memory runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&memory)
+		return memory.HeapObjects
+	}
+	if first, second := live(), live(); second > first+2500 {
+		t.Errorf("%d objects after one round of 5,000 expired deliveries, and %d after two", first, second)
+	}
 }
 
 func TestTheWindowGrowsToMaxInFlightAndShrinksWithTimeouts(t *testing.T) {
