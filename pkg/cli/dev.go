@@ -7,6 +7,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"os"
 	"strings"
 	"time"
 
@@ -70,6 +71,11 @@ func runDev(ctx context.Context, settings config.Settings, logger *zap.Logger, o
 		return err
 	}
 	defer kafkaListener.Close()
+	// The history must not outlive the Kafka that it points into.
+	if settings.DataDirectory, err = os.MkdirTemp("", "waybill-dev-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(settings.DataDirectory)
 	servers, err := embedded.Start(kafkaListener)
 	if err != nil {
 		return err

@@ -20,7 +20,7 @@ const OperatorKey = "the-operator-key-of-the-tests"
 type Installation struct {
 	// API is the operator's client of the process started last.
 	API
-	Prefix, Kafka, Redis string
+	Prefix, Kafka, Redis, DataDirectory string
 	// Environment is given to every command. A later entry overrides an earlier one.
 	Environment []string
 }
@@ -34,10 +34,10 @@ func Install(t testing.TB, topicArguments ...string) *Installation {
 // InstallOn uses the given servers.
 func InstallOn(t testing.TB, kafka, redis string, topicArguments ...string) *Installation {
 	t.Helper()
-	installed := &Installation{API: API{t: t, Key: OperatorKey}, Prefix: stack.Prefix(), Kafka: kafka, Redis: redis}
+	installed := &Installation{API: API{t: t, Key: OperatorKey}, Prefix: stack.Prefix(), Kafka: kafka, Redis: redis, DataDirectory: t.TempDir()}
 	installed.Environment = []string{
 		"WAYBILL_KAFKA_BROKERS=" + kafka, "WAYBILL_REDIS_URL=redis://" + redis, "WAYBILL_PREFIX=" + installed.Prefix,
-		"WAYBILL_LISTEN=127.0.0.1:0", "WAYBILL_OPERATOR_KEY=" + OperatorKey,
+		"WAYBILL_LISTEN=127.0.0.1:0", "WAYBILL_DATA_DIR=" + installed.DataDirectory, "WAYBILL_OPERATOR_KEY=" + OperatorKey,
 		"WAYBILL_ENCRYPTION_KEY=MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=",
 		"WAYBILL_EGRESS_ALLOW=127.0.0.0/8", "WAYBILL_EGRESS_CA_FILE=" + certificateFile(t),
 	}

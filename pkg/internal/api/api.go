@@ -25,8 +25,10 @@ import (
 )
 
 const (
-	maxBodyBytes    = 256 << 10
-	requestTimeout  = 30 * time.Second
+	maxBodyBytes = 256 << 10
+	bodyTimeout  = 30 * time.Second
+	// requestTimeout leaves room for the longest wait on the feed.
+	requestTimeout  = 45 * time.Second
 	requestIDHeader = "X-Request-Id"
 )
 
@@ -41,8 +43,16 @@ type API struct {
 	OperatorKey secret.Text
 	// Partitions returns how many partitions the deliveries topic has, and 0 until the service has started.
 	Partitions func() int32
+	// History returns nil until the history is open.
+	History func() *History
+	// Stopping is closed when the process begins to stop, which ends long polls.
+	Stopping  <-chan struct{}
+	Keyring   secret.Keyring
+	RateLimit int
+	PlannerID string
 
-	routes huma.API
+	routes   huma.API
+	limiters limiters
 }
 
 // verbatim writes a publisher's JSON as it came.
@@ -53,7 +63,9 @@ var verbatim = json.JoinOptions(
 // Handler returns the routes. Call it once.
 func (a *API) Handler() http.Handler {
 	config := huma.DefaultConfig("Waybill", version.Number)
-	config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", nil
+	config.OpenAPIPath, config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", "", nil
+	// A misspelt filter must not widen a list, or a replay.
+	config.RejectUnknownQueryParameters = true
 	config.Formats = map[string]huma.Format{"application/json": {
 		Marshal:   func(writer io.Writer, value any) error { return json.MarshalWrite(writer, value, verbatim) },
 		Unmarshal: func(body []byte, target any) error { return document.DecodeJSON(body, &target) },
@@ -70,6 +82,12 @@ func (a *API) Handler() http.Handler {
 	a.addProfileRoutes()
 	a.addEventRoutes()
 	a.addEndpointRoutes()
+	a.addDeliveryRoutes()
+	a.addResendRoutes()
+	a.addDeadLetterRoutes()
+	a.addOneStockRoutes()
+	a.addAuditRoutes()
+	mux.HandleFunc("GET /openapi.json", a.serveDocument)
 	mux.HandleFunc("/", func(writer http.ResponseWriter, request *http.Request) { unknownRoute(mux, writer, request) })
 
 	return http.HandlerFunc(func(writer http.ResponseWriter, request *http.Request) {
@@ -111,7 +129,11 @@ type route struct {
 	// status is that of a success. The default is 200, or 204 without a body.
 	status       int
 	maxBodyBytes int64
+	needsHistory historyNeed
+	tokenInBody  bool
 }
+
+func (r route) bodyLimit() int64 { return max(r.maxBodyBytes, maxBodyBytes) }
 
 // reply is a body, and a status if that is not the route's usual one.
 type reply[T any] struct {
@@ -133,11 +155,19 @@ type noContent struct{}
 func handle[Input, Output any](a *API, described route, handler func(context.Context, caller, *Input) (*Output, error)) {
 	operation := huma.Operation{
 		Method: described.method, Path: described.path, OperationID: described.name, Summary: described.summary,
-		DefaultStatus: described.status, MaxBodyBytes: max(described.maxBodyBytes, maxBodyBytes), BodyReadTimeout: requestTimeout,
+		DefaultStatus: described.status,
+		// admit has read the body by then.
+		MaxBodyBytes: -1, BodyReadTimeout: -1,
 		Security: []map[string][]string{{"key": {string(described.needs)}}},
 		// The decoder and the handlers check bodies, with messages that never quote a secret.
 		SkipValidateBody: true,
-		Middlewares:      huma.Middlewares{a.admit(described.needs)},
+		Middlewares:      huma.Middlewares{a.admit(described)},
+	}
+	if described.method == http.MethodPost {
+		operation.Parameters = []*huma.Param{{
+			Name: idempotencyHeader, In: "header", Schema: &huma.Schema{Type: huma.TypeString, MaxLength: new(255)},
+			Description: "For 24 hours, a repeat gets the first answer.",
+		}}
 	}
 	huma.Register(a.routes, operation, func(ctx context.Context, input *Input) (*Output, error) {
 		output, err := handler(ctx, ctx.Value(callerKey{}).(caller), input)

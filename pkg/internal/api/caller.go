@@ -7,9 +7,6 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-
-	"github.com/danielgtaylor/huma/v2"
-	"github.com/danielgtaylor/huma/v2/adapters/humago"
 )
 
 type scope string
@@ -29,6 +26,9 @@ type caller struct {
 	// partnerID is empty for an operator.
 	partnerID string
 	scopes    []string
+	// action and body are those of the request, for the audit log.
+	action string
+	body   []byte
 }
 
 // callerKey carries the caller from huma's middleware to its handler, which have no other way between them.
@@ -41,27 +41,6 @@ func (c caller) sees(partnerID string) bool { return c.operator() || c.partnerID
 func hashKey(key string) []byte {
 	sum := sha256.Sum256([]byte(key))
 	return sum[:]
-}
-
-// admit runs before the body is read, so that a stranger costs little.
-func (a *API) admit(needs scope) func(huma.Context, func(huma.Context)) {
-	return func(ctx huma.Context, next func(huma.Context)) {
-		request, writer := humago.Unwrap(ctx)
-		scheme, key, _ := strings.Cut(ctx.Header("Authorization"), " ")
-		if !strings.EqualFold(scheme, "Bearer") {
-			key = ""
-		}
-		admitted, err := a.authorize(ctx.Context(), strings.TrimSpace(key), needs)
-		if err != nil {
-			refusal := a.explain(err)
-			if refusal.status == http.StatusUnauthorized {
-				writer.Header().Set("WWW-Authenticate", "Bearer")
-			}
-			refusal.write(writer, request)
-			return
-		}
-		next(huma.WithValue(ctx, callerKey{}, admitted))
-	}
 }
 
 func (a *API) authorize(ctx context.Context, key string, needs scope) (caller, error) {

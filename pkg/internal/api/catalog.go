@@ -63,13 +63,13 @@ func (a *API) createEventType(ctx context.Context, who caller, input *struct{ Bo
 	return &reply[eventTypeView]{Body: viewEventType(&eventType)}, err
 }
 
-func (a *API) listEventTypes(_ context.Context, _ caller, input *Paging) (*reply[list[eventTypeView]], error) {
+func (a *API) listEventTypes(_ context.Context, who caller, input *Paging) (*reply[list[eventTypeView]], error) {
 	place := func(eventType *catalog.EventType) string { return placeByAge(eventType.CreatedAt, eventType.Name) }
-	return page(*input, "event_type", a.Registry.EventTypes(), place, infallible(viewEventType))
+	return page(*input, "event_type", a.catalogOf(who.partnerID), place, infallible(viewEventType))
 }
 
-func (a *API) getEventType(_ context.Context, _ caller, input *byName) (*reply[eventTypeView], error) {
-	eventType := a.Registry.EventType(input.Name)
+func (a *API) getEventType(_ context.Context, who caller, input *byName) (*reply[eventTypeView], error) {
+	eventType := a.typeOf(who.partnerID, input.Name)
 	if eventType == nil {
 		return nil, notFound("event type")
 	}

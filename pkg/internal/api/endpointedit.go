@@ -20,6 +20,9 @@ import (
 const (
 	signingHMAC    = "hmac"
 	signingEd25519 = "ed25519"
+
+	modePush = "push"
+	modePoll = "poll"
 )
 
 // edited is a stored endpoint, and which of its secrets the answer may show this once.
@@ -41,8 +44,18 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 	result.rotated = requested.applySecret(&endpoint, moment, contract.OverlapEnd(rules, moment))
 
 	destination := requested.applyTo(endpoint.Destination)
-	if destination.URL.URL == "" {
+	polled := requested.Mode == modePoll || requested.Mode == "" && endpoint.Poll
+	switch {
+	case polled && (requested.URL.value != "" || len(requested.TypeURLs.value) > 0):
+		return result, invalid("url: an endpoint with mode poll has none; give mode push with it")
+	case polled:
+		destination = registry.Destination{}
+	case destination.URL.URL == "":
 		return result, invalid("url: is required")
+	}
+	if polled && endpoint.Status == policy.PendingApproval {
+		// There is no URL left to approve.
+		endpoint.SetStatus(policy.Active, moment)
 	}
 	if requested.Status.given {
 		if endpoint.Status == policy.PendingApproval {
@@ -50,7 +63,7 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 		}
 		endpoint.SetStatus(policy.Status(requested.Status.value), moment)
 	}
-	gated := rules.URLApproval && !requested.by.operator()
+	gated := rules.URLApproval && !requested.by.operator() && !polled
 	switch moved := !sameURLs(destination, endpoint.Destination); {
 	case creating && gated, endpoint.Status == policy.PendingApproval && (requested.URL.given || requested.TypeURLs.given):
 		// Nothing has gone to this endpoint yet, so its secret can stay.
@@ -75,8 +88,8 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 
 func (a *API) applyPlainFields(endpoint *registry.Endpoint, requested edit) error {
 	if err := cmp.Or(
-		a.checkTypes("types", requested.Types.value, endpoint.Types),
-		a.checkTypes("type_urls", slices.Sorted(maps.Keys(requested.TypeURLs.value)), slices.Collect(maps.Keys(endpoint.TypeURLs))),
+		a.checkTypes(endpoint.PartnerID, "types", requested.Types.value, endpoint.Types),
+		a.checkTypes(endpoint.PartnerID, "type_urls", slices.Sorted(maps.Keys(requested.TypeURLs.value)), slices.Collect(maps.Keys(endpoint.TypeURLs))),
 	); err != nil {
 		return err
 	}
@@ -173,6 +186,7 @@ func checkCredentials(endpoint registry.Endpoint, destination registry.Destinati
 
 // putEndpoint makes sure that the endpoint can be sent to, and if it claims its URL, that no active one has it.
 func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint registry.Endpoint, claimsURL bool) (*registry.Target, error) {
+	endpoint.Poll = endpoint.URL.URL == ""
 	target, err := a.Registry.Compile(endpoint, a.Registry.Partner(endpoint.PartnerID))
 	if err != nil {
 		return nil, invalid("%v", err)
@@ -181,7 +195,7 @@ func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint
 		return nil, err
 	}
 	for _, other := range a.Registry.TargetsOf(endpoint.PartnerID) {
-		if !claimsURL || other.ID == endpoint.ID || other.URL.URL != endpoint.URL.URL {
+		if !claimsURL || endpoint.Poll || other.ID == endpoint.ID || other.URL.URL != endpoint.URL.URL {
 			continue
 		}
 		health, err := a.Ledger.Health(ctx, other.Partition, other.ID)

@@ -32,6 +32,7 @@ type EndpointFields struct {
 	Types       optional[[]string]               `json:"types,omitzero" doc:"Names from the catalog, and patterns such as order.* or *."`
 	Status      optional[string]                 `json:"status,omitzero" doc:"active, paused or disabled."`
 	Secret      secret.Text                      `json:"secret,omitzero" doc:"Waybill makes one up if it is left out. Giving another starts a rotation."`
+	Mode        string                           `json:"mode,omitzero" enum:"push,poll" doc:"An endpoint that is polled has no URL."`
 	Signing     string                           `json:"signing,omitzero" enum:"hmac,ed25519"`
 	Profile     optional[string]                 `json:"profile,omitzero" doc:"Operators only."`
 	Policy      optional[policy.Overlay]         `json:"policy,omitzero" doc:"Operators only."`
@@ -78,7 +79,7 @@ func (a *API) prepareEdit(ctx context.Context, who caller, changes endpointChang
 	if err := requested.checkPlainFields(); err != nil {
 		return requested, err
 	}
-	if changes.URL.given {
+	if changes.URL.value != "" {
 		if requested.destination.URL, err = a.parseAddress(ctx, "url", changes.URL.value); err != nil {
 			return requested, err
 		}
@@ -106,6 +107,10 @@ func (e *edit) checkPlainFields() error {
 		return invalid("status: must be active, paused or disabled")
 	case !slices.Contains([]string{"", signingHMAC, signingEd25519}, e.Signing):
 		return invalid("signing: must be hmac or ed25519")
+	case !slices.Contains([]string{"", modePush, modePoll}, e.Mode):
+		return invalid("mode: must be push or poll")
+	case e.Mode == modePoll && (e.URL.value != "" || len(e.TypeURLs.value) > 0):
+		return invalid("url: an endpoint with mode poll has none")
 	case e.HTTPMethod.value != "" && !slices.Contains(httpMethods, e.HTTPMethod.value):
 		return invalid("http_method: must be one of %s", strings.Join(httpMethods, ", "))
 	case len(e.Types.value) > maxTypes:
@@ -183,14 +188,14 @@ func (a *API) parseAuth(ctx context.Context, fields authFields) (auth registry.A
 }
 
 // checkTypes lets an endpoint keep a name that has left the catalog since.
-func (a *API) checkTypes(field string, patterns, had []string) error {
+func (a *API) checkTypes(partnerID, field string, patterns, had []string) error {
 	for _, pattern := range patterns {
 		start, open := strings.CutSuffix(pattern, ".*")
 		switch {
 		case pattern == "*", slices.Contains(had, pattern):
 		case event.ValidateType(start) != nil:
 			return invalid("%s: %.64q is not a type's name, a pattern such as order.*, or *", field, pattern)
-		case !open && a.Registry.EventType(pattern) == nil:
+		case !open && a.typeOf(partnerID, pattern) == nil:
 			return invalid("%s: %q is not in the catalog; GET /v1/event_types lists it", field, pattern)
 		}
 	}

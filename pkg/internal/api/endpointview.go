@@ -17,6 +17,7 @@ type endpointView struct {
 	Object           string                  `json:"object" enum:"webhook_endpoint"`
 	PartnerID        string                  `json:"partner_id"`
 	URL              *string                 `json:"url"`
+	Mode             string                  `json:"mode" enum:"push,poll"`
 	Types            []string                `json:"types"`
 	Status           policy.Status           `json:"status" enum:"active,paused,disabled,suspended,pending_approval"`
 	StatusReason     *string                 `json:"status_reason" doc:"manual, failing, gone, exhausted or url_approval. Null while active."`
@@ -67,7 +68,7 @@ func (a *API) viewEndpoint(ctx context.Context, target *registry.Target) (endpoi
 	view := endpointView{
 		ID: target.ID.String(), Object: "webhook_endpoint", PartnerID: target.PartnerID,
 		URL: orNull(target.URL.URL.Reveal()), Types: target.Types, TypeURLs: viewTypeURLs(target.Destination),
-		Status: cmp.Or(status, policy.Paused), StatusReason: orNull(reason), Signing: signingHMAC,
+		Status: cmp.Or(status, policy.Paused), StatusReason: orNull(reason), Signing: signingHMAC, Mode: modePush,
 		Policy: target.Policy, HTTPMethod: target.HTTPMethod, Auth: viewAuth(target.Private),
 		Filter: target.Filter, FilterError: filterError, RateLimit: target.RateLimit, MaxInFlight: target.Rules.MaxInFlight,
 		URLDecision: target.Decision, CreatedAt: target.CreatedAt, LastDeliveryAt: timeOrNull(health.LastAttempt),
@@ -76,6 +77,9 @@ func (a *API) viewEndpoint(ctx context.Context, target *registry.Target) (endpoi
 		view.Problem = target.Problem.Error()
 	} else {
 		view.Profile, view.Secret, view.PublicKey = target.Contract.Name, target.Secrets[0].Hint(), target.Secrets[0].PublicKey()
+	}
+	if target.Poll {
+		view.Mode = modePoll
 	}
 	if view.PublicKey != "" {
 		view.Signing = signingEd25519

@@ -181,7 +181,3 @@ func checkContacts(kind string, contacts registry.Contacts) error {
 	}
 	return nil
 }
-
-func (a *API) update(ctx context.Context, _ caller, decide func(*registry.Change) error) error {
-	return a.Registry.Update(ctx, decide)
-}

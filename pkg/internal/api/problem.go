@@ -30,6 +30,9 @@ func (e *apiError) GetStatus() int { return e.status }
 func (e *apiError) write(writer http.ResponseWriter, request *http.Request) {
 	e.Detail.RequestID = request.Header.Get(requestIDHeader)
 	writer.Header().Set("Content-Type", "application/json")
+	if e.status == http.StatusUnauthorized {
+		writer.Header().Set("WWW-Authenticate", "Bearer")
+	}
 	writer.WriteHeader(e.status)
 	_ = json.MarshalWrite(writer, e, verbatim) // The client has gone.
 }

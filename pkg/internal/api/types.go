@@ -68,3 +68,12 @@ func (either[First, Second]) Schema(schemas huma.Registry) *huma.Schema {
 		schemas.Schema(reflect.TypeFor[First](), true, ""), schemas.Schema(reflect.TypeFor[Second](), true, ""),
 	}}
 }
+
+// orNothing is an object or null, which huma cannot say of a pointer to a struct.
+type orNothing[T any] struct{ value *T }
+
+func (o orNothing[T]) MarshalJSONTo(encoder *jsontext.Encoder) error {
+	return json.MarshalEncode(encoder, o.value)
+}
+
+func (orNothing[T]) Schema(schemas huma.Registry) *huma.Schema { return optional[T]{}.Schema(schemas) }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -39,6 +40,10 @@ func withPipeline(ctx context.Context, settings config.Settings, logger *zap.Log
 	if settings.Keyring, err = secret.ParseKeyring(secret.Generate("")); err != nil {
 		return err
 	}
+	if settings.DataDirectory, err = os.MkdirTemp("", "waybill-bench-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(settings.DataDirectory)
 	cluster := broker.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
 	defer func() {
 		if failure := cleanUp(settings, cluster); failure != nil {

@@ -151,12 +151,20 @@ func (c Cluster) place(ctx context.Context, admin *kadm.Client, group Group, off
 func (c *Consumer) Poll(ctx context.Context, limit int) (kgo.Fetches, error) {
 	c.AllowRebalance()
 	fetches := c.PollRecords(ctx, limit)
-	for _, failure := range fetches.Errors() {
-		if ctx.Err() == nil || !errors.Is(failure.Err, ctx.Err()) {
-			return nil, fmt.Errorf("reading from Kafka: %s: %w", failure.Topic, failure.Err)
-		}
+	if err := FetchError(ctx, fetches); err != nil {
+		return nil, err
 	}
 	return fetches, nil
+}
+
+// FetchError returns the first error of a poll, other than the end of its context.
+func FetchError(ctx context.Context, fetches kgo.Fetches) error {
+	for _, failure := range fetches.Errors() {
+		if ctx.Err() == nil || !errors.Is(failure.Err, ctx.Err()) {
+			return fmt.Errorf("reading from Kafka: %s: %w", failure.Topic, failure.Err)
+		}
+	}
+	return nil
 }
 
 // Leave commits what is marked and leaves the group. It gives up if Kafka does not answer.

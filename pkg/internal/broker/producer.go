@@ -35,7 +35,10 @@ func (c Cluster) Producer() (*Producer, error) {
 			return func(written *kgo.Record, count int) int { return int(written.Partition) % count }
 		})),
 	)
-	return &Producer{client}, err
+	if err != nil {
+		return nil, err
+	}
+	return &Producer{client}, nil
 }
 
 // Write returns once Kafka has acknowledged every record, and waits while Kafka is away.

@@ -28,14 +28,16 @@ var AllRoles = []string{API, Fanout, Sender, Relay, Notifier}
 
 // Settings have been checked one by one. Whether a command has all that it needs is the command's question.
 type Settings struct {
-	Roles        []string
-	Listen       string
-	PublicURL    string
-	KafkaBrokers []string
-	Redis        *redis.Options
-	Prefix       names.Prefix
-	OperatorKey  secret.Text
-	Keyring      secret.Keyring
+	Roles         []string
+	Listen        string
+	PublicURL     string
+	KafkaBrokers  []string
+	Redis         *redis.Options
+	Prefix        names.Prefix
+	OperatorKey   secret.Text
+	Keyring       secret.Keyring
+	DataDirectory string
+	APIRateLimit  int
 
 	EgressAllow []netip.Prefix
 	// Roots is nil for the system's alone.
@@ -83,6 +85,10 @@ var definitions = []definition{
 		field(func(s *Settings) *secret.Text { return &s.OperatorKey }, operatorKey)},
 	{"encryption_key", "", "Base64 of 32 bytes, which encrypts secrets in Redis. A list rotates it, newest first.",
 		field(func(s *Settings) *secret.Keyring { return &s.Keyring }, keyring)},
+	{"data_dir", "./data", "Where the api role keeps the history. It can be deleted, and is then rebuilt from Kafka.",
+		field(func(s *Settings) *string { return &s.DataDirectory }, plain[string])},
+	{"api_rate_limit", "100", "Requests a second for each partner's key, in each api process. Bursts may be twice that.",
+		field(func(s *Settings) *int { return &s.APIRateLimit }, whole(1, 1_000_000, 1))},
 
 	{"egress_allow", "", "CIDRs that endpoints may use although they are not public.",
 		field(func(s *Settings) *[]netip.Prefix { return &s.EgressAllow }, listOf(network, 0))},

@@ -61,6 +61,7 @@ func (r *round) delivery(from *arrival, target *registry.Target) *kgo.Record {
 		Traceparent:     intake.Traceparent(record.Header(from.record, "traceparent")),
 		Source:          from.source,
 		RegistryVersion: r.Registry.Version(),
+		Polled:          target.Poll,
 	}
 	return delivery.Record(r.Cluster.Prefix, target.Partition)
 }

@@ -8,6 +8,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/oklog/ulid/v2"
 )
@@ -75,3 +76,20 @@ func ParseDelivery(text string) (Delivery, error) {
 func (d Delivery) Code() string { return ulid.ULID(d).String() }
 
 func (d Delivery) String() string { return "dlv_" + d.Code() }
+
+// Replay identifies a replay.
+type Replay [16]byte
+
+// NewReplay returns a fresh replay id.
+func NewReplay() Replay { return Replay(fresh()) }
+
+// ParseReplay reads the form that String writes.
+func ParseReplay(text string) (Replay, error) {
+	id, err := parse("rpl", text)
+	return Replay(id), err
+}
+
+func (r Replay) String() string { return "rpl_" + ulid.ULID(r).String() }
+
+// Time is when the id was made.
+func (r Replay) Time() time.Time { return ulid.ULID(r).Timestamp() }

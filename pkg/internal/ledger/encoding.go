@@ -22,6 +22,10 @@ import (
 
 func healthField(endpoint ids.Endpoint) string { return "health:" + endpoint.String() }
 
+func markField(source core.Source) string {
+	return "mark:" + hex.EncodeToString(source.ID[:]) + ":" + strconv.Itoa(int(source.Partition))
+}
+
 // encodeWrite returns script arguments: fields and values to set, and fields to remove.
 func encodeWrite(write *core.Write) (set, removed []any) {
 	for first, pointers := range write.Pages {
@@ -32,16 +36,18 @@ func encodeWrite(write *core.Write) (set, removed []any) {
 		}
 	}
 	for source, mark := range write.Marks {
-		field := "mark:" + hex.EncodeToString(source.ID[:]) + ":" + strconv.Itoa(int(source.Partition))
-		set = append(set, field, append(appendNumbers(nil, int64(mark.Epoch), mark.Offset), mark.Endpoint[:]...))
+		set = append(set, markField(source), append(appendNumbers(nil, int64(mark.Epoch), mark.Offset), mark.Endpoint[:]...))
 	}
 	for endpoint, health := range write.Health {
 		set = append(set, healthField(endpoint), appendNumbers(nil,
 			int64(health.Activation), int64(health.Halt), health.HaltedAt, flag(health.Retrying), flag(health.Alerted),
-			health.FailingSince, health.HeldUntil, int64(health.AcceptedSecret), health.LastAttempt))
+			health.FailingSince, health.HeldUntil, int64(health.AcceptedSecret), health.LastAttempt, flag(health.Down)))
 	}
 	for _, endpoint := range write.Forgotten {
 		removed = append(removed, healthField(endpoint))
+	}
+	for _, source := range write.Expired {
+		removed = append(removed, markField(source))
 	}
 	return set, removed
 }
@@ -144,7 +150,7 @@ func decodeHealth(value string) (core.Health, error) {
 	health := core.Health{
 		Activation: uint32(input.number()), Halt: core.Halt(input.number()), HaltedAt: input.number(),
 		Retrying: input.number() == 1, Alerted: input.number() == 1, FailingSince: input.number(),
-		HeldUntil: input.number(), AcceptedSecret: uint32(input.number()), LastAttempt: input.number(),
+		HeldUntil: input.number(), AcceptedSecret: uint32(input.number()), LastAttempt: input.number(), Down: input.number() == 1,
 	}
 	return health, input.err
 }

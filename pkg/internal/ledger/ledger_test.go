@@ -49,7 +49,7 @@ func TestWhatIsWrittenIsWhatTheNextOwnerReads(t *testing.T) {
 		Position: 1 << 53,
 		Marks:    map[core.Source]core.Mark{{ID: [16]byte{1}, Partition: 3}: {Epoch: -1, Offset: 9, Endpoint: ids.Endpoint{2}}},
 		Health: map[ids.Endpoint]core.Health{{2}: {
-			Activation: 1, Halt: core.HaltedFailing, HaltedAt: 3, Retrying: true, FailingSince: 4, HeldUntil: 5, AcceptedSecret: 6, LastAttempt: 7,
+			Activation: 1, Halt: core.HaltedFailing, HaltedAt: 3, Retrying: true, FailingSince: 4, HeldUntil: 5, AcceptedSecret: 6, LastAttempt: 7, Down: true,
 		}},
 	}
 	pages := map[int64][]core.Pointer{}
@@ -65,10 +65,11 @@ func TestWhatIsWrittenIsWhatTheNextOwnerReads(t *testing.T) {
 		}
 	}
 	claim, _ := r.claim()
-	r.write(claim, core.Write{Sequence: 1, Pages: pages, Marks: want.Marks, Health: map[ids.Endpoint]core.Health{{3}: {}}}, core.Applied)
+	r.write(claim, core.Write{Sequence: 1, Pages: pages, Marks: map[core.Source]core.Mark{{}: {}}, Health: map[ids.Endpoint]core.Health{{3}: {}}}, core.Applied)
 	r.store.Client.ScriptFlush(t.Context())
 	r.write(claim, core.Write{
 		Sequence: 2, Release: true, Position: want.Position, Pages: map[int64][]core.Pointer{0: nil}, Health: want.Health, Forgotten: []ids.Endpoint{{3}},
+		Marks: want.Marks, Expired: []core.Source{{}},
 	}, core.Applied)
 	if _, got := r.claim(); !cmp.Equal(got, want) {
 		t.Fatal(cmp.Diff(want, got))

@@ -30,6 +30,7 @@ type Metrics struct {
 	BreakersOpen      prometheus.Gauge
 	StrandedEndpoints prometheus.Gauge
 
+	HistoryLag    prometheus.Gauge
 	Relayed       prometheus.Counter
 	Notifications *prometheus.CounterVec
 
@@ -67,6 +68,7 @@ func New() *Metrics {
 		BreakersOpen:      gauge("breakers_open", "Endpoints that are down and get only probes."),
 		StrandedEndpoints: gauge("endpoints_stranded", "Endpoints whose deliveries wait because they are unknown or unreadable."),
 
+		HistoryLag:    gauge("history_lag_records", "Records in Kafka that this process's history has not read yet."),
 		Relayed:       counter("retries_relayed_total", "Retry records moved on from a delay topic."),
 		Notifications: counters("notifications_total", "Tries to send an alert, by channel and result.", "channel", "result"),
 

@@ -10,6 +10,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
@@ -29,12 +30,20 @@ type Delivery struct {
 	ID       ids.Delivery
 	Endpoint ids.Endpoint
 	// Event has its defaults filled in.
-	Event           event.Event
+	Event event.Event
+	// CreatedAt is the time of fan-out, in a resend too.
 	CreatedAt       time.Time
 	Traceparent     string
 	Source          Source
 	RegistryVersion int64
 	PriorAttempts   int32
+	// Polled means that the partner reads it from the feed, so the sender passes over it.
+	Polled bool
+}
+
+// Mark places the delivery among those of its source, so that a repeat can be told.
+func (d *Delivery) Mark() (core.Source, core.Mark) {
+	return core.Source{ID: d.Source.ID, Partition: d.Source.Partition}, core.Mark{Epoch: d.Source.Epoch, Offset: d.Source.Offset, Endpoint: d.Endpoint}
 }
 
 // Record addresses the delivery to its endpoint's partition.
@@ -62,6 +71,7 @@ func (d *Delivery) Record(prefix names.Prefix, partition int32) *kgo.Record {
 		"source_offset":    d.Source.Offset,
 		"registry_version": d.RegistryVersion,
 		"prior_attempts":   d.PriorAttempts,
+		"polled":           d.Polled,
 		"data":             d.Event.Data,
 	}))
 }
@@ -91,6 +101,7 @@ func DecodeDelivery(value []byte) (*Delivery, error) {
 		},
 		RegistryVersion: values["registry_version"].(int64),
 		PriorAttempts:   values["prior_attempts"].(int32),
+		Polled:          values["polled"].(bool),
 	}
 	copy(decoded.Source.ID[:], values["source_id"].([]byte))
 	var problems [3]error

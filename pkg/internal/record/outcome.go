@@ -1,6 +1,7 @@
 package record
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -53,6 +54,29 @@ func (o *Outcome) Record(prefix names.Prefix) *kgo.Record {
 	}))
 }
 
+// DecodeOutcome reads a record's value.
+func DecodeOutcome(value []byte) (*Outcome, error) {
+	values, err := decode(outcomeCodec, value)
+	if err != nil {
+		return nil, err
+	}
+	endpoint, err := ids.ParseEndpoint(values["endpoint_id"].(string))
+	return &Outcome{
+		DeliveryID:    values["delivery_id"].(string),
+		Endpoint:      endpoint,
+		Partition:     values["partition"].(int32),
+		Offset:        values["offset"].(int64),
+		Result:        values["result"].(string),
+		Attempt:       values["attempt"].(int32),
+		At:            time.UnixMilli(values["at"].(int64)),
+		Duration:      time.Duration(values["duration_micros"].(int64)) * time.Microsecond,
+		StatusCode:    int(values["status_code"].(int32)),
+		Error:         values["error"].(string),
+		Response:      values["response"].(string),
+		NextAttemptAt: values["next_attempt_at"].(int64),
+	}, err
+}
+
 // SkipReason says why a valid event got no delivery.
 type SkipReason string
 
@@ -76,4 +100,30 @@ func Skip(prefix names.Prefix, source *kgo.Record, skipped *event.Event, reason 
 		"partition":   source.Partition,
 		"offset":      source.Offset,
 	}))
+}
+
+// Skipped is what Skip wrote.
+type Skipped struct {
+	PartnerID, EventID, Type, DocumentID string
+	Reason                               SkipReason
+	At                                   time.Time
+	// Source is the event's record, as topic/partition/offset.
+	Source string
+}
+
+// IsSkip tells a skip from an outcome.
+func IsSkip(value []byte) bool { return holds(skipCodec, value) }
+
+// DecodeSkip reads a record's value.
+func DecodeSkip(value []byte) (Skipped, error) {
+	values, err := decode(skipCodec, value)
+	if err != nil {
+		return Skipped{}, err
+	}
+	return Skipped{
+		PartnerID: values["partner_id"].(string), EventID: values["event_id"].(string),
+		Type: values["type"].(string), DocumentID: values["document_id"].(string),
+		Reason: SkipReason(values["reason"].(string)), At: time.UnixMilli(values["at"].(int64)),
+		Source: fmt.Sprintf("%s/%d/%d", values["topic"], values["partition"], values["offset"]),
+	}, nil
 }

@@ -13,12 +13,14 @@ import (
 
 // Partner is a company that receives events.
 type Partner struct {
-	ID        string         `json:"id"`
-	Name      string         `json:"name"`
-	Profile   string         `json:"profile"`
-	Policy    policy.Overlay `json:"policy"`
-	Alerts    Alerts         `json:"alerts"`
-	CreatedAt time.Time      `json:"created_at"`
+	ID      string         `json:"id"`
+	Name    string         `json:"name"`
+	Profile string         `json:"profile"`
+	Policy  policy.Overlay `json:"policy"`
+	Alerts  Alerts         `json:"alerts"`
+	// OwnTypes are event types that are in this partner's catalog alone.
+	OwnTypes  []string  `json:"own_types,omitzero"`
+	CreatedAt time.Time `json:"created_at"`
 }
 
 // Alerts says who at a partner hears of what.
@@ -45,6 +47,8 @@ type Route struct {
 	Partition int32    `json:"partition"`
 	Types     []string `json:"types"`
 	Filter    string   `json:"filter,omitzero"`
+	// Poll is set for an endpoint without a URL, whose partner reads the feed.
+	Poll bool `json:"poll,omitzero"`
 	// Deleted keeps the fact on record: only a recorded deletion cancels deliveries.
 	Deleted bool `json:"deleted,omitzero"`
 }

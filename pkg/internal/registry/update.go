@@ -22,6 +22,9 @@ const maxUpdateTries = 200
 
 // Change gathers the writes of one update.
 type Change struct {
+	// Audit says who makes the change, and how. Update adds the objects and the time.
+	Audit AuditEntry
+
 	keyring secret.Keyring
 	// pairs has a field and its value, which is empty to remove it.
 	pairs []string
@@ -37,7 +40,8 @@ if current ~= ARGV[1] then return 0 end
 local time = redis.call('TIME')
 local version = string.format('%.0f', math.max(tonumber(current) + 1, time[1] * 1000 + math.floor(time[2] / 1000)))
 redis.call('SET', KEYS[4], '1', 'EX', 120)
-for index = 2, #ARGV, 2 do
+redis.call('XADD', KEYS[5], 'MAXLEN', '~', '100000', '*', 'entry', ARGV[2])
+for index = 3, #ARGV, 2 do
   if ARGV[index + 1] == '' then
     redis.call('HDEL', KEYS[2], ARGV[index])
   else
@@ -68,10 +72,15 @@ func (r *Registry) Update(ctx context.Context, decide func(*Change) error) error
 		if change.err != nil || len(change.pairs) == 0 {
 			return change.err
 		}
+		entry, err := change.auditEntry()
+		if err != nil {
+			return err
+		}
+		arguments = append(arguments, entry)
 		for _, each := range change.pairs {
 			arguments = append(arguments, each)
 		}
-		keys := append(r.keys(), r.key("receipt:"+rand.Text()))
+		keys := append(r.keys(), r.key("receipt:"+rand.Text()), r.key("audit"))
 		applied, err := updateScript.Run(ctx, r.client, keys, arguments...).Bool()
 		if err != nil {
 			return fmt.Errorf("writing the registry to Redis: %w", err)
@@ -134,6 +143,7 @@ func (c *Change) RemoveAPIKey(id string) { c.remove(kindAPIKey, id) }
 // AddEventTypes stores those that the catalog lacks.
 func (r *Registry) AddEventTypes(ctx context.Context, eventTypes []catalog.EventType) error {
 	return r.Update(ctx, func(change *Change) error {
+		change.Audit = AuditEntry{By: bySettings, Action: "loadCatalogs"}
 		for _, eventType := range eventTypes {
 			if r.EventType(eventType.Name) == nil {
 				eventType.CreatedAt = time.Now().UTC()
@@ -149,6 +159,7 @@ func (r *Registry) Reseal(ctx context.Context) (count int, _ error) {
 	old := slices.DeleteFunc(r.Targets(), func(target *Target) bool { return !target.sealedWithOldKey })
 	for batch := range slices.Chunk(old, 100) {
 		err := r.Update(ctx, func(change *Change) error {
+			change.Audit = AuditEntry{By: bySettings, Action: "rotateEncryptionKey"}
 			for _, listed := range batch {
 				if current := r.Target(listed.ID); current != nil && current.sealedWithOldKey {
 					change.PutEndpoint(current.Endpoint)

@@ -28,7 +28,6 @@ func (s *session) journal() {
 		return s.persist(s.working, "write to Kafka", func() (err error) {
 			if producer == nil {
 				if producer, err = s.Cluster.Producer(); err != nil {
-					producer = nil
 					return err
 				}
 			}

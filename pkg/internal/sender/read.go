@@ -34,6 +34,7 @@ func (s *session) read(consumer *broker.Consumer) error {
 // arrival is a delivery, a returning retry, or neither.
 type arrival struct {
 	place    payload.Place
+	written  time.Time
 	delivery *record.Delivery
 	retry    *record.Retry
 }
@@ -71,7 +72,7 @@ func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
 }
 
 func (s *session) decode(source *kgo.Record) (arrival, error) {
-	decoded := arrival{place: payload.Place{Partition: source.Partition, Offset: source.Offset}}
+	decoded := arrival{place: payload.Place{Partition: source.Partition, Offset: source.Offset}, written: source.Timestamp}
 	switch {
 	case source.Attrs.IsControl():
 	case record.IsRetry(source.Value):
@@ -83,7 +84,7 @@ func (s *session) decode(source *kgo.Record) (arrival, error) {
 	default:
 		value := bytes.Clone(source.Value)
 		delivery, err := record.DecodeDelivery(value)
-		if err != nil {
+		if err != nil || delivery.Polled {
 			return decoded, err
 		}
 		decoded.delivery = delivery
@@ -97,13 +98,13 @@ func (s *session) admit(now time.Time, read arrival) {
 	partition, offset := read.place.Partition, read.place.Offset
 	switch delivery := read.delivery; {
 	case delivery != nil:
-		pointer := core.Pointer{Offset: offset, Endpoint: delivery.Endpoint, Created: delivery.CreatedAt.UnixMilli()}
+		// Hold and retention run from the writing of this record, which for a resend is long after fan-out.
+		pointer := core.Pointer{Offset: offset, Endpoint: delivery.Endpoint, Created: read.written.UnixMilli()}
 		pointer.Attempts = delivery.PriorAttempts
 		if delivery.Event.DocumentID != "" {
 			pointer.Document = max(xxhash.Sum64String(delivery.Event.DocumentID), 1)
 		}
-		source := core.Source{ID: delivery.Source.ID, Partition: delivery.Source.Partition}
-		mark := core.Mark{Epoch: delivery.Source.Epoch, Offset: delivery.Source.Offset, Endpoint: delivery.Endpoint}
+		source, mark := delivery.Mark()
 		if s.loop.core.Read(now, partition, pointer, source, mark) {
 			s.Metrics.Repeats.Inc()
 		}

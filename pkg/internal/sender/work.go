@@ -2,6 +2,7 @@ package sender
 
 import (
 	"errors"
+	"net/http"
 
 	"go.uber.org/zap"
 
@@ -61,7 +62,12 @@ func (s *session) perform(current *task) {
 		current.result.Ending, current.result.Error = core.Loaded, string(current.job.GiveUp)
 		return
 	}
-	if target := s.Registry.Target(current.job.Endpoint); target.Settings().Policy != nil {
+	switch target := s.Registry.Target(current.job.Endpoint); {
+	case target.Settings().Policy == nil:
+	case target.Poll:
+		// The endpoint has changed to polling since, and the delivery is in its feed.
+		current.result.Ending, current.result.Status = core.Answered, http.StatusOK
+	default:
 		current.result = s.Attempts.Make(s.working, current.job, target, loaded.Delivery)
 	}
 	if current.result.Status/100 != 2 {

@@ -1,17 +1,30 @@
 package service
 
 import (
+	"context"
+	"fmt"
+	"sync"
+
+	"go.uber.org/zap"
+
 	"github.com/waybill-hq/waybill/pkg/internal/api"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/history"
+	"github.com/waybill-hq/waybill/pkg/internal/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/replay"
 )
 
-func (s *service) api(publisher *api.Publisher) *api.API {
+// historyCacheBytes holds the neighbours of the payloads that pages and replays read from Kafka.
+const historyCacheBytes = 32 << 20
+
+func (s *service) api(ctx context.Context, publisher *api.Publisher) *api.API {
 	if s.settings.OperatorKey == "" {
 		s.logger.Warn("WAYBILL_OPERATOR_KEY is not set, so only keys that were made earlier can use the API")
 	}
 	return &api.API{
 		Registry: s.registry, Ledger: s.ledger, Publisher: publisher, Guard: s.guard,
 		Logger: s.logger.Named(config.API), OperatorKey: s.settings.OperatorKey,
+		History: s.history.Load, Stopping: ctx.Done(), Keyring: s.settings.Keyring, RateLimit: s.settings.APIRateLimit, PlannerID: s.settings.PlannerID,
 		Partitions: func() int32 {
 			if deliveries := s.deliveries.Load(); deliveries != nil {
 				return deliveries.Partitions
@@ -19,4 +32,61 @@ func (s *service) api(publisher *api.Publisher) *api.API {
 			return 0
 		},
 	}
+}
+
+// historyRoles are the api role's work in the background. Whichever runs first opens the
+// history. It stays open across their restarts, until release is called after the last request.
+func (s *service) historyRoles() (_ []role, release func()) {
+	var opening sync.Mutex
+	closeHistory := func() {}
+	with := func(run func(context.Context, *api.History) error) func(context.Context) error {
+		return func(ctx context.Context) (err error) {
+			opening.Lock()
+			if s.history.Load() == nil {
+				if closeOpened, failure := s.openHistory(); failure != nil {
+					err = fmt.Errorf("opening the history in WAYBILL_DATA_DIR: %w", failure)
+				} else {
+					closeHistory = closeOpened
+				}
+			}
+			if opening.Unlock(); err != nil {
+				return err
+			}
+			return run(ctx, s.history.Load())
+		}
+	}
+	return []role{
+		{"history", with(func(ctx context.Context, past *api.History) error { return past.Run(ctx) })},
+		{"replay", with(func(ctx context.Context, past *api.History) error { return past.Replays.Run(ctx) })},
+	}, func() { closeHistory() }
+}
+
+func (s *service) openHistory() (release func(), _ error) {
+	logger := s.logger.Named("history")
+	admin, err := s.cluster.Admin()
+	if err != nil {
+		return nil, err
+	}
+	payloads, err := payload.NewStore(s.cluster, historyCacheBytes, s.metrics.PayloadFetches)
+	if err != nil {
+		admin.Close()
+		return nil, err
+	}
+	store, err := history.Open(s.settings.DataDirectory, s.deliveries.Load().ID.String(), logger)
+	if err != nil {
+		admin.Close()
+		payloads.Close()
+		return nil, err
+	}
+	feeder := &history.Feeder{Store: store, Cluster: s.cluster, Admin: admin, Lag: s.metrics.HistoryLag}
+	replays := replay.New(s.redis, s.registry, feeder, payloads)
+	s.history.Store(&api.History{Feeder: feeder, Replays: replays})
+	return func() {
+		replays.Close()
+		payloads.Close()
+		admin.Close()
+		if err := store.Close(); err != nil {
+			logger.Warn("could not close the history; the next start reads more of Kafka again", zap.Error(err))
+		}
+	}, nil
 }

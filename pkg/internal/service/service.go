@@ -40,7 +40,9 @@ type service struct {
 
 	// deliveries is nil until the servers have been found fit.
 	deliveries atomic.Pointer[topic.State]
-	readiness  readiness
+	// history is nil until the api role has opened it.
+	history   atomic.Pointer[api.History]
+	readiness readiness
 }
 
 // Run serves until ctx ends, and then stops cleanly. It waits for servers that are
@@ -75,7 +77,10 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 			return err
 		}
 		defer publisher.Close()
-		mux.Handle("/", s.api(publisher).Handler())
+		background, release := s.historyRoles()
+		defer release()
+		roles = append(roles, background...)
+		mux.Handle("/", s.api(ctx, publisher).Handler())
 	}
 	s.readiness.set(startPart, errors.New("starting"))
 	return s.serve(ctx, listener, mux, roles)
@@ -83,8 +88,17 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 
 // serve keeps answering until the roles have stopped, so that a draining process is not taken for a dead one.
 func (s *service) serve(ctx context.Context, listener net.Listener, handler http.Handler, roles []role) error {
+	// A server that is closed by force leaves its handlers running, and they use what Run closes next.
+	var requests sync.RWMutex
+	defer func() { requests.Lock() }()
+	tracked := http.HandlerFunc(func(writer http.ResponseWriter, request *http.Request) {
+		if requests.TryRLock() {
+			defer requests.RUnlock()
+			handler.ServeHTTP(writer, request)
+		}
+	})
 	server := &http.Server{
-		Handler: handler, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 90 * time.Second, IdleTimeout: 2 * time.Minute,
+		Handler: tracked, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 90 * time.Second, IdleTimeout: 2 * time.Minute,
 		MaxHeaderBytes: 64 << 10, ErrorLog: zap.NewStdLog(s.logger.Named("http")),
 	}
 	ctx, cancel := context.WithCancel(ctx)

@@ -134,6 +134,9 @@ func (c *Core) advance(now time.Time) {
 	if !now.Before(c.nextSweep) {
 		c.nextSweep = now.Add(sweepInterval)
 		for _, owned := range c.partitions {
+			for _, source := range owned.marks.Expire(now) {
+				owned.changes.needed, owned.changes.marks[source] = true, true
+			}
 			for _, each := range owned.order {
 				c.sweep(now, each)
 			}

@@ -57,7 +57,9 @@ type Health struct {
 	// Retrying is set from a failed attempt until a delivery ends.
 	Retrying bool
 	// Alerted is set from a failure alert until the next success.
-	Alerted      bool
+	Alerted bool
+	// Down shows that the breaker is open. A new owner starts with it closed.
+	Down         bool
 	FailingSince int64
 	// HeldUntil comes from the Retry-After of a 429.
 	HeldUntil      int64
@@ -86,10 +88,43 @@ func (h Health) Status(settings Settings) (policy.Status, string) {
 	return policy.Active, ""
 }
 
-// Source is one partition of an input topic.
+// Source is one partition of an input topic, or else has the partition Resent.
 type Source struct {
 	ID        [16]byte
 	Partition int32
+}
+
+const (
+	// Resent marks what the API wrote. The ID is then that of a replay, or zero for a single delivery, which has no mark.
+	Resent = -1
+	// ReplayLife is how long a replay can run. Its mark is kept for twice as long.
+	ReplayLife = 7 * 24 * time.Hour
+)
+
+// Marks has the last mark of each source.
+type Marks map[Source]Mark
+
+// Advance records a delivery, and returns false if it is a repeat.
+func (m Marks) Advance(source Source, mark Mark) bool {
+	if source == (Source{Partition: Resent}) {
+		return true
+	}
+	if last, seen := m[source]; seen && mark.compare(last) <= 0 {
+		return false
+	}
+	m[source] = mark
+	return true
+}
+
+// Expire removes the marks of replays that must have ended, and returns their sources.
+func (m Marks) Expire(now time.Time) (expired []Source) {
+	for source := range m {
+		if source.Partition == Resent && now.Sub(ids.Replay(source.ID).Time()) > 2*ReplayLife {
+			delete(m, source)
+			expired = append(expired, source)
+		}
+	}
+	return expired
 }
 
 // Mark is the last delivery read from a source. Fan-out writes in the order of marks,
@@ -134,6 +169,7 @@ type Write struct {
 	Health map[ids.Endpoint]Health
 	// Forgotten lists deleted endpoints whose health is to be removed.
 	Forgotten []ids.Endpoint
+	Expired   []Source
 
 	owner   *partition
 	sent    time.Time

@@ -101,6 +101,7 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 	if entry.Result == Retrying || entry.Result == Succeeded || len(target.retrying) <= 1 {
 		target.health.Retrying = entry.Result == Retrying
 	}
+	target.health.Down = target.breaker.open()
 	entry.health = target.health
 	owner.unrecorded++
 	owner.unsaved++

@@ -11,7 +11,7 @@ import (
 type partition struct {
 	number   int32
 	position int64
-	marks    map[Source]Mark
+	marks    Marks
 	// pages has what the ledger should hold: a delivery leaves it when Kafka has recorded its end.
 	pages     map[int64][]*delivery
 	endpoints map[ids.Endpoint]*endpoint
@@ -97,6 +97,10 @@ func (c *Core) Claim(now time.Time, number int32, ledger Ledger) {
 	for _, id := range sortedEndpoints(ledger.Health) {
 		known := claimed.endpoint(id)
 		known.health, known.recordedHealth = ledger.Health[id], ledger.Health[id]
+		if known.health.Down {
+			known.health.Down, known.recordedHealth.Down = false, false
+			claimed.touchHealth(id)
+		}
 	}
 	for _, pointer := range ledger.Pointers {
 		// The retry's record may have come back to the former owner.
@@ -133,10 +137,10 @@ func (c *Core) Read(now time.Time, number int32, pointer Pointer, source Source,
 	if owned == nil {
 		return false
 	}
-	if last, seen := owned.marks[source]; seen && mark.compare(last) <= 0 {
+	if !owned.marks.Advance(source, mark) {
 		return true
 	}
-	owned.marks[source], owned.changes.marks[source] = mark, true
+	owned.changes.marks[source] = true
 	_, known := owned.endpoints[pointer.Endpoint]
 	target := owned.endpoint(pointer.Endpoint)
 	added := target.add(pointer)

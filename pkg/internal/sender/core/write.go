@@ -41,7 +41,11 @@ func (p *partition) nextWrite(now time.Time, release bool) *Write {
 		write.Pages[first] = pointers
 	}
 	for source := range changed.marks {
-		write.Marks[source] = p.marks[source]
+		if mark, kept := p.marks[source]; kept {
+			write.Marks[source] = mark
+		} else {
+			write.Expired = append(write.Expired, source)
+		}
 	}
 	for id := range changed.health {
 		if known := p.endpoints[id]; known != nil {

@@ -1,0 +1,197 @@
+package history
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/go-json-experiment/json"
+
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
+)
+
+const maxAttempts = 100
+
+// Log is a partition of one of the topics that feed the history, which is named without the prefix.
+type Log struct {
+	Topic     string
+	Partition int32
+}
+
+// progress is how far a log has been read. For deliveries it also has what the next record is judged by.
+type progress struct {
+	Log     Log
+	Next    int64
+	Created int64
+	Marks   []storedMark
+
+	marks core.Marks
+}
+
+type storedMark struct {
+	Source core.Source
+	Mark   core.Mark
+}
+
+func (s *Store) loadProgress() (map[Log]*progress, error) {
+	all := map[Log]*progress{}
+	return all, scan(s.database, []byte{keyProgress}, []byte{keyProgress + 1}, func(_, value []byte) (bool, error) {
+		loaded := &progress{marks: core.Marks{}}
+		err := json.Unmarshal(value, loaded)
+		for _, each := range loaded.Marks {
+			loaded.marks[each.Source] = each.Mark
+		}
+		all[loaded.Log] = loaded
+		return true, err
+	})
+}
+
+// ingest is one atomic write. It gathers rows first, so that a delivery that arrives with its outcome is written once.
+type ingest struct {
+	database *pebble.DB
+	batch    *pebble.Batch
+	rows     map[rowPlace]*changedRow
+	// added finds a delivery whose id is not in the database yet.
+	added map[ids.Delivery]*Row
+	moved map[*progress]bool
+}
+
+type rowPlace struct {
+	endpoint ids.Endpoint
+	offset   int64
+}
+
+type changedRow struct {
+	*Row
+	isNew bool
+	was   Status
+}
+
+func (s *Store) begin() *ingest {
+	return &ingest{
+		database: s.database, batch: s.database.NewBatch(),
+		rows: map[rowPlace]*changedRow{}, added: map[ids.Delivery]*Row{}, moved: map[*progress]bool{},
+	}
+}
+
+func (i *ingest) advance(log *progress, next int64) { log.Next, i.moved[log] = next, true }
+
+func (i *ingest) row(endpoint ids.Endpoint, offset int64) (*Row, error) {
+	if changed := i.rows[rowPlace{endpoint, offset}]; changed != nil {
+		return changed.Row, nil
+	}
+	row, err := readRow(i.database, endpoint, offset)
+	if row != nil {
+		i.rows[rowPlace{endpoint, offset}] = &changedRow{Row: row, was: row.Status}
+	}
+	return row, err
+}
+
+// delivery drops repeats by the sender's own rule, so that the two agree on which record counts.
+func (i *ingest) delivery(log *progress, offset int64, delivery *record.Delivery) error {
+	if !log.marks.Advance(delivery.Mark()) {
+		return nil
+	}
+	log.Created = max(log.Created, delivery.CreatedAt.UnixMilli())
+	row := &Row{Endpoint: delivery.Endpoint, Offset: offset, Created: log.Created, Type: delivery.Event.Type, DocumentID: delivery.Event.DocumentID}
+	i.rows[rowPlace{row.Endpoint, offset}] = &changedRow{Row: row, isNew: true}
+
+	subject, err := i.original(delivery)
+	if subject != nil {
+		row.Original = &subject.Offset
+	} else {
+		subject, i.added[delivery.ID], row.EventID = row, row, delivery.Event.ID
+		if delivery.Event.CorrelationID != delivery.Event.ID {
+			row.CorrelationID = delivery.Event.CorrelationID
+		}
+	}
+	subject.Status, subject.Latest, subject.Reason, subject.EndedAt, subject.NextAttemptAt = Pending, offset, "", 0, 0
+	if delivery.Polled {
+		subject.Status = Succeeded
+	}
+	return err
+}
+
+// original returns the row that a resend belongs to, or nil for any other delivery.
+func (i *ingest) original(delivery *record.Delivery) (*Row, error) {
+	if delivery.Source.Partition != core.Resent {
+		return nil, nil
+	}
+	if row := i.added[delivery.ID]; row != nil {
+		return row, nil
+	}
+	var offset int64
+	if found, err := get(i.database, idKey(delivery.Endpoint, delivery.ID), &offset); err != nil || !found {
+		return nil, err
+	}
+	return i.row(delivery.Endpoint, offset)
+}
+
+// outcome must come after its delivery. It passes over one whose delivery has expired.
+func (i *ingest) outcome(outcome *record.Outcome) error {
+	row, err := i.row(outcome.Endpoint, outcome.Offset)
+	if row != nil && row.Original != nil {
+		row, err = i.row(outcome.Endpoint, *row.Original)
+	}
+	if row == nil {
+		return err
+	}
+	attempt := Attempt{outcome.Attempt, outcome.At.UnixMilli(), outcome.Duration.Microseconds(), outcome.StatusCode, outcome.Error, outcome.Response}
+	if attempt.Number > 0 && !slices.Contains(row.Attempts, attempt) {
+		row.Attempts = append(row.Attempts[max(0, len(row.Attempts)+1-maxAttempts):], attempt)
+	}
+	if outcome.Offset != row.Latest {
+		return nil
+	}
+	row.Status, row.NextAttemptAt, row.Reason, row.EndedAt = Pending, outcome.NextAttemptAt, "", 0
+	switch result := core.Result(outcome.Result); {
+	case result == core.Succeeded:
+		row.Status = Succeeded
+	case result == core.Cancelled:
+		row.Status = Cancelled
+	case result.DeadLetter():
+		row.Status, row.Reason, row.EndedAt = Failed, outcome.Result, outcome.At.Add(outcome.Duration).UnixMilli()
+	}
+	return nil
+}
+
+func (i *ingest) commit() error {
+	defer i.batch.Close()
+	var problems []error
+	note := func(err error) {
+		if err != nil {
+			problems = append(problems, err)
+		}
+	}
+	for _, row := range i.rows {
+		note(put(i.batch, rowKey(row.Endpoint, row.Offset), row.Row))
+		if row.isNew {
+			for _, key := range row.fixedKeys() {
+				note(i.batch.Set(key, nil, nil))
+			}
+		}
+		if row.was != row.Status {
+			note(i.batch.Set(row.indexKey(keyStatus, string(row.Status)), nil, nil))
+			if !row.isNew {
+				note(i.batch.Delete(row.indexKey(keyStatus, string(row.was)), nil))
+			}
+		}
+	}
+	for id, row := range i.added {
+		note(put(i.batch, idKey(row.Endpoint, id), row.Offset))
+	}
+	for log := range i.moved {
+		log.Marks = log.Marks[:0]
+		for source, mark := range log.marks {
+			log.Marks = append(log.Marks, storedMark{source, mark})
+		}
+		note(put(i.batch, fmt.Appendf([]byte{keyProgress}, "%s/%d", log.Log.Topic, log.Log.Partition), log))
+	}
+	if len(problems) > 0 {
+		return errors.Join(problems...)
+	}
+	return i.batch.Commit(pebble.NoSync)
+}
