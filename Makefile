@@ -30,7 +30,7 @@ lint: $(GOLANGCI) ## Compile, vet and lint all code, tests included
 	cd test/interop && go vet -tags full ./... && ../../$(GOLANGCI) run
 
 generate: ## Rewrite schemas/openapi.json and the table in docs/settings.md from the code
-	go test ./test/e2e -count=1 -run 'IsCurrent' -update
+	go test ./test/e2e ./pkg/internal/config -count=1 -run IsCurrent -update
 
 check-api: ## Run schemathesis (pip install schemathesis) against the OpenAPI document
 	go test -tags schemathesis ./test/e2e -count=1 -run Schemathesis -v

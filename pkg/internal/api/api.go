@@ -146,7 +146,7 @@ type defaulter interface{ defaultTo(status int) }
 
 func (r *reply[T]) defaultTo(status int) { r.Status = cmp.Or(r.Status, status) }
 
-func answer[T any](body T) (*reply[T], error) { return &reply[T]{Body: body}, nil }
+func answer[T any](body T) *reply[T] { return &reply[T]{Body: body} }
 
 // noContent is the output of an operation that answers 204.
 type noContent struct{}

@@ -51,5 +51,5 @@ func (a *API) listAudit(ctx context.Context, _ caller, input *Paging) (*reply[li
 	for _, entry := range entries {
 		result.Data = append(result.Data, auditView{"audit_entry", entry})
 	}
-	return answer(result)
+	return answer(result), nil
 }

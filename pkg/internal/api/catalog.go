@@ -60,7 +60,7 @@ func (a *API) createEventType(ctx context.Context, who caller, input *struct{ Bo
 		}
 		return putEventType(change, &eventType, input.Body.EventTypeFields)
 	})
-	return &reply[eventTypeView]{Body: viewEventType(&eventType)}, err
+	return answer(viewEventType(&eventType)), err
 }
 
 func (a *API) listEventTypes(_ context.Context, who caller, input *Paging) (*reply[list[eventTypeView]], error) {
@@ -73,7 +73,7 @@ func (a *API) getEventType(_ context.Context, who caller, input *byName) (*reply
 	if eventType == nil {
 		return nil, notFound("event type")
 	}
-	return answer(viewEventType(eventType))
+	return answer(viewEventType(eventType)), nil
 }
 
 func (a *API) updateEventType(ctx context.Context, who caller, input *eventTypePatch) (*reply[eventTypeView], error) {
@@ -86,7 +86,7 @@ func (a *API) updateEventType(ctx context.Context, who caller, input *eventTypeP
 		eventType = *stored
 		return putEventType(change, &eventType, input.Body)
 	})
-	return &reply[eventTypeView]{Body: viewEventType(&eventType)}, err
+	return answer(viewEventType(&eventType)), err
 }
 
 func (a *API) deleteEventType(ctx context.Context, who caller, input *byName) (*noContent, error) {

@@ -96,7 +96,7 @@ func (a *API) listDeadLetters(_ context.Context, _ caller, input *lettersInput) 
 		}
 		result.Data = append(result.Data, view)
 	}
-	return answer(result)
+	return answer(result), nil
 }
 
 // replayDeadLetters goes by deliveries that are still failed, so that one that was sent again since is left alone.

@@ -82,7 +82,7 @@ func (a *API) listDeliveries(ctx context.Context, who caller, input *deliveriesI
 		}
 		result.Data = append(result.Data, view)
 	}
-	return answer(result)
+	return answer(result), nil
 }
 
 func (a *API) findDelivery(target *registry.Target, id string) (*history.Row, error) {
@@ -107,5 +107,5 @@ func (a *API) getDelivery(ctx context.Context, who caller, input *deliveryInput)
 		return nil, err
 	}
 	view, _, err := a.viewerOf(target).view(ctx, row)
-	return &reply[deliveryView]{Body: view}, err
+	return answer(view), err
 }

@@ -83,7 +83,7 @@ func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput
 		}
 		result.IDs = append(result.IDs, published.ID)
 	}
-	return &reply[accepted]{Body: result}, a.Publisher.Publish(ctx, events, intake.Traceparent([]byte(input.Traceparent)))
+	return answer(result), a.Publisher.Publish(ctx, events, intake.Traceparent([]byte(input.Traceparent)))
 }
 
 func splitBatch(body []byte) (_ []jsontext.Value, batched bool, _ error) {

@@ -57,7 +57,7 @@ func (a *API) readFeed(ctx context.Context, who caller, input *feedInput) (*repl
 		result.Data, query.From = append(result.Data, view), each.offset+1
 	}
 	result.NextCursor = offsetCursor(kind, query.From)
-	return answer(result)
+	return answer(result), nil
 }
 
 func (a *API) feedQuery(target *registry.Target, kind string, input *feedInput) (query history.Query, wait time.Duration, err error) {

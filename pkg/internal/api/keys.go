@@ -63,7 +63,7 @@ func (a *API) createKey(ctx context.Context, who caller, input *struct{ Body new
 	view := viewKey(&stored)
 	view.Key = stored.ID + keySeparator + rand.Text()
 	stored.Hash = hashKey(view.Key)
-	return &reply[keyView]{Body: view}, a.update(ctx, who, func(change *registry.Change) error {
+	return answer(view), a.update(ctx, who, func(change *registry.Change) error {
 		if stored.PartnerID != "" && a.Registry.Partner(stored.PartnerID) == nil {
 			return invalid("partner_id: there is no partner %.64q", stored.PartnerID)
 		}

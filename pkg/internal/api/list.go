@@ -69,7 +69,7 @@ func page[Item, View any](paging Paging, kind string, items []Item, place func(I
 		}
 		result.Data = append(result.Data, shown)
 	}
-	return answer(result)
+	return answer(result), nil
 }
 
 func placeByAge(created time.Time, id string) string {

@@ -114,7 +114,7 @@ func (a *API) createWebhook(ctx context.Context, who caller, input *struct{ Body
 	}
 	view := viewWebhook(created.Body)
 	view.HashKey = created.Body.Secret
-	return answer(view)
+	return answer(view), nil
 }
 
 func (a *API) setWebhookStatus(ctx context.Context, who caller, input *webhookStatusInput) (*reply[webhookView], error) {
@@ -131,12 +131,12 @@ func (a *API) setWebhookStatus(ctx context.Context, who caller, input *webhookSt
 	if err != nil {
 		return nil, err
 	}
-	return answer(viewWebhook(updated.Body))
+	return answer(viewWebhook(updated.Body)), nil
 }
 
 func (a *API) createTopic(ctx context.Context, who caller, input *struct{ Body newTopic }) (*reply[topicView], error) {
 	name := input.Body.Topic
-	return &reply[topicView]{Body: topicView{name}}, a.update(ctx, who, func(change *registry.Change) error {
+	return answer(topicView{name}), a.update(ctx, who, func(change *registry.Change) error {
 		stored, err := a.findSite(who, input.Body.Site)
 		if err != nil {
 			return err

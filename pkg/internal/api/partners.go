@@ -65,7 +65,7 @@ func (a *API) createPartner(ctx context.Context, who caller, input *struct{ Body
 		}
 		return a.putPartner(change, &partner, input.Body.PartnerFields)
 	})
-	return &reply[partnerView]{Body: viewPartner(&partner)}, err
+	return answer(viewPartner(&partner)), err
 }
 
 // addressable refuses the two names that cannot be a segment of a URL's path.
@@ -86,7 +86,7 @@ func (a *API) getPartner(_ context.Context, _ caller, input *byID) (*reply[partn
 	if partner == nil {
 		return nil, notFound("partner")
 	}
-	return answer(viewPartner(partner))
+	return answer(viewPartner(partner)), nil
 }
 
 func (a *API) updatePartner(ctx context.Context, who caller, input *partnerPatch) (*reply[partnerView], error) {
@@ -99,7 +99,7 @@ func (a *API) updatePartner(ctx context.Context, who caller, input *partnerPatch
 		partner = *stored
 		return a.putPartner(change, &partner, input.Body)
 	})
-	return &reply[partnerView]{Body: viewPartner(&partner)}, err
+	return answer(viewPartner(&partner)), err
 }
 
 func (a *API) deletePartner(ctx context.Context, who caller, input *byID) (*noContent, error) {

@@ -47,7 +47,7 @@ func (a *API) createProfile(ctx context.Context, who caller, input *rawInput) (*
 	if err != nil {
 		return nil, invalid("%v", err)
 	}
-	return &reply[profileView]{Body: viewProfile(compiled)}, a.update(ctx, who, func(change *registry.Change) error {
+	return answer(viewProfile(compiled)), a.update(ctx, who, func(change *registry.Change) error {
 		if a.Registry.Profile(compiled.Name) != nil {
 			return conflict("name: the profile %s exists; add the new one under another name, and move partners to it", compiled.Name)
 		}

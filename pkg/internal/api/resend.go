@@ -90,7 +90,7 @@ func (a *API) testEndpoint(ctx context.Context, who caller, input *testInput) (*
 	}
 	view := outline(&history.Row{Endpoint: target.ID, EventID: id, Type: chosen.Name, Created: moment.UnixMilli(), Status: history.Pending})
 	view.Data = jsontext.Value(delivery.Event.Data)
-	return &reply[deliveryView]{Body: view}, a.History().Replays.Send(ctx, target, &delivery)
+	return answer(view), a.History().Replays.Send(ctx, target, &delivery)
 }
 
 func (a *API) typeToTest(target *registry.Target, name string) (*catalog.EventType, error) {
@@ -121,7 +121,7 @@ func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (
 		return nil, conflict("%v", err)
 	}
 	view.Status, view.FailureReason = history.Pending, ""
-	return &reply[deliveryView]{Body: view}, err
+	return answer(view), err
 }
 
 // replayDeliveries takes each filter from the body, or else from the query.
@@ -146,7 +146,7 @@ func (a *API) startReplay(ctx context.Context, job *replay.Job, endpoints []ids.
 	if errors.Is(err, replay.ErrTooMany) {
 		return nil, problem(http.StatusTooManyRequests, "rate_limited", "%v", err)
 	}
-	return &reply[replayView]{Body: viewReplay(job)}, err
+	return answer(viewReplay(job)), err
 }
 
 func (a *API) getReplay(ctx context.Context, who caller, input *byID) (*reply[replayView], error) {
@@ -157,5 +157,5 @@ func (a *API) getReplay(ctx context.Context, who caller, input *byID) (*reply[re
 	if job == nil || !who.sees(job.PartnerID) {
 		return nil, notFound("replay")
 	}
-	return answer(viewReplay(job))
+	return answer(viewReplay(job)), nil
 }

@@ -72,5 +72,5 @@ func (a *API) traceEvent(ctx context.Context, who caller, input *traceInput) (*r
 	if trace.Status == "" {
 		return nil, notFound("event in the history; one that was published a moment ago may not have been read yet")
 	}
-	return answer(trace)
+	return answer(trace), nil
 }

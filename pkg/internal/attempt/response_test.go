@@ -36,22 +36,25 @@ func TestAnswers(t *testing.T) {
 		status  int
 		text    string
 	}{
-		"204":             {func(writer http.ResponseWriter, _ *http.Request) { writer.WriteHeader(204) }, 204, ""},
-		"299":             {func(writer http.ResponseWriter, _ *http.Request) { writer.WriteHeader(299) }, 299, ""},
-		"103 and then":    {func(writer http.ResponseWriter, _ *http.Request) { writer.WriteHeader(103); writer.WriteHeader(200) }, 200, ""},
+		"204": {func(writer http.ResponseWriter, _ *http.Request) { writer.WriteHeader(http.StatusNoContent) }, 204, ""},
+		"299": {func(writer http.ResponseWriter, _ *http.Request) { writer.WriteHeader(299) }, 299, ""},
+		"103 and then": {func(writer http.ResponseWriter, _ *http.Request) {
+			writer.WriteHeader(http.StatusEarlyHints)
+			writer.WriteHeader(http.StatusOK)
+		}, 200, ""},
 		"an endless body": {stream(200, 0), 200, "more more"},
 		"a dripping body": {stream(200, 50*time.Millisecond), 200, "more"},
-		"a 302":           {http.RedirectHandler("/elsewhere?token=xyz", 302).ServeHTTP, 302, "a redirect to /elsewhere, which"},
-		"a 307":           {http.RedirectHandler("/elsewhere", 307).ServeHTTP, 307, "a redirect to /elsewhere, which"},
+		"a 302":           {http.RedirectHandler("/elsewhere?token=xyz", http.StatusFound).ServeHTTP, 302, "a redirect to /elsewhere, which"},
+		"a 307":           {http.RedirectHandler("/elsewhere", http.StatusTemporaryRedirect).ServeHTTP, 307, "a redirect to /elsewhere, which"},
 		"5 MB, not UTF-8": {func(writer http.ResponseWriter, _ *http.Request) {
-			http.Error(writer, "caf\xe9\x00\x1b"+strings.Repeat("é", 5<<19), 500)
+			http.Error(writer, "caf\xe9\x00\x1b"+strings.Repeat("é", 5<<19), http.StatusInternalServerError)
 		}, 500, "caf\ufffd\ufffd\ufffdéé"},
 		"huge headers": {func(writer http.ResponseWriter, _ *http.Request) {
 			writer.Header().Set("X-Huge", strings.Repeat("x", 2<<20))
-			writer.WriteHeader(500)
+			writer.WriteHeader(http.StatusInternalServerError)
 		}, 0, "the request to 127.0.0.1 failed"},
 		"an echo of the URL": {func(writer http.ResponseWriter, request *http.Request) {
-			http.Error(writer, "no "+request.RequestURI+" or "+request.FormValue("token"), 404)
+			http.Error(writer, "no "+request.RequestURI+" or "+request.FormValue("token"), http.StatusNotFound)
 		}, 404, "no /hook?token=[secret] or [secret]"},
 	} {
 		for protocol, adjust := range map[string][]func(*httptest.Server){"HTTP/1.1": nil, "HTTP/2": {withHTTP2}} {

@@ -129,11 +129,8 @@ func deleteKeys(ctx context.Context, settings config.Settings) error {
 	redis := service.ConnectRedis(settings)
 	defer redis.Close()
 	// Gathering first keeps the scan's cursor valid on servers that count by position.
-	var keys []string
 	scan := redis.Scan(ctx, 0, settings.Prefix.KeyPattern(), 10_000).Iterator()
-	for scan.Next(ctx) {
-		keys = append(keys, scan.Val())
-	}
+	keys := slices.Collect(scan.Vals(ctx))
 	for batch := range slices.Chunk(keys, 1000) {
 		if err := redis.Unlink(ctx, batch...).Err(); err != nil {
 			return err

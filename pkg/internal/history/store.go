@@ -61,6 +61,10 @@ func openAs(path, identity string, logger *zap.Logger) (*pebble.DB, error) {
 		MemTableSize: 16 << 20, CacheSize: 64 << 20, FormatMajorVersion: pebble.FormatNewest,
 		L0CompactionThreshold: 4, L0StopWritesThreshold: 100,
 		Logger: pebbleLog{logger.Sugar()},
+		// Pebble would end the process, and with it the sender. The read that met the damage fails instead.
+		EventListener: &pebble.EventListener{DataCorruption: func(damage pebble.DataCorruptionInfo) {
+			logger.Error("the history is damaged; stop the process and delete WAYBILL_DATA_DIR to have it rebuilt", zap.Error(damage.Details))
+		}},
 	})
 	if err != nil {
 		return nil, err
