@@ -85,24 +85,25 @@ func (a *API) listDeliveries(ctx context.Context, who caller, input *deliveriesI
 	return answer(result), nil
 }
 
-func (a *API) findDelivery(target *registry.Target, id string) (*history.Row, error) {
-	parsed, err := ids.ParseDelivery(id)
+// findDelivery finds the endpoint with findEndpoint or liveEndpoint.
+func (a *API) findDelivery(who caller, input *deliveryInput, find func(caller, string) (*registry.Target, error)) (*registry.Target, *history.Row, error) {
+	target, err := find(who, input.ID)
 	if err != nil {
-		return nil, notFound("delivery")
+		return nil, nil, err
 	}
-	row, err := a.History().Store.Delivery(target.ID, parsed)
+	id, err := ids.ParseDelivery(input.DeliveryID)
+	if err != nil {
+		return nil, nil, notFound("delivery")
+	}
+	row, err := a.History().Store.Delivery(target.ID, id)
 	if err == nil && row == nil {
 		err = notFound("delivery")
 	}
-	return row, err
+	return target, row, err
 }
 
 func (a *API) getDelivery(ctx context.Context, who caller, input *deliveryInput) (*reply[deliveryView], error) {
-	target, err := a.findEndpoint(who, input.ID)
-	if err != nil {
-		return nil, err
-	}
-	row, err := a.findDelivery(target, input.DeliveryID)
+	target, row, err := a.findDelivery(who, input, a.findEndpoint)
 	if err != nil {
 		return nil, err
 	}

@@ -105,11 +105,7 @@ func (a *API) typeToTest(target *registry.Target, name string) (*catalog.EventTy
 }
 
 func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (*reply[deliveryView], error) {
-	target, err := a.liveEndpoint(who, input.ID)
-	if err != nil {
-		return nil, err
-	}
-	row, err := a.findDelivery(target, input.DeliveryID)
+	target, row, err := a.findDelivery(who, input, a.liveEndpoint)
 	if err != nil {
 		return nil, err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/client"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 	"github.com/waybill-hq/waybill/pkg/verify"
 )
 
@@ -77,11 +78,11 @@ func (d *Demo) Publish(ctx context.Context, api client.Client) error {
 					return err
 				}
 			}
-			if !wait(ctx, stepInterval) {
+			if !wait.For(ctx, stepInterval) {
 				return nil
 			}
 		}
-		if !wait(ctx, roundInterval) {
+		if !wait.For(ctx, roundInterval) {
 			return nil
 		}
 	}
@@ -111,13 +112,4 @@ func (d *Demo) WatchDeadLetters(ctx context.Context, cluster broker.Cluster) err
 		}
 	}
 	return nil
-}
-
-func wait(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
-	}
 }

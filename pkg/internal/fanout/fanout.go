@@ -13,6 +13,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -53,7 +54,7 @@ func (r Role) Run(ctx context.Context) error {
 	}
 	defer consumer.Leave()
 
-	working, cancel := broker.WithGrace(ctx, stopGrace)
+	working, cancel := wait.WithGrace(ctx, stopGrace)
 	defer cancel()
 	for ctx.Err() == nil {
 		fetches, err := consumer.Poll(ctx, maxRoundEvents)

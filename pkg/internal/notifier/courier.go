@@ -9,8 +9,8 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
-	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -28,15 +28,15 @@ func (s *session) dispatch(ctx context.Context) error {
 	pace := rate.NewLimiter(s.perSecond, sendBurst)
 	var outages int64
 	for ctx.Err() == nil {
-		due, wait, err := s.outbox.next(ctx, idleCheck)
+		due, idle, err := s.outbox.next(ctx, idleCheck)
 		if err != nil {
 			return err
 		}
-		if wait > 0 {
+		if idle > 0 {
 			select {
 			case <-ctx.Done():
 			case <-s.arrived:
-			case <-time.After(wait):
+			case <-time.After(idle):
 			}
 			continue
 		}
@@ -45,10 +45,10 @@ func (s *session) dispatch(ctx context.Context) error {
 		case err != nil:
 			return err
 		case ended.result == unavailable:
-			pause(ctx, max(outagePause(outages), ended.retryAfter))
+			wait.For(ctx, max(outagePause(outages), ended.retryAfter))
 			outages++
 		case ended.result != "":
-			pause(ctx, pace.Reserve().Delay())
+			wait.For(ctx, pace.Reserve().Delay())
 			outages = 0
 		}
 	}
@@ -60,9 +60,9 @@ func (s *session) serve(ctx context.Context, due queue) (outcome, error) {
 	if err := s.Registry.Sync(ctx); err != nil {
 		return outcome{}, err
 	}
-	sending, cancelSending := broker.WithGrace(ctx, stopGrace)
+	sending, cancelSending := wait.WithGrace(ctx, stopGrace)
 	defer cancelSending()
-	recording, cancelRecording := broker.WithGrace(ctx, 2*stopGrace)
+	recording, cancelRecording := wait.WithGrace(ctx, 2*stopGrace)
 	defer cancelRecording()
 	held, err := s.outbox.claim(sending, due)
 	if held == nil {
@@ -83,7 +83,7 @@ func (s *session) serve(ctx context.Context, due queue) (outcome, error) {
 
 	// To give up here would send the message again, so this waits for Redis.
 	for tries := 0; ; tries++ {
-		if err = s.outbox.settle(recording, held, decided); err == nil || !pause(recording, settlePause) {
+		if err = s.outbox.settle(recording, held, decided); err == nil || !wait.For(recording, settlePause) {
 			return ended, err
 		}
 		if tries == 0 {

@@ -8,7 +8,6 @@ package notifier
 
 import (
 	"context"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/redis/go-redis/v9"
@@ -64,14 +63,4 @@ func (r Role) Run(ctx context.Context) error {
 
 func (s *session) counter(of result) prometheus.Counter {
 	return s.Metrics.Notifications.WithLabelValues(string(s.medium), string(of))
-}
-
-// pause returns false if ctx ends first.
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
-	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -61,7 +62,7 @@ func (s *session) awaitRoom(ctx context.Context) error {
 		if checks == 0 {
 			s.log.Warn("the outbox is full, so further alerts wait in Kafka", zap.Int64("messages", waiting))
 		}
-		if !pause(ctx, roomCheck) {
+		if !wait.For(ctx, roomCheck) {
 			return ctx.Err()
 		}
 	}

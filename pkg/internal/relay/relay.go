@@ -13,6 +13,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -82,7 +83,7 @@ func (r Role) Run(ctx context.Context) (err error) {
 	}
 	defer current.consumer.Leave()
 
-	working, cancel := broker.WithGrace(ctx, stopGrace)
+	working, cancel := wait.WithGrace(ctx, stopGrace)
 	defer cancel()
 	for ctx.Err() == nil {
 		if err := errors.Join(current.read(ctx), current.release(working)); err != nil {
@@ -94,11 +95,11 @@ func (r Role) Run(ctx context.Context) (err error) {
 
 // read polls until the next record is due.
 func (s *session) read(ctx context.Context) error {
-	wait := time.Second
+	patience := time.Second
 	for _, queue := range s.queues {
-		wait = min(wait, max(time.Until(queue[0].until), gather))
+		patience = min(patience, max(time.Until(queue[0].until), gather))
 	}
-	ctx, cancel := context.WithTimeout(ctx, wait)
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	fetches, err := s.consumer.Poll(ctx, maxHeld)
 	for _, gone := range s.taken.drain() {

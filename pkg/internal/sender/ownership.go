@@ -10,6 +10,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const tailInterval = 20 * time.Millisecond
@@ -79,7 +80,7 @@ func (s *session) handOver(revoked broker.Partitions) {
 			}
 		}
 	})
-	for len(draining) > 0 && pause(s.working, tailInterval) {
+	for len(draining) > 0 && wait.For(s.working, tailInterval) {
 		for number, over := range draining {
 			select {
 			case <-over:

@@ -25,6 +25,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -101,7 +102,7 @@ func (r Role) Run(ctx context.Context) (err error) {
 
 // watch lets pauses, rotations and other changes take effect while no new record comes in.
 func (s *session) watch() {
-	for pause(s.working, registryInterval) {
+	for wait.For(s.working, registryInterval) {
 		if err := s.Registry.Sync(s.working); errors.Is(err, registry.ErrLost) {
 			s.end(err)
 		}
@@ -121,18 +122,8 @@ func (s *session) persist(ctx context.Context, what string, write func() error) 
 		if ctx.Err() == nil && failures%40 == 0 {
 			s.Logger.Warn("sending waits: could not "+what, zap.Error(err))
 		}
-		if !pause(ctx, retryPause) {
+		if !wait.For(ctx, retryPause) {
 			return false
 		}
-	}
-}
-
-// pause returns false if ctx ends first.
-func pause(ctx context.Context, length time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(length):
-		return true
 	}
 }

@@ -59,6 +59,8 @@ type request struct {
 	owner    *owner
 	job      *core.Job
 	deadline time.Time
+	// slow keeps the request on its way until just before its deadline.
+	slow bool
 	// report is set once the receiver has seen the request.
 	report *core.Report
 }
@@ -101,6 +103,8 @@ type world struct {
 	requests          []*request
 	latest            map[string]int64
 	calm              bool
+	// pace bounds the bits of a step in time, so that some schedules fit many steps into one request.
+	pace int
 
 	happened   map[string]int
 	transcript []string
@@ -112,6 +116,7 @@ func newWorld(seed uint64, happened map[string]int) *world {
 		random: rand.New(rand.NewPCG(seed, 0)), now: epoch, settings: map[ids.Endpoint]core.Settings{}, latest: map[string]int64{}, happened: happened,
 		ledger: ledgerModel{pages: map[int64][]core.Pointer{}, marks: map[core.Source]core.Mark{}, health: map[ids.Endpoint]core.Health{}},
 	}
+	w.pace = 8 + w.random.IntN(6)
 	orderings := []policy.Ordering{policy.ByDocument, policy.ByEndpoint, policy.Unordered}
 	for index, ordering := range orderings {
 		rules := policy.Resolve()
@@ -140,7 +145,7 @@ func (w *world) note(kind, format string, arguments ...any) {
 }
 
 func (w *world) run() {
-	for step := 0; step < 40_000 && w.violation == ""; step++ {
+	for step := 0; step < 100_000 && w.violation == ""; step++ {
 		if w.calm = step > 1200; w.calm && step%200 == 0 {
 			if w.finished() {
 				return
@@ -179,7 +184,7 @@ func (w *world) step() {
 	case choice < 34:
 		for _, job := range acting.core.Jobs(w.now) {
 			w.note("start", "owner %d offset %d attempt %d", acting.token, job.Offset, job.Attempt)
-			w.requests = append(w.requests, &request{owner: acting, job: job, deadline: w.now.Add(job.Timeout)})
+			w.requests = append(w.requests, &request{owner: acting, job: job, deadline: w.now.Add(job.Timeout), slow: !w.calm && w.random.IntN(5) == 0})
 		}
 	case choice < 50 && len(w.requests) > 0:
 		w.advanceRequest(w.random.IntN(len(w.requests)))
@@ -192,7 +197,7 @@ func (w *world) step() {
 		w.log = append(w.log, w.retries[0])
 		w.retries = w.retries[min(len(w.retries), w.random.IntN(3)):]
 	case choice < 98:
-		w.pass(time.Duration(1+w.random.IntN(1<<w.random.IntN(13))) * time.Millisecond)
+		w.pass(time.Duration(1+w.random.IntN(1<<w.random.IntN(w.pace))) * time.Millisecond)
 	case !w.calm:
 		w.fault()
 	}
@@ -227,11 +232,13 @@ func (w *world) read(reader *owner) {
 // advanceRequest brings a request to its receiver, or its answer back. A dead owner's request can still arrive.
 func (w *world) advanceRequest(index int) {
 	moving := w.requests[index]
-	if moving.report == nil {
+	switch {
+	case moving.slow:
+	case moving.report == nil:
 		moving.report = new(w.receive(w.log[moving.job.Offset].sample))
-		return
+	default:
+		w.finish(index, *moving.report)
 	}
-	w.finish(index, *moving.report)
 }
 
 func (w *world) finish(index int, report core.Report) {
@@ -269,7 +276,10 @@ func (w *world) receive(arrived *sample) core.Report {
 func (w *world) pass(length time.Duration) {
 	w.now = w.now.Add(length)
 	for index := len(w.requests) - 1; index >= 0; index-- {
-		if !w.now.Before(w.requests[index].deadline) {
+		if late := w.requests[index]; !w.now.Before(late.deadline) {
+			if late.slow {
+				w.receive(w.log[late.job.Offset].sample)
+			}
 			w.finish(index, core.Report{Ending: core.TimedOut})
 		}
 	}

@@ -1,4 +1,5 @@
-package broker
+// Package wait has the two ways in which roles wait on a context.
+package wait
 
 import (
 	"context"
@@ -16,5 +17,15 @@ func WithGrace(parent context.Context, grace time.Duration) (context.Context, co
 	return ctx, func() {
 		stop()
 		cancel()
+	}
+}
+
+// For returns false if ctx ends before the time has passed.
+func For(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(length):
+		return true
 	}
 }
