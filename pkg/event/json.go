@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -17,18 +18,22 @@ var envelopeMembers = []string{"id", "type", "partner_id", "document_id", "occur
 
 var decoders = sync.Pool{New: func() any { return new(jsontext.Decoder) }}
 
-// ParseJSON reads one event and checks it as Normalize does. A field that the input
-// leaves out or empty keeps its value, which serves as a default. Data may share memory with input.
+// ParseJSON reads one event, or a CloudEvent in its JSON format, and checks it as Normalize does. A field that
+// the input leaves out or empty keeps its value, which serves as a default. Data may share memory with input.
 func (e *Event) ParseJSON(input []byte) error {
 	input, err := text.Decode(input)
 	if err != nil {
 		return err
 	}
+	defaults := *e
 	var seen uint
 	var data []byte
 	err = eachMember(input, func(name string, value jsontext.Value) error {
 		index := slices.Index(envelopeMembers, name)
 		if index < 0 {
+			if name == "specversion" && value.Kind() != 'n' {
+				return errCloudEvent
+			}
 			return nil
 		}
 		if seen&(1<<index) != 0 {
@@ -46,6 +51,11 @@ func (e *Event) ParseJSON(input []byte) error {
 		}
 		return nil
 	})
+	if errors.Is(err, errCloudEvent) {
+		*e = defaults
+		e.Attributes = maps.Clone(e.Attributes)
+		return e.parseCloudEvent(input)
+	}
 	if err != nil {
 		return err
 	}
@@ -128,6 +138,24 @@ func readIdentifier(value jsontext.Value) (string, error) {
 	return "", errors.New("must be a string or a whole number")
 }
 
+func readTime(value jsontext.Value) (_ time.Time, err error) {
+	written := string(value)
+	if value.Kind() == '"' {
+		if written, err = readIdentifier(value); err != nil {
+			return time.Time{}, err
+		}
+	}
+	return text.ParseTime(written)
+}
+
+// readAttribute also takes a boolean, which has only one spelling.
+func readAttribute(value jsontext.Value) (string, error) {
+	if kind := value.Kind(); kind == 't' || kind == 'f' {
+		return string(value), nil
+	}
+	return readIdentifier(value)
+}
+
 func readAttributes(object jsontext.Value) (map[string]string, error) {
 	attributes := map[string]string{}
 	err := eachMember(object, func(name string, value jsontext.Value) (err error) {
@@ -137,7 +165,10 @@ func readAttributes(object jsontext.Value) (map[string]string, error) {
 		if value.Kind() == 'n' {
 			return nil
 		}
-		if attributes[name], err = readIdentifier(value); err != nil {
+		if len(attributes) == maxAttributes {
+			return fmt.Errorf("there are more than %d", maxAttributes)
+		}
+		if attributes[name], err = readAttribute(value); err != nil {
 			return fmt.Errorf("%.40q %w", name, err)
 		}
 		return nil

@@ -5,9 +5,11 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
+	"unicode/utf16"
 	"unicode/utf8"
 
 	encoding "golang.org/x/text/encoding/unicode"
@@ -83,3 +85,31 @@ func Excerpt(input string, limit int) string {
 
 // Time is the one way Waybill writes a time: RFC 3339 in UTC, without trailing zeros.
 func Time(moment time.Time) string { return moment.UTC().Format(time.RFC3339Nano) }
+
+// Printable spells out whatever could steer a terminal or start a new line, and leaves other text as it is.
+func Printable(input string) string {
+	var printable strings.Builder
+	for _, letter := range input {
+		if unicode.IsGraphic(letter) {
+			printable.WriteRune(letter)
+		} else {
+			printable.WriteString(strings.Trim(strconv.QuoteRuneToASCII(letter), "'"))
+		}
+	}
+	return printable.String()
+}
+
+// PrintableJSON is Printable for compact JSON, whose meaning it keeps.
+func PrintableJSON(compact []byte) []byte {
+	printable := make([]byte, 0, len(compact))
+	for _, letter := range string(compact) {
+		if unicode.IsGraphic(letter) {
+			printable = utf8.AppendRune(printable, letter)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, letter) {
+			printable = fmt.Appendf(printable, `\u%04x`, unit)
+		}
+	}
+	return printable
+}

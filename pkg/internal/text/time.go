@@ -1,4 +1,4 @@
-package event
+package text
 
 import (
 	"fmt"
@@ -6,8 +6,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/go-json-experiment/json/jsontext"
 )
 
 // Nine or ten digits are seconds and twelve or thirteen are milliseconds: both
@@ -19,14 +17,8 @@ var zonedLayouts = []string{
 	"2006-01-02T15:04:05 Z07:00", "2006-01-02T15:04:05 Z0700", "2006-01-02T15:04:05 UTC", "2006-01-02T15:04Z07:00",
 }
 
-func readTime(value jsontext.Value) (time.Time, error) {
-	written := string(value)
-	if value.Kind() == '"' {
-		var err error
-		if written, err = readIdentifier(value); err != nil {
-			return time.Time{}, err
-		}
-	}
+// ParseTime reads a time as people and programs write it, and refuses one that is ambiguous. Blank text gives the zero time.
+func ParseTime(written string) (time.Time, error) {
 	if written = strings.TrimSpace(written); written == "" {
 		return time.Time{}, nil
 	}
