@@ -84,7 +84,7 @@ func runDev(ctx context.Context, settings config.Settings, logger *zap.Logger, o
 	settings.KafkaBrokers, settings.Redis = []string{servers.KafkaAddress}, &redis.Options{Addr: servers.RedisAddress}
 	settings.EgressAllow = append(settings.EgressAllow, netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128"))
 	cluster := broker.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
-	if err := topic.ApplyBuiltIn(ctx, cluster); err != nil {
+	if err := topic.ApplyBuiltIn(ctx, cluster, settings.Inputs.Topics()...); err != nil {
 		return err
 	}
 

@@ -21,9 +21,11 @@ func viewEventType(eventType *catalog.EventType) eventTypeView {
 
 // EventTypeFields is what can be set on creation and changed later.
 type EventTypeFields struct {
-	Description     optional[string]         `json:"description,omitzero"`
-	DocumentPointer optional[string]         `json:"document_pointer,omitzero"`
-	Example         optional[jsontext.Value] `json:"example,omitzero"`
+	Description     optional[string]           `json:"description,omitzero"`
+	DocumentPointer optional[string]           `json:"document_pointer,omitzero"`
+	Schema          optional[jsontext.Value]   `json:"schema,omitzero" doc:"A JSON Schema that the data of each event must satisfy."`
+	AvroSchemas     optional[[]jsontext.Value] `json:"avro_schemas,omitzero" doc:"The Avro schemas that publishers use in single-object encoding."`
+	Example         optional[jsontext.Value]   `json:"example,omitzero"`
 }
 
 type newEventType struct {
@@ -58,7 +60,7 @@ func (a *API) createEventType(ctx context.Context, who caller, input *struct{ Bo
 		if a.Registry.EventType(eventType.Name) != nil {
 			return conflict("name: the event type %s exists", eventType.Name)
 		}
-		return putEventType(change, &eventType, input.Body.EventTypeFields)
+		return a.putEventType(change, &eventType, input.Body.EventTypeFields)
 	})
 	return answer(viewEventType(&eventType)), err
 }
@@ -84,7 +86,7 @@ func (a *API) updateEventType(ctx context.Context, who caller, input *eventTypeP
 			return notFound("event type")
 		}
 		eventType = *stored
-		return putEventType(change, &eventType, input.Body)
+		return a.putEventType(change, &eventType, input.Body)
 	})
 	return answer(viewEventType(&eventType)), err
 }
@@ -99,14 +101,22 @@ func (a *API) deleteEventType(ctx context.Context, who caller, input *byName) (*
 	})
 }
 
-func putEventType(change *registry.Change, eventType *catalog.EventType, fields EventTypeFields) error {
+func (a *API) putEventType(change *registry.Change, eventType *catalog.EventType, fields EventTypeFields) error {
 	fields.Description.applyTo(&eventType.Description)
 	fields.DocumentPointer.applyTo(&eventType.DocumentPointer)
-	if fields.Example.applyTo(&eventType.Example); eventType.Example.Kind() == 'n' {
-		eventType.Example = nil
+	fields.Schema.applyTo(&eventType.Schema)
+	fields.AvroSchemas.applyTo(&eventType.AvroSchemas)
+	fields.Example.applyTo(&eventType.Example)
+	for _, value := range []*jsontext.Value{&eventType.Schema, &eventType.Example} {
+		if value.Kind() == 'n' {
+			*value = nil
+		}
 	}
 	if err := eventType.Validate(); err != nil {
 		return invalid("%v", err)
+	}
+	if err := eventType.CheckFingerprints(a.Registry.EventTypes()); err != nil {
+		return conflict("%v", err)
 	}
 	change.PutEventType(*eventType)
 	return nil

@@ -47,13 +47,27 @@ type accepted struct {
 	IDs []string `json:"ids"`
 }
 
+type checked struct {
+	Refused []refusedEvent `json:"refused" nullable:"false"`
+}
+
+type refusedEvent struct {
+	Index   int    `json:"index" doc:"The event's place in the batch, from 0."`
+	Message string `json:"message"`
+}
+
 func (a *API) addEventRoutes() {
-	const all = "/v1/events"
+	const all, check = "/v1/events", "/v1/events/check"
 	handle(a, route{
 		method: http.MethodPost, path: all, name: "publishEvents", summary: "Publish one event, or a batch",
 		needs: writeEvents, status: http.StatusAccepted, maxBodyBytes: maxEventsBytes,
 	}, a.publishEvents)
+	handle(a, route{
+		method: http.MethodPost, path: check, name: "checkEvents", summary: "List the events that would be refused, and publish none",
+		needs: writeEvents, maxBodyBytes: maxEventsBytes,
+	}, a.checkEvents)
 	describeBody[either[publishedEvent, eventBatch]](a, all, "application/json")
+	describeBody[either[publishedEvent, eventBatch]](a, check, "application/json")
 }
 
 // publishEvents checks every event before it publishes any.
@@ -65,25 +79,50 @@ func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput
 	events := make([]event.Event, len(values))
 	var result accepted
 	for index, value := range values {
-		published, field := &events[index], ""
+		field := ""
 		if batched {
 			field = fmt.Sprintf("events.%d.", index)
 		}
-		published.ID, published.PartnerID = ids.New("evt"), who.partnerID
-		if err = published.ParseJSON(value); err == nil {
-			err = a.Registry.EventType(published.Type).Complete(published)
-		}
-		switch {
+		switch events[index], err = a.readEvent(who, value); {
+		case errors.Is(err, errOtherPartner):
+			return nil, notFound("partner")
 		case errors.Is(err, event.ErrTooLarge):
 			return nil, tooLarge("%s%v", field, err)
 		case err != nil:
 			return nil, invalid("%s%v", field, err)
-		case !who.sees(published.PartnerID):
-			return nil, notFound("partner")
 		}
-		result.IDs = append(result.IDs, published.ID)
+		result.IDs = append(result.IDs, events[index].ID)
 	}
 	return answer(result), a.Publisher.Publish(ctx, events, intake.Traceparent([]byte(input.Traceparent)))
+}
+
+// checkEvents names every event that publishEvents would refuse, so that a file can be checked before any of it is published.
+func (a *API) checkEvents(_ context.Context, who caller, input *rawInput) (*reply[checked], error) {
+	values, _, err := splitBatch(input.RawBody)
+	if err != nil {
+		return nil, err
+	}
+	var result checked
+	for index, value := range values {
+		if _, err := a.readEvent(who, value); err != nil {
+			result.Refused = append(result.Refused, refusedEvent{Index: index, Message: err.Error()})
+		}
+	}
+	return answer(result)
+}
+
+var errOtherPartner = errors.New("partner_id: is not the partner of this key")
+
+func (a *API) readEvent(who caller, value jsontext.Value) (event.Event, error) {
+	published := event.Event{ID: ids.New("evt"), PartnerID: who.partnerID}
+	err := published.ParseJSON(value)
+	if err == nil && !who.sees(published.PartnerID) {
+		err = errOtherPartner
+	}
+	if err == nil {
+		err = a.Registry.EventType(published.Type).Complete(&published)
+	}
+	return published, err
 }
 
 func splitBatch(body []byte) (_ []jsontext.Value, batched bool, _ error) {

@@ -1,36 +1,44 @@
-// Package catalog describes event types, and finds an event's document in its data.
+// Package catalog describes event types, checks an event's data against its type, and finds its document there.
 package catalog
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io/fs"
-	"path"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/document"
-	"github.com/waybill-hq/waybill/schemas"
 )
 
-const maxExampleBytes = 64 << 10
+const (
+	maxExampleBytes = 64 << 10
+	// maxSchemaBytes holds for the JSON Schema and for each Avro schema.
+	maxSchemaBytes = 64 << 10
+	maxAvroSchemas = 32
+)
 
 // EventType is one entry of the catalog.
 type EventType struct {
 	Name        string `json:"name"`
 	Description string `json:"description,omitzero"`
 	// DocumentPointer is a JSON pointer into data, for events that name no document.
-	DocumentPointer string         `json:"document_pointer,omitzero"`
-	Example         jsontext.Value `json:"example,omitzero"`
-	CreatedAt       time.Time      `json:"created_at,omitzero"`
+	DocumentPointer string `json:"document_pointer,omitzero"`
+	// Schema is a JSON Schema for data.
+	Schema jsontext.Value `json:"schema,omitzero"`
+	// AvroSchemas are the versions that publishers write in single-object encoding, each as JSON or as a string of it.
+	AvroSchemas []jsontext.Value `json:"avro_schemas,omitzero"`
+	Example     jsontext.Value   `json:"example,omitzero"`
+	CreatedAt   time.Time        `json:"created_at,omitzero"`
+
+	// Compile sets these.
+	validator *jsonschema.Schema
+	writers   Writers
 }
 
-// Validate returns an error that names the field at fault.
+// Validate compiles the type, and returns an error that names the field at fault.
 func (t *EventType) Validate() error {
 	if err := event.ValidateType(t.Name); err != nil {
 		return fmt.Errorf("name: %w", err)
@@ -43,83 +51,45 @@ func (t *EventType) Validate() error {
 	case len(t.Example) > maxExampleBytes || len(t.Example) > 0 && t.Example.Kind() != '{':
 		return fmt.Errorf("example: must be a JSON object of at most %d bytes", maxExampleBytes)
 	}
+	if err := t.Compile(); err != nil || len(t.Example) == 0 {
+		return err
+	}
+	return t.check("example", t.Example)
+}
+
+// Compile makes the schemas ready for use. A type that was read from storage needs it before it is shared.
+func (t *EventType) Compile() (err error) {
+	if t.writers, err = compileWriters(t.AvroSchemas); err != nil {
+		return err
+	}
+	if t.validator, err = compileSchema(t.Schema); err != nil {
+		return fmt.Errorf("schema: %w", err)
+	}
 	return nil
 }
 
-// Complete gives an event without a document the one that the type points to, if its data has one.
-// A nil type, which is one that the catalog lacks, changes nothing.
+// Complete checks an event's data against the schema. It gives an event without a document the one that
+// the type points to, if its data has one. A nil type, which is one that the catalog lacks, changes nothing.
 func (t *EventType) Complete(published *event.Event) error {
-	if t == nil || t.DocumentPointer == "" || published.DocumentID != "" {
+	if t == nil {
 		return nil
 	}
-	switch token := find(published.Data, jsontext.Pointer(t.DocumentPointer)); token.Kind() {
-	case '"', '0':
-		published.DocumentID = token.String()
+	if err := t.check("data", published.Data); err != nil || t.DocumentPointer == "" || published.DocumentID != "" {
+		return err
+	}
+	id := document.Find(published.Data, jsontext.Pointer(t.DocumentPointer))
+	switch id.Kind() {
 	case 'n':
 		return nil
+	case '"':
+		id, _ = jsontext.AppendUnquote(nil, id) // A lone surrogate becomes U+FFFD, the same in every event of the document.
+	case '0':
 	default:
 		return fmt.Errorf("data: %s is the document's id, so it must be a string or a number", t.DocumentPointer)
 	}
-	if len(published.DocumentID) > event.MaxIDBytes {
+	if len(id) > event.MaxIDBytes {
 		return fmt.Errorf("data: %s is the document's id, and is longer than %d bytes", t.DocumentPointer, event.MaxIDBytes)
 	}
+	published.DocumentID = string(id)
 	return nil
-}
-
-// find returns the first token of the value at pointer in valid JSON, or null if there is none.
-func find(data []byte, pointer jsontext.Pointer) jsontext.Token {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(data), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-	for step := range pointer.Tokens() {
-		if !descend(decoder, step) {
-			return jsontext.Null
-		}
-	}
-	token, err := decoder.ReadToken()
-	if err != nil {
-		return jsontext.Null
-	}
-	return token
-}
-
-// descend moves the decoder from before a value to before its child with that name or index.
-func descend(decoder *jsontext.Decoder, step string) bool {
-	opening, err := decoder.ReadToken()
-	kind := opening.Kind()
-	if err != nil || kind != '{' && kind != '[' {
-		return false
-	}
-	for index := 0; decoder.PeekKind() != '}' && decoder.PeekKind() != ']'; index++ {
-		name := strconv.Itoa(index)
-		if kind == '{' {
-			token, err := decoder.ReadToken()
-			if err != nil {
-				return false
-			}
-			name = token.String()
-		}
-		if name == step {
-			return true
-		}
-		if decoder.SkipValue() != nil {
-			return false
-		}
-	}
-	return false
-}
-
-// BuiltIn returns the event types of one of schemas/catalogs.
-func BuiltIn(name string) ([]EventType, error) {
-	content, err := schemas.Files.ReadFile("catalogs/" + name + ".yaml")
-	if err != nil {
-		files, _ := fs.Glob(schemas.Files, "catalogs/*.yaml") // The pattern is constant and valid.
-		for index, file := range files {
-			files[index] = strings.TrimSuffix(path.Base(file), ".yaml")
-		}
-		return nil, fmt.Errorf("%.40q is not one of %s", name, strings.Join(files, ", "))
-	}
-	var parsed struct {
-		EventTypes []EventType `json:"event_types"`
-	}
-	err = document.DecodeYAML(content, &parsed)
-	return parsed.EventTypes, err
 }

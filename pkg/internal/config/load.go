@@ -27,11 +27,11 @@ func known(key string) bool {
 	return slices.ContainsFunc(definitions, func(defined definition) bool { return defined.key == key })
 }
 
-// AddFlags declares --config, and the flags of the settings with the given keys, or of all if there are none.
+// AddFlags declares --config, and the flags of the settings with the given keys, or the service's if there are none.
 func AddFlags(flags *pflag.FlagSet, keys ...string) {
 	flags.String(fileKey, "", "A YAML file of settings, which flags and WAYBILL_* variables override.")
 	for _, defined := range definitions {
-		if len(keys) == 0 || slices.Contains(keys, defined.key) {
+		if len(keys) == 0 && !slices.Contains(ClientKeys, defined.key) || slices.Contains(keys, defined.key) {
 			flags.String(flagOf(defined.key), defined.fallback, defined.help)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/waybill-hq/waybill/pkg/internal/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 )
@@ -25,6 +26,9 @@ const (
 
 // AllRoles is the default.
 var AllRoles = []string{API, Fanout, Sender, Relay, Notifier}
+
+// ClientKeys are the settings of the commands that call the API. The service has no use for them.
+var ClientKeys = []string{"url", "api_key"}
 
 // Settings have been checked one by one. Whether a command has all that it needs is the command's question.
 type Settings struct {
@@ -43,6 +47,9 @@ type Settings struct {
 	// Roots is nil for the system's alone.
 	Roots *x509.CertPool
 
+	SchemaRegistryURL secret.Text
+	Inputs            intake.Inputs
+
 	EventTypes   []catalog.EventType
 	DedupeWindow time.Duration
 	PlannerID    string
@@ -54,6 +61,10 @@ type Settings struct {
 	SupervisorEmails                 []string
 	DigestInterval                   time.Duration
 	TemplatesDirectory               string
+
+	// URL and APIKey are for the commands that call the API.
+	URL    string
+	APIKey secret.Text
 
 	LogLevel zapcore.Level
 	LogJSON  bool
@@ -95,6 +106,11 @@ var definitions = []definition{
 	{"egress_ca_file", "", "A PEM file of roots to trust beside the system's.",
 		field(func(s *Settings) **x509.CertPool { return &s.Roots }, roots)},
 
+	{"schema_registry_url", "", "The Schema Registry for records in Confluent framing, with any Basic credentials as user info.",
+		field(func(s *Settings) *secret.Text { return &s.SchemaRegistryURL }, schemaRegistryURL)},
+	{"inputs_file", "", "A YAML file of further topics to read, and of how their records become events.",
+		field(func(s *Settings) *intake.Inputs { return &s.Inputs }, inputs)},
+
 	{"catalogs", "", "Built-in catalogs to add at start: warehouse, fulfillbot, onestock, fibric, fpt. dev adds warehouse.",
 		field(func(s *Settings) *[]catalog.EventType { return &s.EventTypes }, catalogs)},
 	{"dedupe_window", "24h", "How long an event's id is remembered.",
@@ -122,6 +138,11 @@ var definitions = []definition{
 		field(func(s *Settings) *time.Duration { return &s.DigestInterval }, secondOrMore)},
 	{"alert_templates_dir", "", "A directory of templates that replace or add to the built-in ones.",
 		field(func(s *Settings) *string { return &s.TemplatesDirectory }, plain[string])},
+
+	{"url", "http://127.0.0.1:8080", "Where commands such as publish find the API.",
+		field(func(s *Settings) *string { return &s.URL }, baseURL)},
+	{"api_key", "", "The key that those commands use.",
+		field(func(s *Settings) *secret.Text { return &s.APIKey }, plain[secret.Text])},
 
 	{"log_level", "info", "debug, info, warn or error.",
 		field(func(s *Settings) *zapcore.Level { return &s.LogLevel }, logLevel)},

@@ -16,8 +16,10 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/waybill-hq/waybill/pkg/internal/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/document"
 	"github.com/waybill-hq/waybill/pkg/internal/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
@@ -148,6 +150,19 @@ func roots(path string) (*x509.CertPool, error) {
 func catalogs(written string) ([]catalog.EventType, error) {
 	lists, err := listOf(catalog.BuiltIn, 0)(written)
 	return slices.Concat(lists...), err
+}
+
+func schemaRegistryURL(written string) (secret.Text, error) {
+	_, err := confluent.ParseURL(secret.Text(written))
+	return secret.Text(written), err
+}
+
+func inputs(path string) (intake.Inputs, error) {
+	content, err := document.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return intake.ParseInputs(content)
 }
 
 func logLevel(written string) (zapcore.Level, error) {

@@ -8,8 +8,10 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
@@ -34,6 +36,11 @@ type Role struct {
 	Dedupe   dedupe.Store
 	Metrics  *metrics.Metrics
 	Logger   *zap.Logger
+
+	Inputs intake.Inputs
+	// SchemaRegistry is nil if there is none.
+	SchemaRegistry *confluent.Registry
+	KeyWarning     *KeyWarning
 }
 
 // Run works until ctx ends or something fails. Running it again starts from the committed
@@ -48,7 +55,8 @@ func (r Role) Run(ctx context.Context) error {
 		return err
 	}
 	defer producer.Close()
-	consumer, err := r.Cluster.Consumer(broker.Group{Name: Group, Topics: []string{r.Cluster.Prefix.Topic(names.Events)}, Serial: true})
+	topics := append(r.Inputs.Topics(), r.Cluster.Prefix.Topic(names.Events))
+	consumer, err := r.Cluster.Consumer(broker.Group{Name: Group, Topics: topics, Serial: true})
 	if err != nil {
 		return err
 	}

@@ -33,7 +33,11 @@ func (r *round) run(ctx context.Context, fetches kgo.Fetches) error {
 	if err := r.Registry.Sync(ctx); err != nil {
 		return err
 	}
-	arrivals := r.decode(fetches)
+	decoder := intake.Decoder{Inputs: r.Inputs, SchemaRegistry: r.SchemaRegistry, EventTypes: r.Registry.EventTypes}
+	if err := decoder.Resolve(ctx, fetches.RecordsAll()); err != nil {
+		return err
+	}
+	arrivals := r.decode(&decoder, fetches)
 	sightings := make([]dedupe.Sighting, len(arrivals))
 	for index, each := range arrivals {
 		sightings[index] = dedupe.Sighting{PartnerID: each.event.PartnerID, EventID: each.event.ID, Source: each.source}
@@ -55,14 +59,18 @@ func (r *round) run(ctx context.Context, fetches kgo.Fetches) error {
 	return r.Registry.NoteFilterFailures(ctx, r.filterFailures)
 }
 
-func (r *round) decode(fetches kgo.Fetches) []arrival {
+func (r *round) decode(decoder *intake.Decoder, fetches kgo.Fetches) []arrival {
 	arrivals := make([]arrival, 0, fetches.NumRecords())
 	fetches.EachTopic(func(topic kgo.FetchTopic) {
 		topic.EachRecord(func(source *kgo.Record) {
 			if source.Attrs.IsControl() {
 				return
 			}
-			decoded, err := intake.Decode(source)
+			if decoder.Ignores(source) {
+				r.Metrics.Events.WithLabelValues(metrics.EventIgnored).Inc()
+				return
+			}
+			decoded, err := decoder.Decode(source)
 			if err == nil {
 				err = r.Registry.EventType(decoded.Type).Complete(&decoded)
 			}
@@ -70,6 +78,7 @@ func (r *round) decode(fetches kgo.Fetches) []arrival {
 				r.refuse(source, &decoded, err)
 				return
 			}
+			r.checkKey(source, &decoded)
 			arrivals = append(arrivals, arrival{decoded, source, record.Source{
 				ID: topic.TopicID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset,
 			}})

@@ -2,41 +2,69 @@
 package intake
 
 import (
-	"bytes"
-	"encoding/binary"
+	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"regexp"
-	"time"
 
-	"github.com/linkedin/goavro/v2"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/event"
-	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
-var (
-	singleObjectMark = []byte{0xC3, 0x01}
-	eventCodec       = record.Codec("event.avsc")
-)
+// Decoder reads the records of one poll. It must not be kept for the next, since it
+// remembers which schemas were unknown, and a later record may come after their registration.
+type Decoder struct {
+	Inputs Inputs
+	// SchemaRegistry is nil if there is none.
+	SchemaRegistry *confluent.Registry
+	// EventTypes lists the catalog. It is called only for a record in single-object encoding.
+	EventTypes func() []*catalog.EventType
 
-// specifiedFingerprint is that of schemas/event.avsc by the Avro specification. goavro computes another,
-// because its canonical form keeps the object around a logical type. Publishers use either.
-const specifiedFingerprint uint64 = 0x218e8cb92c41edda
+	byID          map[uint32]confluent.Writer
+	byFingerprint catalog.Writers
+}
+
+// Resolve looks up the schemas that the records name, so that Decode does no I/O.
+// An error is no fault of the records, which must wait.
+func (d *Decoder) Resolve(ctx context.Context, records iter.Seq[*kgo.Record]) error {
+	if d.SchemaRegistry == nil {
+		return nil
+	}
+	d.byID = map[uint32]confluent.Writer{}
+	for source := range records {
+		id, framed := schemaID(source.Value)
+		if !framed || d.Ignores(source) || source.Attrs.IsControl() {
+			continue
+		}
+		if _, known := d.byID[id]; !known {
+			writer, err := d.SchemaRegistry.Writer(ctx, id)
+			if err != nil {
+				return err
+			}
+			d.byID[id] = writer
+		}
+	}
+	return nil
+}
+
+// Ignores says whether a record stands for no event: it is a tombstone, or from before its topic became an input.
+func (d *Decoder) Ignores(source *kgo.Record) bool {
+	if source.Value == nil && !isBinaryCloudEvent(source) {
+		return true
+	}
+	input := d.Inputs[source.Topic]
+	// A record without a timestamp has -1, and its age is unknown.
+	return input != nil && source.Timestamp.Before(input.Since) && source.Timestamp.UnixMilli() >= 0
+}
 
 // Decode returns a checked event with its defaults filled in, or the cause for the DLQ.
-func Decode(source *kgo.Record) (decoded event.Event, err error) {
-	switch {
-	case len(source.Value) == 0:
-		return decoded, errors.New("the record has no value")
-	case bytes.HasPrefix(source.Value, singleObjectMark):
-		decoded, err = decodeAvro(source.Value)
-	default:
-		err = decoded.ParseJSON(source.Value)
-	}
-	if err != nil {
+func (d *Decoder) Decode(source *kgo.Record) (decoded event.Event, err error) {
+	if err := d.read(source, &decoded); err != nil {
 		return decoded, err
 	}
 	if decoded.OccurredAt.IsZero() {
@@ -51,45 +79,26 @@ func Decode(source *kgo.Record) (decoded event.Event, err error) {
 	return decoded, nil
 }
 
-func decodeAvro(value []byte) (event.Event, error) {
-	fingerprint, body, err := goavro.FingerprintFromSOE(value)
+func (d *Decoder) read(source *kgo.Record, decoded *event.Event) error {
+	value, err := d.unframe(source.Value)
+	switch input := d.Inputs[source.Topic]; {
+	case err != nil:
+		return err
+	case input.Mapped():
+		return input.read(source, value, decoded)
+	case isBinaryCloudEvent(source):
+		return readBinaryCloudEvent(source, value, decoded)
+	case value.schema == nil:
+		return decoded.ParseJSON(value.content)
+	}
+	envelope, data, err := value.schema.Envelope(value.content, "data")
 	if err != nil {
-		return event.Event{}, fmt.Errorf("not valid Avro: %w", err)
+		return err
 	}
-	if fingerprint != eventCodec.Rabin && fingerprint != specifiedFingerprint {
-		return event.Event{}, fmt.Errorf("the Avro schema with the fingerprint %x is not schemas/event.avsc", binary.LittleEndian.AppendUint64(nil, fingerprint))
+	if decoded.Data, err = text.Decode(data); err != nil {
+		return fmt.Errorf("data: %w", err)
 	}
-	native, rest, err := eventCodec.NativeFromBinary(body)
-	if err != nil {
-		return event.Event{}, fmt.Errorf("not valid Avro: %w", err)
-	}
-	if len(rest) > 0 {
-		return event.Event{}, fmt.Errorf("%d bytes follow the Avro record", len(rest))
-	}
-	fields := native.(map[string]any)
-	decoded := event.Event{
-		ID:            fields["id"].(string),
-		Type:          fields["type"].(string),
-		PartnerID:     fields["partner_id"].(string),
-		DocumentID:    optional[string](fields["document_id"]),
-		OccurredAt:    optional[time.Time](fields["occurred_at"]),
-		CorrelationID: optional[string](fields["correlation_id"]),
-		Attributes:    record.Strings(fields["attributes"].(map[string]any)),
-	}
-	if decoded.Data, err = text.Decode([]byte(fields["data"].(string))); err != nil {
-		return decoded, fmt.Errorf("data: %w", err)
-	}
-	err = decoded.Normalize()
-	return decoded, err
-}
-
-// optional unwraps goavro's form of a union with null.
-func optional[T any](union any) (value T) {
-	branches, _ := union.(map[string]any)
-	for _, branch := range branches {
-		value = branch.(T)
-	}
-	return value
+	return decoded.ParseJSON(envelope)
 }
 
 var validTraceparent = regexp.MustCompile(`^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$`)

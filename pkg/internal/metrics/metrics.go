@@ -11,6 +11,7 @@ import (
 const (
 	EventAccepted = "accepted"
 	EventInvalid  = "invalid"
+	EventIgnored  = "ignored"
 )
 
 // Metrics belongs to one service.
@@ -19,6 +20,7 @@ type Metrics struct {
 
 	Events         *prometheus.CounterVec
 	FilterFailures prometheus.Counter
+	KeyMismatches  prometheus.Counter
 
 	Outcomes          *prometheus.CounterVec
 	AttemptSeconds    prometheus.Histogram
@@ -53,8 +55,9 @@ func New() *Metrics {
 	return &Metrics{
 		Registry: registry,
 
-		Events:         counters("events_total", "Events that fan-out read: accepted, duplicate, unrouted or invalid.", "result"),
+		Events:         counters("events_total", "Events that fan-out read: accepted, duplicate, unrouted, invalid or ignored.", "result"),
 		FilterFailures: counter("filter_failures_total", "Events delivered because an endpoint's filter failed on them."),
+		KeyMismatches:  counter("key_mismatches_total", "Events of a document whose Kafka key is not partner_id/document_id."),
 
 		Outcomes: counters("outcomes_total", "Attempts, and deliveries that ended without one, by result.", "result"),
 		AttemptSeconds: factory.NewHistogram(prometheus.HistogramOpts{

@@ -96,7 +96,10 @@ func (c *cache) store(kind, id, value string) error {
 	case kindRoute:
 		return decodeInto(c.routes, id, value)
 	case kindEventType:
-		return decodeInto(c.eventTypes, id, value)
+		if err := decodeInto(c.eventTypes, id, value); err != nil || value == "" {
+			return err
+		}
+		return c.eventTypes[id].Compile()
 	case kindAPIKey:
 		return decodeInto(c.apiKeys, id, value)
 	case kindProfile:

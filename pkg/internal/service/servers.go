@@ -24,7 +24,7 @@ const (
 func (s *service) start(ctx context.Context, admin *kadm.Client) error {
 	for {
 		err := s.checkServers(ctx, admin, s.prepare)
-		if err == nil || errors.Is(err, topic.ErrUnfit) {
+		if err == nil || errors.Is(err, topic.ErrUnfit) || errors.Is(err, topic.ErrBadInput) {
 			return err
 		}
 		select {
@@ -71,6 +71,11 @@ func (s *service) checkServers(ctx context.Context, admin *kadm.Client, checkRed
 
 // prepare checks Redis against Kafka, and makes the changes that the settings ask for.
 func (s *service) prepare(ctx context.Context, admin *kadm.Client, deliveries topic.State) error {
+	if s.runs(config.Fanout) {
+		if err := topic.CheckInputs(ctx, admin, s.settings.Prefix, s.settings.Inputs.Topics()); err != nil {
+			return err
+		}
+	}
 	ends, err := admin.ListEndOffsets(ctx, s.settings.Prefix.Topic(names.Deliveries))
 	if broker.Partial(err) != nil {
 		return fmt.Errorf("reading Kafka's offsets: %w", err)

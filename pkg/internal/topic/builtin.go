@@ -11,8 +11,8 @@ import (
 // Timeout limits one plan and its application.
 const Timeout = 30 * time.Second
 
-// ApplyBuiltIn makes the built-in topics, for the commands that set up an installation of their own.
-func ApplyBuiltIn(ctx context.Context, cluster broker.Cluster) error {
+// ApplyBuiltIn makes the built-in topics and any further inputs, for the commands that set up an installation of their own.
+func ApplyBuiltIn(ctx context.Context, cluster broker.Cluster, inputs ...string) error {
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
 	definitions, err := Parse([]byte(topics.Definitions))
@@ -27,6 +27,9 @@ func ApplyBuiltIn(ctx context.Context, cluster broker.Cluster) error {
 	changes, err := Plan(ctx, admin, cluster.Prefix, definitions, Overrides{})
 	if err != nil {
 		return err
+	}
+	for _, name := range inputs {
+		changes = append(changes, Change{Topic: name, Action: Create, partitions: 1, replication: 1})
 	}
 	return Apply(ctx, admin, changes)
 }
