@@ -53,6 +53,14 @@ linters:
             - $gostd
             - github.com/go-json-experiment/json/jsontext$
             - github.com/waybill-hq/waybill/pkg/internal/text$
+        publish-is-light:
+          list-mode: strict
+          files: ["**/pkg/publish/*.go", "!$test"]
+          allow:
+            - $gostd
+            - github.com/twmb/franz-go/pkg/kgo$
+            - github.com/waybill-hq/waybill/pkg/event$
+            - github.com/waybill-hq/waybill/pkg/internal/ids$
         roles-meet-only-in-service:
           files: ["**/pkg/internal/**/*.go", "!**/pkg/internal/service/*.go", "!$test"]
           deny:

@@ -31,6 +31,7 @@ func Main(arguments []string) int {
 		Version: version.Number, SilenceUsage: true, SilenceErrors: true,
 	}
 	root.AddCommand(serveCommand(), devCommand(), topicsCommand(), benchCommand())
+	root.AddCommand(publishCommand(), listenCommand())
 	root.SetArgs(append([]string{}, arguments...))
 	if err := root.ExecuteContext(ctx); err != nil {
 		fmt.Fprintln(os.Stderr, "waybill:", err)

@@ -2,11 +2,11 @@
 package client
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -14,7 +14,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 )
 
-const maxAnswerBytes = 1 << 20
+const maxAnswerBytes = 4 << 20
 
 // Client is one installation and a key to it.
 type Client struct {
@@ -58,20 +58,23 @@ func (c Client) AwaitReady(ctx context.Context, limit time.Duration) error {
 // transport uses no proxy, since the address is our own, and keeps no connection open behind its caller.
 var transport = &http.Transport{DisableKeepAlives: true}
 
+// stay keeps a redirect from turning a POST into a GET, whose success would mean nothing.
+func stay(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+
 func (c Client) call(ctx context.Context, method, path, body string) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, method, c.URL+path, bytes.NewReader([]byte(body)))
+	request, err := http.NewRequestWithContext(ctx, method, c.URL+path, strings.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
 	request.Header.Set("Authorization", "Bearer "+c.Key.Reveal())
-	response, err := (&http.Client{Transport: transport, Timeout: time.Minute}).Do(request)
+	response, err := (&http.Client{Transport: transport, Timeout: time.Minute, CheckRedirect: stay}).Do(request)
 	if err != nil {
 		return nil, err
 	}
 	defer response.Body.Close()
 	answer, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
 	if err == nil && response.StatusCode/100 != 2 {
-		err = fmt.Errorf("%s %s: %s: %s", method, path, response.Status, bytes.TrimSpace(answer))
+		err = fmt.Errorf("%s %s: %w", method, path, newRefusal(response, answer))
 	}
 	return answer, err
 }

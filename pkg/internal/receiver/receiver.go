@@ -1,16 +1,11 @@
-// Package receiver serves HTTPS on loopback with a certificate of its own, to stand in for a partner.
+// Package receiver serves HTTPS with a certificate of its own, to stand in for a partner.
 package receiver
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
-	"crypto/x509/pkix"
 	"io"
 	"log"
-	"net"
 	"net/http"
 	"time"
 )
@@ -25,33 +20,25 @@ type Receiver struct {
 	served chan struct{}
 }
 
-// Start serves HTTP/1.1 on a free port.
+// Start serves HTTP/1.1 on a free port, with a new certificate.
 func Start(handler http.Handler) (*Receiver, error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	certificate, err := newCertificate("")
 	if err != nil {
 		return nil, err
 	}
-	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "Waybill local receiver"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
-		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().AddDate(1, 0, 0),
-		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
-	}
-	encoded, err := x509.CreateCertificate(rand.Reader, template, template, &key.PublicKey, key)
-	if err != nil {
-		return nil, err
-	}
-	certificate, err := x509.ParseCertificate(encoded)
-	if err != nil {
-		return nil, err
-	}
-	listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{encoded}, PrivateKey: key}}})
+	return StartAt("127.0.0.1:0", certificate, handler)
+}
+
+// StartAt serves HTTP/1.1 at host:port.
+func StartAt(address string, certificate tls.Certificate, handler http.Handler) (*Receiver, error) {
+	listener, err := tls.Listen("tcp", address, &tls.Config{Certificates: []tls.Certificate{certificate}})
 	if err != nil {
 		return nil, err
 	}
 	started := &Receiver{
-		URL: "https://" + listener.Addr().String(), Certificate: certificate, served: make(chan struct{}),
+		URL: "https://" + listener.Addr().String(), Certificate: certificate.Leaf, served: make(chan struct{}),
 		// A sender that dials a spare connection and drops it is no news.
-		server: &http.Server{Handler: handler, ErrorLog: log.New(io.Discard, "", 0)},
+		server: &http.Server{Handler: handler, ReadHeaderTimeout: time.Minute, ErrorLog: log.New(io.Discard, "", 0)},
 	}
 	go func() {
 		defer close(started.served)

@@ -1,0 +1,168 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/waybill-hq/waybill/pkg/internal/client"
+	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/eventfile"
+	"github.com/waybill-hq/waybill/pkg/internal/text"
+)
+
+// longFileEvents is the count beyond which a terminal gets a progress bar.
+const longFileEvents = 1000
+
+type publishOptions struct{ checkOnly, asJSON bool }
+
+// publication is what came of one file.
+type publication struct {
+	Events    int                 `json:"events"`
+	Published int                 `json:"published"`
+	IDs       []string            `json:"ids"`
+	Problems  []eventfile.Problem `json:"problems"`
+}
+
+func publishCommand() *cobra.Command {
+	var options publishOptions
+	command := &cobra.Command{
+		Use: "publish FILE", Short: "Publish the events in a file, or in standard input for -", Args: cobra.ExactArgs(1),
+		Long: "Publish one JSON event, an array of them, or JSON Lines, from FILE or from standard input for -.\n" +
+			"The whole file is checked first, and nothing is published if any line is bad.",
+		RunE: func(command *cobra.Command, arguments []string) error { return options.run(command, arguments[0]) },
+	}
+	flags := command.Flags()
+	config.AddFlags(flags, config.ClientKeys...)
+	flags.BoolVar(&options.checkOnly, "check", false, "Check the file, and publish nothing.")
+	flags.BoolVar(&options.asJSON, "json", false, "Print JSON.")
+	return command
+}
+
+func (o *publishOptions) run(command *cobra.Command, path string) error {
+	settings, _, err := load(command, quiet())
+	if err != nil {
+		return err
+	}
+	file, err := readEventFile(command.InOrStdin(), path)
+	if err != nil {
+		return err
+	}
+	job := publishJob{api: client.Client{URL: settings.URL, Key: settings.APIKey}, file: file, terminal: io.Discard}
+	if len(file.Entries) > longFileEvents && term.IsTerminal(int(os.Stderr.Fd())) {
+		job.terminal = os.Stderr
+	}
+	result := publication{Events: len(file.Entries) + len(file.Problems)}
+	if result.Problems, err = job.check(command.Context()); len(result.Problems) > 0 {
+		err = errors.Join(fmt.Errorf("nothing was published: %d of %s cannot be", len(result.Problems), countEvents(result.Events)), err)
+	}
+	if err == nil && !o.checkOnly {
+		result.IDs, err = job.publish(command.Context())
+		result.Published = len(result.IDs)
+	}
+	if o.asJSON {
+		return errors.Join(err, printJSON(command.OutOrStdout(), result))
+	}
+	for _, problem := range result.Problems {
+		command.PrintErrf("line %d: %s\n", problem.Line, text.Printable(problem.Message))
+	}
+	switch {
+	case err != nil:
+	case o.checkOnly:
+		_, err = fmt.Fprintf(command.OutOrStdout(), "Checked %s, and found no problem.\n", countEvents(result.Events))
+	case result.Published == 1:
+		_, err = fmt.Fprintf(command.OutOrStdout(), "Published 1 event, with the id %s.\n", text.Printable(result.IDs[0]))
+	default:
+		_, err = fmt.Fprintf(command.OutOrStdout(), "Published %s.\n", countEvents(result.Published))
+	}
+	return err
+}
+
+func countEvents(count int) string {
+	if count == 1 {
+		return "1 event"
+	}
+	return fmt.Sprintf("%d events", count)
+}
+
+func readEventFile(input io.Reader, path string) (*eventfile.File, error) {
+	name := "standard input"
+	if path != "-" {
+		opened, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer opened.Close()
+		input, name = opened, path
+	}
+	file, err := eventfile.Read(input)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%s: %w", name, err)
+	case len(file.Entries)+len(file.Problems) == 0:
+		return nil, fmt.Errorf("%s has no events", name)
+	}
+	return file, nil
+}
+
+type publishJob struct {
+	api  client.Client
+	file *eventfile.File
+	// terminal is where progress is drawn.
+	terminal io.Writer
+}
+
+// check adds to the file's own problems those that only the service can see, such as a breach of a type's schema.
+func (j publishJob) check(ctx context.Context) ([]eventfile.Problem, error) {
+	problems := j.file.Problems
+	if j.api.Key == "" {
+		return problems, errors.New("WAYBILL_API_KEY is required: an operator's key, or a partner's with the scope events:write")
+	}
+	err := j.eachBatch("Checking  ", func(entries []eventfile.Entry, events [][]byte) error {
+		refused, err := j.api.CheckEvents(ctx, events)
+		for _, each := range refused {
+			problems = append(problems, eventfile.Problem{Line: entries[each.Index].Line, Message: each.Message})
+		}
+		return err
+	})
+	slices.SortStableFunc(problems, func(first, second eventfile.Problem) int { return cmp.Compare(first.Line, second.Line) })
+	return problems, err
+}
+
+// publish sends one batch at a time, so that a document's events keep the file's order.
+func (j publishJob) publish(ctx context.Context) (ids []string, err error) {
+	err = j.eachBatch("Publishing", func(entries []eventfile.Entry, events [][]byte) error {
+		if err := j.api.PublishEvents(ctx, events); err != nil {
+			return fmt.Errorf("stopped at line %d after %s, and some of the next %d may be published too: %w",
+				entries[0].Line, countEvents(len(ids)), len(entries), err)
+		}
+		for _, entry := range entries {
+			ids = append(ids, entry.ID)
+		}
+		return nil
+	})
+	return ids, err
+}
+
+func (j publishJob) eachBatch(title string, handle func([]eventfile.Entry, [][]byte) error) error {
+	bar := progressbar.NewOptions(len(j.file.Entries), progressbar.OptionSetWriter(j.terminal), progressbar.OptionSetDescription(title),
+		progressbar.OptionShowCount(), progressbar.OptionSetWidth(30), progressbar.OptionSetRenderBlankState(true),
+		progressbar.OptionThrottle(50*time.Millisecond))
+	defer fmt.Fprintln(j.terminal)
+	for entries, events := range j.file.Batches() {
+		if err := handle(entries, events); err != nil {
+			return err
+		}
+		_ = bar.Add(len(entries)) // A bar that cannot be drawn is no reason to stop.
+	}
+	return nil
+}

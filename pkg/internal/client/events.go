@@ -1,0 +1,53 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/go-json-experiment/json"
+)
+
+var errNotWaybill = errors.New("the answer is not Waybill's; check WAYBILL_URL")
+
+// RefusedEvent is an event of a batch that the service would not take.
+type RefusedEvent struct {
+	Index   int    `json:"index"`
+	Message string `json:"message"`
+}
+
+// CheckEvents asks which of the events, each as JSON, would be refused. It publishes none.
+func (c Client) CheckEvents(ctx context.Context, events [][]byte) ([]RefusedEvent, error) {
+	answer, err := c.postPatiently(ctx, "/v1/events/check", batchOf(events))
+	if err != nil {
+		return nil, err
+	}
+	var checked struct {
+		Refused []RefusedEvent `json:"refused"`
+	}
+	stray := func(refused RefusedEvent) bool { return refused.Index < 0 || refused.Index >= len(events) }
+	if json.Unmarshal(answer, &checked) != nil || checked.Refused == nil || slices.ContainsFunc(checked.Refused, stray) {
+		return nil, errNotWaybill
+	}
+	return checked.Refused, nil
+}
+
+// PublishEvents returns once Kafka has the events. Each must have an id, which is what makes a repeated request harmless.
+func (c Client) PublishEvents(ctx context.Context, events [][]byte) error {
+	answer, err := c.postPatiently(ctx, "/v1/events", batchOf(events))
+	if err != nil {
+		return err
+	}
+	var accepted struct {
+		IDs []string `json:"ids"`
+	}
+	if json.Unmarshal(answer, &accepted) != nil || len(accepted.IDs) != len(events) {
+		return errNotWaybill
+	}
+	return nil
+}
+
+func batchOf(events [][]byte) string {
+	return `{"events":[` + string(bytes.Join(events, []byte(","))) + `]}`
+}
