@@ -82,7 +82,8 @@ func (s *splitter) readEvent() {
 		return
 	}
 	indentation, next := s.indentation(s.position), s.nextLine(s.position)
-	prettyPrinted := string(bytes.TrimSpace(s.content[s.position:next])) == "{" || s.indentation(next) > indentation
+	opensAlone := string(bytes.TrimSpace(s.content[s.position:next])) == "{"
+	prettyPrinted := opensAlone && !s.startsEvent(next, indentation) || s.indentation(next) > indentation
 	if !prettyPrinted {
 		if fault >= next {
 			// The parser read on into the next line, which is not to blame.

@@ -1,0 +1,45 @@
+package topic
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/waybill-hq/waybill/topics"
+)
+
+func TestTheBuiltInDefinitionsCoverEveryRequiredTopic(t *testing.T) {
+	definitions, err := Parse([]byte("\ufeff" + strings.ReplaceAll(topics.Definitions, "\n", "\r\n")))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, name := range Required("p") {
+		if !slices.ContainsFunc(definitions.Topics, func(defined Definition) bool { return "p."+defined.Name == name }) {
+			t.Errorf("%s is not defined", name)
+		}
+	}
+}
+
+func TestABadDefinitionIsNamed(t *testing.T) {
+	for change, want := range map[[2]string]string{
+		{"version: 1", "version: 2"}:         "version: is 2",
+		{"replication: 3", "replication: 0"}: "replication: must be",
+		{"name: dlq", "name: events"}:        `"events" is defined twice`,
+		{"partitions: 6", "partitions: 0"}:   "topics.0.partitions: must be",
+		{"retention: 7d", "retention: 1s"}:   "topics.0.retention: must be",
+		{"partitions: 6", "partition: 6"}:    "topics.0.partition: is not a known field",
+	} {
+		if _, err := Parse([]byte(strings.Replace(topics.Definitions, change[0], change[1], 1))); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %q", change[1], err, want)
+		}
+	}
+}
+
+func TestRetentionIsRaisedButNeverShortened(t *testing.T) {
+	for have, want := range map[string]Action{"1000": Configure, "3000": Keep, "-1": Keep} {
+		changes := drift("t", State{Partitions: 1, config: map[string]string{"retention.ms": have}}, 1, Config{"retention.ms": "2000"})
+		if len(changes) != 1 || changes[0].Action != want {
+			t.Errorf("from %s: got %+v, want %s", have, changes, want)
+		}
+	}
+}
