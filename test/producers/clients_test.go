@@ -1,0 +1,76 @@
+//go:build full
+
+package producers
+
+import (
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/sr/srfake"
+
+	"github.com/waybill-hq/waybill/test/harness"
+	"github.com/waybill-hq/waybill/test/stack"
+)
+
+func clients(t *testing.T) stack.Clients {
+	installed, err := stack.InstallClients()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return installed
+}
+
+func (s *scene) publishWithKcatAndJava() {
+	installed := clients(s.t)
+	s.run("", "sh", s.snippet("kcat", "publish.sh"))
+	s.expect(paidOrder)
+	s.run("", "java", "-XX:TieredStopAtLevel=1", "-cp", installed.JavaClassPath, s.snippet("Java", "Publish.java"))
+	s.expect(paidOrder)
+}
+
+func TestKcatJavaAndGoPublishOneDocumentToOnePartition(t *testing.T) {
+	s := serve(t)
+	s.publishWithKcatAndJava()
+	s.run(harness.Root(), "go", "run", s.snippet("Go", "main.go"))
+	s.expect(paidOrder)
+	partitions := strings.Fields(s.run("", "kcat", "-C", "-q", "-e", "-b", s.kafka, "-t", s.topic, "-f", `%p\n`))
+	if len(partitions) != 3 || len(slices.Compact(slices.Clone(partitions))) != 1 {
+		t.Errorf("the three events are on the partitions %v", partitions)
+	}
+}
+
+func TestKcatAndJavaPublishToDev(t *testing.T) {
+	environment := append(harness.Install(t).Environment, "WAYBILL_PREFIX=waybill", "WAYBILL_KAFKA_BROKERS=127.0.0.1:0")
+	process := harness.Launch(t, environment, "dev")
+	process.AwaitOutput("Publish an event")
+	addresses := regexp.MustCompile(`(?s)API +(\S+).*Kafka +(\S+) +\(publish`).FindStringSubmatch(process.Output())
+	newScene(t, harness.NewAPI(t, addresses[1], harness.OperatorKey), addresses[2], "waybill").publishWithKcatAndJava()
+}
+
+func TestThePythonSnippets(t *testing.T) {
+	python := clients(t).Python
+	registry := srfake.New()
+	defer registry.Close()
+	s := serve(t, "--schema-registry-url", registry.URL(), "--catalogs", "warehouse")
+
+	s.run(harness.Root(), python, s.snippet("Python with a Schema Registry", "publish.py", "http://localhost:8081", registry.URL()))
+	s.expect(`inventory.adjusted {"warehouse_id":"WH-2","sku":"MUG","location":"B-14","lot":null,"qty_delta":-2,` +
+		`"reason":"DAMAGE","ref":{"kind":"CYCLE_COUNT","id":"CC-508"}}`)
+	s.run(harness.Root(), python, s.snippet("Python with fastavro", "publish.py"))
+	s.expect(`document.state-changed {"document_ref":{"type":"SHIPPER","source_id":"SO-1","internal_id":"doc-7"},` +
+		`"from_state":"PICKING","to_state":"PICKED","actor":{"kind":"USER","id":"zoë"}}`)
+}
+
+// The SDK has a module of its own in testdata, so that Waybill does not depend on it.
+func TestTheCloudEventsSnippetInBothModes(t *testing.T) {
+	s := serve(t)
+	for _, mode := range []string{"Binary", "Structured"} {
+		source := s.snippet("The CloudEvents SDK for Go", "main.go", "WithEncodingBinary(", fmt.Sprintf("WithEncoding%s(", mode), "cloud-1", mode)
+		s.run(filepath.Join("testdata", "cloudevents"), "go", "run", source)
+		s.expect(paidOrder)
+	}
+}
