@@ -63,7 +63,7 @@ func (o *publishOptions) run(command *cobra.Command, path string) error {
 	}
 	result := publication{Events: len(file.Entries) + len(file.Problems)}
 	if result.Problems, err = job.check(command.Context()); len(result.Problems) > 0 {
-		err = errors.Join(fmt.Errorf("nothing was published: %d of %s cannot be", len(result.Problems), countEvents(result.Events)), err)
+		err = errors.Join(fmt.Errorf("nothing was published, because %s did not pass the check", countEvents(len(result.Problems))), err)
 	}
 	if err == nil && !o.checkOnly {
 		result.IDs, err = job.publish(command.Context())

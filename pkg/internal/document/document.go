@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"reflect"
+	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -39,7 +40,11 @@ func DecodeJSON[T any](input []byte, target *T) error {
 	if err != nil {
 		return err
 	}
-	err = json.Unmarshal(decoded, target, json.RejectUnknownMembers(true))
+	return unmarshal(decoded, target)
+}
+
+func unmarshal[T any](content []byte, target *T, options ...json.Options) error {
+	err := json.Unmarshal(content, target, append(options, json.RejectUnknownMembers(true))...)
 	if semantic, ok := errors.AsType[*json.SemanticError](err); ok {
 		return fmt.Errorf("%s: %s", member(semantic.JSONPointer), explain(semantic))
 	}
@@ -63,10 +68,14 @@ func member(pointer jsontext.Pointer) string {
 	return strings.Join(path, ".")
 }
 
+var errNotWhole = errors.New("must be a whole number within its range")
+
 func explain(problem *json.SemanticError) string {
 	switch {
 	case errors.Is(problem.Err, json.ErrUnknownName):
 		return "is not a known field"
+	case errors.Is(problem.Err, strconv.ErrSyntax), errors.Is(problem.Err, strconv.ErrRange):
+		return errNotWhole.Error()
 	case problem.Err != nil:
 		return problem.Err.Error()
 	}

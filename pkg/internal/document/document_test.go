@@ -34,20 +34,37 @@ func TestYAMLIsReadHoweverItWasSaved(t *testing.T) {
 	}
 }
 
+func TestOnlyYAMLMayQuoteANumberOrLeaveANumericNameBare(t *testing.T) {
+	for _, count := range []string{`"3"`, `3.0`} {
+		var got form
+		if err := DecodeYAML([]byte("name: 2024\ncount: "+count), &got); err != nil || got.Name != "2024" || got.Count != 3 {
+			t.Errorf("%s: got %+v, %v", count, got, err)
+		}
+		if err := DecodeJSON([]byte(`{"count":`+count+`}`), &got); err == nil || !strings.HasPrefix(err.Error(), "count: must be a") {
+			t.Errorf("%s as JSON: got %v", count, err)
+		}
+	}
+}
+
 func TestErrorsNameTheMemberAndNeverItsValue(t *testing.T) {
 	expanding := "list: [&a [" + strings.Repeat("x,", 200) + "], &b [" + strings.Repeat("*a,", 200) + "], [" + strings.Repeat("*b,", 200) + "]]"
 	for input, want := range map[string]string{
-		"nmae: hunter2":               "nmae: is not a known field",
-		"name: a\nname: hunter2":      "name: is given twice",
-		"count: hunter2":              "count: must be a number",
-		"name: [hunter2]":             "name: must be a string",
-		"list: hunter2":               "list: must be a list",
-		"list: [a, {b: hunter2}]":     "list.1: must be a single value",
-		"- hunter2":                   "the top level: must be an object",
-		"name: a\n---\nname: hunter2": "line 3 starts a second YAML document",
-		"name: hunter2\xe9":           "legacy code page",
-		"raw: &self [*self]":          "deeper than",
-		expanding:                     "expands beyond",
+		"nmae: hunter2":                         "nmae: is not a known field",
+		"name: a\nname: hunter2":                "name: is given twice",
+		"count: hunter2":                        "count: must be a number",
+		"name: [hunter2]":                       "name: must be a string",
+		"list: hunter2":                         "list: must be a list",
+		"list: [a, {b: hunter2}]":               "list.1: must be a single value",
+		"- hunter2":                             "the top level: must be an object",
+		"name: a\n---\nname: hunter2":           "line 3 starts a second YAML document",
+		"count: 1.5":                            "count: must be a whole number",
+		"count: 1.000":                          "count: must be a whole number",
+		"list:\n\t- hunter2":                    "line 2 is indented with a tab",
+		"code: 1\nname:\u00a0hunter2\ncount: 1": "line 2 has a no-break space",
+		"```yaml\nname: hunter2\n```":           "line 1 is a Markdown fence",
+		"name: hunter2\xe9":                     "legacy code page",
+		"raw: &self [*self]":                    "deeper than",
+		expanding:                               "expands beyond",
 	} {
 		if err := DecodeYAML([]byte(input), new(form)); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%.40q: got %v, want %q", input, err, want)

@@ -19,12 +19,16 @@ const (
 )
 
 // DecodeYAML fills target by the rules of DecodeJSON, so that a type has one
-// set of names and checks whether it comes from a file or the API.
+// set of names and checks whether it comes from a file or the API. Only the quoting of numbers is freer.
 func DecodeYAML[T any](input []byte, target *T) error {
 	decoded, err := text.Decode(input)
 	if err != nil {
 		return err
 	}
+	return withHint(decoded, unmarshalYAML(decoded, target))
+}
+
+func unmarshalYAML[T any](decoded []byte, target *T) error {
 	var roots []*yaml.Node
 	for decoder := yaml.NewDecoder(bytes.NewReader(decoded)); ; {
 		var root yaml.Node
@@ -47,7 +51,7 @@ func DecodeYAML[T any](input []byte, target *T) error {
 	if err != nil {
 		return err
 	}
-	return DecodeJSON(converted, target)
+	return unmarshal(converted, target, lenient)
 }
 
 // appendJSON keeps the order of members and the spelling of numbers.

@@ -73,6 +73,9 @@ func ParseInputs(content []byte) (Inputs, error) {
 	if err := document.DecodeYAML(content, &file); err != nil {
 		return nil, err
 	}
+	if file.Inputs == nil {
+		return nil, errors.New("inputs: is required; write [] for none")
+	}
 	if len(file.Inputs) > maxInputs {
 		return nil, fmt.Errorf("inputs: there are more than %d", maxInputs)
 	}

@@ -185,6 +185,14 @@ func TestABadInputIsNamed(t *testing.T) {
 	}
 }
 
+func TestAnEmptyFileOfInputsIsNotTakenForAnEmptyList(t *testing.T) {
+	for content, valid := range map[string]bool{"": false, "inputs: []": true} {
+		if _, err := ParseInputs([]byte(content)); (err == nil) != valid {
+			t.Errorf("%q: got %v", content, err)
+		}
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	for _, source := range encodings(f, "1", "d", `{"kind":"k"}`) {
 		f.Add(source.Topic, string(source.Key), string(source.Value), "ce_id", "1")

@@ -42,6 +42,8 @@ func Parse(content []byte) (Definitions, error) {
 		return parsed, err
 	}
 	switch {
+	case parsed.Version == 0:
+		return parsed, errors.New("version: is required, and is 1")
 	case parsed.Version != 1:
 		return parsed, fmt.Errorf("version: is %d, but this release reads version 1", parsed.Version)
 	case parsed.Replication < 1:

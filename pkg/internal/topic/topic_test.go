@@ -22,6 +22,7 @@ func TestTheBuiltInDefinitionsCoverEveryRequiredTopic(t *testing.T) {
 
 func TestABadDefinitionIsNamed(t *testing.T) {
 	for change, want := range map[[2]string]string{
+		{topics.Definitions, ""}:             "version: is required",
 		{"version: 1", "version: 2"}:         "version: is 2",
 		{"replication: 3", "replication: 0"}: "replication: must be",
 		{"name: dlq", "name: events"}:        `"events" is defined twice`,
