@@ -50,6 +50,14 @@ func TestPublishChecksTheWholeFileAndThenKeepsItsOrder(t *testing.T) {
 	equal(t, "data", receiver.Await(1101)[1100].Get("data"), `{"count":1.50}`)
 }
 
+func TestTheAPITakesACloudEventAndNeverDropsARepeatedBatch(t *testing.T) {
+	installed, _, receiver := serveAcme(t)
+	const cloud = `{"specversion": "1.0", "id": "1", "source": "/erp", "type": "a", "partnerid": "acme", "data": {"n": 1, "n": 2}}`
+	contains(t, installed.Must(400, "POST /v1/events", `{"events": [%s], "events": [%[1]s]}`, cloud).Body, "events: is given twice")
+	installed.Must(202, "POST /v1/events", `{"events": [%s]}`, cloud)
+	expectData(t, receiver, `{"n":1,"n":2}`)
+}
+
 func TestListenPrintsVerifiesAndFailsWhenTold(t *testing.T) {
 	const secret = "a secret that the partner chose"
 	directory := t.TempDir()

@@ -44,8 +44,8 @@ func TestKcatJavaAndGoPublishOneDocumentToOnePartition(t *testing.T) {
 }
 
 func TestKcatAndJavaPublishToDev(t *testing.T) {
-	environment := append(harness.Install(t).Environment, "WAYBILL_PREFIX=waybill", "WAYBILL_KAFKA_BROKERS=127.0.0.1:0")
-	process := harness.Launch(t, environment, "dev")
+	// The installation lends only its environment, which trusts the receiver.
+	process := harness.Install(t).Launch("dev", "--prefix", "waybill", "--kafka-brokers", "127.0.0.1:0")
 	process.AwaitOutput("Publish an event")
 	addresses := regexp.MustCompile(`(?s)API +(\S+).*Kafka +(\S+) +\(publish`).FindStringSubmatch(process.Output())
 	newScene(t, harness.NewAPI(t, addresses[1], harness.OperatorKey), addresses[2], "waybill").publishWithKcatAndJava()

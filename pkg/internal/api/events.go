@@ -108,7 +108,7 @@ func (a *API) checkEvents(_ context.Context, who caller, input *rawInput) (*repl
 			result.Refused = append(result.Refused, refusedEvent{Index: index, Message: err.Error()})
 		}
 	}
-	return answer(result)
+	return &reply[checked]{Body: result}, nil
 }
 
 var errOtherPartner = errors.New("partner_id: is not the partner of this key")
@@ -125,6 +125,17 @@ func (a *API) readEvent(who caller, value jsontext.Value) (event.Event, error) {
 	return published, err
 }
 
+// eventList notices a repeated member, which the decoder must allow for the sake of data, and which would drop the first list.
+type eventList struct {
+	values []jsontext.Value
+	times  int
+}
+
+func (l *eventList) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
+	l.times++
+	return json.UnmarshalDecode(decoder, &l.values)
+}
+
 func splitBatch(body []byte) (_ []jsontext.Value, batched bool, _ error) {
 	body, err := text.Decode(body)
 	if err != nil {
@@ -134,18 +145,20 @@ func splitBatch(body []byte) (_ []jsontext.Value, batched bool, _ error) {
 		return nil, false, invalid(`the body is a list; send a batch as {"events": [...]}`)
 	}
 	var outline struct {
-		Events []jsontext.Value `json:"events"`
-		Type   jsontext.Value   `json:"type"`
+		Events eventList      `json:"events"`
+		Type   jsontext.Value `json:"type"`
 	}
 	err = json.Unmarshal(body, &outline, verbatim)
 	switch {
-	case outline.Events == nil || outline.Type != nil:
+	case outline.Events.values == nil || outline.Type != nil:
 		// Whatever is wrong with it, the event's parser says best.
 		return []jsontext.Value{body}, false, nil
 	case err != nil:
 		return nil, false, invalid("events: %v", err)
-	case len(outline.Events) == 0 || len(outline.Events) > maxBatchEvents:
+	case outline.Events.times > 1:
+		return nil, false, invalid("events: is given twice")
+	case len(outline.Events.values) == 0 || len(outline.Events.values) > maxBatchEvents:
 		return nil, false, invalid("events: must have 1 to %d events", maxBatchEvents)
 	}
-	return outline.Events, true, nil
+	return outline.Events.values, true, nil
 }

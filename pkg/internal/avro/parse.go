@@ -48,8 +48,9 @@ func (p parser) parse(written jsontext.Value, namespace string, depth int) (*nod
 			return nil, err
 		}
 		return p.declare(&declared, namespace, depth)
+	default:
+		return nil, errors.New("a type is missing, or is not a name, a list or an object")
 	}
-	return nil, errors.New("a type is missing, or is not a name, a list or an object")
 }
 
 func unmarshal[T any](written jsontext.Value, target *T) error {

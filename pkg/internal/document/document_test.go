@@ -49,7 +49,7 @@ func TestOnlyYAMLMayQuoteANumberOrLeaveANumericNameBare(t *testing.T) {
 func TestErrorsNameTheMemberAndNeverItsValue(t *testing.T) {
 	expanding := "list: [&a [" + strings.Repeat("x,", 200) + "], &b [" + strings.Repeat("*a,", 200) + "], [" + strings.Repeat("*b,", 200) + "]]"
 	for input, want := range map[string]string{
-		"nmae: hunter2":                         "nmae: is not a known field",
+		"title: hunter2":                        "title: is not a known field",
 		"name: a\nname: hunter2":                "name: is given twice",
 		"count: hunter2":                        "count: must be a number",
 		"name: [hunter2]":                       "name: must be a string",

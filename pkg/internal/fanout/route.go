@@ -58,7 +58,7 @@ func (r *round) delivery(from *arrival, target *registry.Target) *kgo.Record {
 		Endpoint:        target.ID,
 		Event:           from.event,
 		CreatedAt:       r.now.Truncate(time.Millisecond),
-		Traceparent:     intake.TraceparentOf(from.record),
+		Traceparent:     intake.TraceparentOf(from.record, &from.event),
 		Source:          from.source,
 		RegistryVersion: r.Registry.Version(),
 		Polled:          target.Poll,

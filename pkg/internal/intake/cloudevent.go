@@ -39,10 +39,10 @@ func readBinaryCloudEvent(source *kgo.Record, value payload, decoded *event.Even
 	return err
 }
 
-// TraceparentOf returns a record's traceparent, which a CloudEvent in binary mode may have as an extension.
-func TraceparentOf(source *kgo.Record) string {
+// TraceparentOf returns a record's traceparent, which a CloudEvent may have as an extension.
+func TraceparentOf(source *kgo.Record, decoded *event.Event) string {
 	if header := record.Header(source, "traceparent"); header != nil {
 		return Traceparent(header)
 	}
-	return Traceparent(record.Header(source, cloudEventPrefix+"traceparent"))
+	return Traceparent([]byte(decoded.Attributes["traceparent"]))
 }

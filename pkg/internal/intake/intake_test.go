@@ -157,8 +157,10 @@ func TestOnlyTombstonesAndHistoryAreIgnored(t *testing.T) {
 func TestOnlyAWellFormedTraceparentIsCarried(t *testing.T) {
 	const parent = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01"
 	for header, want := range map[[2]string]string{{"traceparent", parent}: parent, {"ce_traceparent", parent}: parent, {"traceparent", parent + "\r\nX: y"}: ""} {
-		if got := TraceparentOf(recordOf("events", "", "", header[:]...)); got != want {
-			t.Errorf("%q: got %q", header, got)
+		source := recordOf("events", "", "{}", header[0], header[1], "ce_specversion", "1.0", "ce_id", "1", "ce_type", "t", "ce_partnerid", "p")
+		decoded, err := newDecoder(t).Decode(source)
+		if got := TraceparentOf(source, &decoded); err != nil || got != want {
+			t.Errorf("%q: got %q, %v", header, got, err)
 		}
 	}
 }
