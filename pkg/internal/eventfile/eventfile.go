@@ -42,13 +42,15 @@ type File struct {
 }
 
 // Read returns an error only if the file as a whole cannot be read.
-func Read(reader io.Reader) (*File, error) {
-	content, err := io.ReadAll(io.LimitReader(reader, MaxBytes+1))
+func Read(reader io.Reader) (*File, error) { return readWithin(reader, MaxBytes) }
+
+func readWithin(reader io.Reader, limit int) (*File, error) {
+	content, err := io.ReadAll(io.LimitReader(reader, int64(limit)+1))
 	if err != nil {
 		return nil, err
 	}
-	if len(content) > MaxBytes {
-		return nil, fmt.Errorf("it is larger than the limit of %d MiB; split it", MaxBytes>>20)
+	if len(content) > limit {
+		return nil, fmt.Errorf("it is larger than the limit of %d MiB; split it", limit>>20)
 	}
 	if content, err = text.Decode(content); err != nil {
 		return nil, err

@@ -46,6 +46,8 @@ func outline(file *File) string {
 
 var outlines = map[string]string{
 	"":                                      "",
+	" {":                                    "!1",
+	"  words\n  " + line(1) + "\n  {":       "1@2 !1 !3",
 	"[ ]":                                   "",
 	line(1):                                 "1@1",
 	"\n" + pretty(line(1)) + "\n" + line(2): "1@2 2@11",
@@ -115,8 +117,8 @@ type endless struct{}
 func (endless) Read(buffer []byte) (int, error) { return len(buffer), nil }
 
 func TestAFileThatCannotBeReadAsAWholeIsAnError(t *testing.T) {
-	for want, reader := range map[string]io.Reader{"on line 2": strings.NewReader("{}\n\xe9"), "limit of 256 MiB": endless{}} {
-		if _, err := Read(reader); err == nil || !strings.Contains(err.Error(), want) {
+	for want, reader := range map[string]io.Reader{"on line 2": strings.NewReader("{}\n\xe9"), "limit of 1 MiB": endless{}} {
+		if _, err := readWithin(reader, 1<<20); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

@@ -81,7 +81,7 @@ func (s *splitter) readEvent() {
 	if err == nil {
 		return
 	}
-	indentation, next := s.indentation(s.position), s.nextLine(s.position)
+	indentation, next := s.indentation(bytes.LastIndexAny(s.content[:s.position], "\r\n")+1), s.nextLine(s.position)
 	opensAlone := string(bytes.TrimSpace(s.content[s.position:next])) == "{"
 	prettyPrinted := opensAlone && !s.startsEvent(next, indentation) || s.indentation(next) > indentation
 	if !prettyPrinted {
@@ -136,9 +136,9 @@ func (s *splitter) nextLine(position int) int {
 	return position + 1
 }
 
-// indentation is that of the line that position is on.
-func (s *splitter) indentation(position int) int {
-	line := s.content[bytes.LastIndexAny(s.content[:position], "\r\n")+1:]
+// indentation is that of the line that starts there.
+func (s *splitter) indentation(start int) int {
+	line := s.content[start:]
 	return len(line) - len(bytes.TrimLeft(line, " \t"))
 }
 
