@@ -55,6 +55,7 @@ func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
 		"createEndpoint":     `{"partner_id": "victim", "url": "https://127.0.0.1:1/", "types": ["*"]}`,
 		"updateEndpoint":     `{"rotate_secret": true}`,
 		"publishEvents":      `{"partner_id": "victim", "type": "a", "data": {}}`,
+		"checkEvents":        `{"partner_id": "victim", "type": "a", "data": {}}`,
 		"createWebhook":      `{"site_id": "victim", "webhook": {"url": "https://127.0.0.1:1/"}}`,
 		"setWebhookStatus":   `{"site_id": "intruder", "status": "disabled"}`,
 		"createWebhookTopic": `{"site_id": "victim", "topic": "a"}`,

@@ -24,14 +24,16 @@ func TestPublishChecksTheWholeFileAndThenKeepsItsOrder(t *testing.T) {
 		`{"type": "counted", "data": {}}`,
 		``,
 		`{"type": "cut", "data": {`,
-		`{"type": "fine", "partner_id": "other", "data": {}}`,
+		`{"type": "fine", "data": []}`,
 		`{"type": "fine", "occurred_at": "2026-01-01 10:00:00", "data": {}}`,
 	}, "\r\n"))
 	contains(t, run(t, installed, 1, "publish", bad), "line 4:", "line 6:", "WAYBILL_API_KEY is required")
 	installed.Environment = append(installed.Environment, "WAYBILL_API_KEY="+key)
 	output := run(t, installed, 1, "publish", bad)
 	equal(t, "lines", strings.Join(regexp.MustCompile(`(?m)^line \d+`).FindAllString(output, -1), ", "), "line 2, line 4, line 5, line 6")
-	contains(t, output, "missing property 'count'", "not the partner of this key", "no time zone", "nothing was published")
+	contains(t, output, "missing property 'count'", "must be a JSON object", "no time zone", "nothing was published")
+	foreign := harness.WriteFile(t, "foreign.json", `{"type": "fine", "partner_id": "other", "data": {}}`)
+	contains(t, run(t, installed, 1, "publish", foreign), "404", "not the partner of this key")
 	contains(t, run(t, installed, 1, "publish", "-"), "standard input has no events")
 
 	var lines []string

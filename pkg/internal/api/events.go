@@ -104,7 +104,9 @@ func (a *API) checkEvents(_ context.Context, who caller, input *rawInput) (*repl
 	}
 	var result checked
 	for index, value := range values {
-		if _, err := a.readEvent(who, value); err != nil {
+		if _, err := a.readEvent(who, value); errors.Is(err, errOtherPartner) {
+			return nil, problem(http.StatusNotFound, "not_found", "events.%d.%v", index, err)
+		} else if err != nil {
 			result.Refused = append(result.Refused, refusedEvent{Index: index, Message: err.Error()})
 		}
 	}
