@@ -30,7 +30,7 @@ func TestKafkaAndRedisCanBeKilledUnderLoad(t *testing.T) {
 		if err := outage.server.Start(); err != nil {
 			t.Fatal(err)
 		}
-		t.Logf("%d repeats after %s was killed", awaitInOrder(t, receiver, 3*documents*events*(round+1)), outage.name)
+		equal(t, "repeats after "+outage.name+" was killed", awaitInOrder(t, receiver, 3*documents*events*(round+1)), 0)
 	}
 	harness.Eventually(t, "readiness", func() bool { return installed.Call("GET /readyz", "").Status == http.StatusOK })
 	equal(t, "dead letters", installed.Metric(`waybill_outcomes_total{result="exhausted"}`), 0)
@@ -57,4 +57,15 @@ func TestFanOutWaitsWhileRedisIsNearlyFull(t *testing.T) {
 	awaitInOrder(t, receiver, 3)
 	equal(t, "lifting", client.ConfigSet(t.Context(), "maxmemory", "0").Err(), nil)
 	awaitInOrder(t, receiver, 4)
+}
+
+func TestAStopDoesNotWaitForEverForRedis(t *testing.T) {
+	t.Parallel()
+	store := stack.Own(t, stack.NewRedis)
+	installed := harness.InstallOn(t, stack.KafkaAddress(t), store.Address)
+	process := installed.Serve()
+	installed.AwaitMetric("waybill_sender_partitions", 2)
+	store.Kill()
+	process.Stop()
+	contains(t, process.Output(), "could not release a partition")
 }

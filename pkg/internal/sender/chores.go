@@ -35,8 +35,9 @@ func (l *loop) chores(now time.Time) {
 		}
 	}
 
+	// Giving up forgets what has been sent, so it is only for when someone is waiting. An outage alone repeats nothing.
 	switch {
-	case !census.HandoverAwaitsWrites:
+	case !census.HandoverAwaitsWrites || l.awaited.Load() == 0:
 		l.stuckSince = now
 	case now.Sub(l.stuckSince) >= stuckAfter:
 		l.abandon(errStuck)

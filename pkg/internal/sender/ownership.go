@@ -68,6 +68,12 @@ func (s *session) handOverAll() {
 	s.handOver(broker.Partitions{"": numbers})
 }
 
+func (s *session) giveBack(revoked broker.Partitions) {
+	s.awaited.Add(1)
+	defer s.awaited.Add(-1)
+	s.handOver(revoked)
+}
+
 // handOver returns when the partitions are released. The consumer has stopped fetching them
 // by now, so it reads on by itself: an endpoint that hangs must not hold up new deliveries to the others.
 func (s *session) handOver(revoked broker.Partitions) {

@@ -60,6 +60,8 @@ type session struct {
 	reading, working context.Context
 	end, abandon     context.CancelCauseFunc
 	goroutines       sync.WaitGroup
+	// awaited counts those who wait for a handover: a stop, and the group in a rebalance.
+	awaited atomic.Int32
 }
 
 // Run works until ctx ends or something fails. Either way it finishes the requests in flight and releases its partitions.
@@ -71,7 +73,10 @@ func (r Role) Run(ctx context.Context) (err error) {
 	defer current.payloads.Close()
 	current.working, current.abandon = context.WithCancelCause(context.WithoutCancel(ctx))
 	current.reading, current.end = context.WithCancelCause(current.working)
-	defer context.AfterFunc(ctx, func() { current.end(nil) })()
+	defer context.AfterFunc(ctx, func() {
+		current.awaited.Add(1)
+		current.end(nil)
+	})()
 	defer current.goroutines.Wait()
 	defer current.abandon(nil)
 
@@ -82,7 +87,7 @@ func (r Role) Run(ctx context.Context) (err error) {
 	consumer, err := r.Cluster.Consumer(broker.Group{
 		Name: "sender", Topics: []string{r.Cluster.Prefix.Topic(names.Deliveries)},
 		// The ledger's lease, not Kafka's assignment, is what makes sending safe. So a lost partition can drain too.
-		Assigned: current.claim, Revoked: current.handOver, Lost: current.handOver, Position: current.position,
+		Assigned: current.claim, Revoked: current.giveBack, Lost: current.handOver, Position: current.position,
 	})
 	if err != nil {
 		return err
