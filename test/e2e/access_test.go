@@ -29,7 +29,8 @@ func TestTheOpenAPIDocumentInTheRepositoryIsCurrent(t *testing.T) {
 	if kept, _ := os.ReadFile(path); string(kept) != served {
 		t.Error("schemas/openapi.json is stale; run `make generate`")
 	}
-	installed.Must(201, "POST /v1/event_types", `{"name": "paid", "example": {"total": 599.00}}`)
+	installed.Must(201, "POST /v1/event_types", `{"name": "paid", "example": {"total": 599.00}, "schema": {"required": ["total"]}}`)
+	contains(t, installed.Must(200, "GET /openapi.json", "").Get("webhooks.paid.post.requestBody.content.application/json.schema.allOf.0.required"), "total")
 	equal(t, "a type's payload", installed.Must(200, "GET /openapi.json", "").Get("webhooks.paid.post.requestBody.content.application/json.example.total"), "599.00")
 }
 
@@ -152,6 +153,20 @@ func TestIdempotencyKeys(t *testing.T) {
 		}
 	}
 	lacks(t, fmt.Sprint(redis.HGetAll(t.Context(), installed.Prefix+":v1:{registry}:objects").Val()), answers[0].Get("secret"), keys["acme"].Key)
+
+	// A failure of ours frees the key, though Kafka may have the events.
+	operator := installed.API
+	operator.Header = keys["acme"].Header
+	publish := func() string {
+		defer func() { redis.Del(t.Context(), redis.Keys(t.Context(), installed.Prefix+":*answer*").Val()...) }()
+		return operator.Must(202, "POST /v1/events", `{"type": "a", "partner_id": "acme", "data": {}}`).Get("ids")
+	}
+	equal(t, "the ids of a request that is carried out twice", publish(), publish())
+
+	for _, budget := range redis.Keys(t.Context(), installed.Prefix+":*budget*acme").Val() {
+		redis.IncrBy(t.Context(), budget, 64<<20)
+	}
+	contains(t, keys["acme"].Must(429, create, body).Body, "64 MiB")
 }
 
 func TestListsLimitsAndTheAuditLog(t *testing.T) {
@@ -177,7 +192,8 @@ func TestListsLimitsAndTheAuditLog(t *testing.T) {
 		key.Get("id")+`createEndpoint["endpoint/`+endpoint+`"]["types","url"]`)
 	contains(t, newest.Get("data.0.at"), "Z")
 	equal(t, "the one before", installed.Must(200, "GET /v1/audit_log?limit=1&cursor="+newest.Get("next_cursor"), "").Get("data.0.action"), "createKey")
-	installed.Must(204, "DELETE /v1/api_keys/"+key.Get("id"), "")
+	installed.Must(204, "DELETE /v1/api_keys/"+key.Get("id"), `{%q: 1}`, strings.Repeat("x", 1000))
+	equal(t, "fields of a body that was ignored", installed.Must(200, "GET /v1/audit_log", "").Get("data.0.fields"), "[]")
 	partner.Must(401, "GET /v1/event_types", "")
 
 	if stack.Real {

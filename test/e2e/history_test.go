@@ -149,6 +149,7 @@ func TestRedeliveryKeepsTheIDAndTheDataAndCountsOn(t *testing.T) {
 	receiver.AwaitAccepted(1)
 
 	installed.Must(200, "PATCH "+endpoint.Path, `{"status": "paused"}`)
+	since := time.Now().UTC().Truncate(time.Millisecond).Format(time.RFC3339Nano)
 	var clicks sync.WaitGroup
 	statuses := make([]int, 2)
 	for click := range statuses {
@@ -168,6 +169,7 @@ func TestRedeliveryKeepsTheIDAndTheDataAndCountsOn(t *testing.T) {
 	equal(t, "replayed", installed.Must(200, "GET /v1/dead_letters", "").Get("data.0.replayed"), "true")
 	feed := installed.Must(200, "GET "+endpoint.Path+"/feed", "")
 	equal(t, "the feed", column(feed, "data", "event_id")+feed.Get("data.2.payload.data"), "e1 e2 e1"+data)
+	contains(t, column(installed.Must(200, "GET "+endpoint.Path+"/feed?since="+since, ""), "data", "event_id"), "e1")
 }
 
 func TestAReplayKeepsOrderAndSurvivesAKill(t *testing.T) {
@@ -272,10 +274,28 @@ func TestTheFeedNeverSkipsOrReorders(t *testing.T) {
 
 	partner.Must(200, "PATCH "+path, `{"status": "paused"}`)
 	installed.Produce(kgo.KeyStringRecord("acme/late", `{"id":"late","type":"a","partner_id":"acme","data":{}}`))
-	awaitValue(t, partner, "GET /v1/events/late", "status", "accepted")
+	awaitValue(t, partner, "GET /v1/events/late", "deliveries.0.waiting_for.reason", "endpoint_status")
 	equal(t, "while paused", partner.Must(200, "GET "+path+"/feed?cursor="+cursor, "").Get("data"), "[]")
 	partner.Must(200, "PATCH "+path, `{"status": "active"}`)
 	equal(t, "afterwards", column(partner.Must(200, "GET "+path+"/feed?cursor="+cursor, ""), "data", "event_id"), "late")
+	awaitValue(t, partner, "GET /v1/events/late", "deliveries.0.status", "succeeded")
 	equal(t, "a partner's move to push", partner.Must(202, "PATCH "+path, `{"mode": "push", "url": "https://127.0.0.1:1/"}`).Get("mode"), "poll")
 	equal(t, "once approved", installed.Must(200, "POST "+path+"/url_change/approve", "").Get("mode"), "push")
+}
+
+func TestAnEventThatComesAgainAfterTheDedupeWindowIsADeliveryOfItsOwn(t *testing.T) {
+	installed := harness.Install(t)
+	installed.Serve("--dedupe-window", "1s")
+	receiver := harness.NewReceiver(t, func(request harness.Request, _ http.Header) int {
+		return map[string]int{"1": 403, "2": 200}[request.Get("version")]
+	})
+	endpoint := installed.AddEndpoint("acme", receiver.URL, `"profile": "fgai"`)
+	installed.Produce(harness.Event("acme", "d", "e", `{"version":1}`))
+	harness.Eventually(t, "the window to pass", func() bool {
+		installed.Produce(harness.Event("acme", "d", "e", `{"version":2}`))
+		return len(receiver.Requests()) > 1
+	})
+	installed.Must(202, "POST /v1/dead_letters/replay", "")
+	awaitValue(t, installed.API, "GET "+endpoint.Path+"/deliveries?status=failed", "data.0.attempt", "2")
+	equal(t, "the later one's attempts", installed.Must(200, "GET "+endpoint.Path+"/deliveries?status=succeeded", "").Get("data.0.attempt"), "1")
 }

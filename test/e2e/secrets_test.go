@@ -159,4 +159,9 @@ func TestAPartnersURLNeedsApprovalAndTheSecretRotatesWithIt(t *testing.T) {
 	installed.Produce(steps("acme", 1, 3, 4)...)
 	second.AwaitAccepted(1)
 	equal(t, "an operator's change", installed.Must(200, "PATCH "+path, `{"url": %q}`, first.URL).Get("url"), first.URL)
+
+	partner.Must(202, "PATCH "+path, `{"url": %q}`, second.URL)
+	equal(t, "a withdrawn request", partner.Must(200, "PATCH "+path, `{"url": %q}`, first.URL).Get("pending_url_change"), "")
+	disabled := partner.Must(201, "POST /v1/webhook_endpoints", `{"url": %q, "types": ["*"], "status": "disabled"}`, second.URL).Get("id")
+	equal(t, "the status that was asked for", installed.Must(200, "POST /v1/webhook_endpoints/"+disabled+"/url_change/approve", "").Get("status"), "disabled")
 }

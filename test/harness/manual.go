@@ -3,6 +3,7 @@ package harness
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -11,11 +12,7 @@ import (
 // old and new texts; each old one must be there, so that a snippet never runs against a default address.
 func Snippet(t testing.TB, page, heading string, pairs ...string) string {
 	t.Helper()
-	content, err := os.ReadFile(filepath.Join(Root(), "docs", page))
-	if err != nil {
-		t.Fatal(err)
-	}
-	_, section, _ := strings.Cut(string(content), "# "+heading+"\n")
+	_, section, _ := strings.Cut(readPage(t, page), "# "+heading+"\n")
 	_, fenced, _ := strings.Cut(section, "```")
 	_, code, _ := strings.Cut(fenced, "\n")
 	code, _, found := strings.Cut(code, "```")
@@ -28,6 +25,27 @@ func Snippet(t testing.TB, page, heading string, pairs ...string) string {
 		}
 	}
 	return strings.NewReplacer(pairs...).Replace(code)
+}
+
+// CodeBlocks returns all the blocks of one language from a page in docs.
+func CodeBlocks(t testing.TB, page, language string) (blocks []string) {
+	t.Helper()
+	for _, match := range regexp.MustCompile("(?ms)^```"+language+"\n(.*?)^```").FindAllStringSubmatch(readPage(t, page), -1) {
+		blocks = append(blocks, match[1])
+	}
+	if len(blocks) == 0 {
+		t.Fatalf("%s has no %s", page, language)
+	}
+	return blocks
+}
+
+func readPage(t testing.TB, page string) string {
+	t.Helper()
+	content, err := os.ReadFile(filepath.Join(Root(), "docs", page))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(content)
 }
 
 // WriteFile returns the path of a new file that lasts as long as the test.

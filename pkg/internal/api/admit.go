@@ -22,11 +22,11 @@ func (a *API) admit(described route) func(huma.Context, func(huma.Context)) {
 	return func(ctx huma.Context, next func(huma.Context)) {
 		request, writer := humago.Unwrap(ctx)
 		who, err := a.check(writer, request, described)
-		serve := func(writer http.ResponseWriter) {
-			admitted := request.WithContext(context.WithValue(request.Context(), callerKey{}, who))
+		serve := func(scope context.Context, writer http.ResponseWriter, who caller) {
+			admitted := request.WithContext(context.WithValue(scope, callerKey{}, who))
 			admitted.Body = io.NopCloser(bytes.NewReader(who.body))
 			if described.needsHistory != noHistory {
-				if err := a.awaitHistory(request.Context(), writer.Header(), described.needsHistory); err != nil {
+				if err := a.awaitHistory(scope, writer.Header(), described.needsHistory); err != nil {
 					a.explain(err).write(writer, request)
 					return
 				}
@@ -38,7 +38,7 @@ func (a *API) admit(described route) func(huma.Context, func(huma.Context)) {
 		case request.Method == http.MethodPost && request.Header.Get(idempotencyHeader) != "":
 			err = a.serveOnce(writer, request, who, serve)
 		default:
-			serve(writer)
+			serve(request.Context(), writer, who)
 		}
 		if err != nil {
 			a.explain(err).write(writer, request)

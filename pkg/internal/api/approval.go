@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -41,7 +42,7 @@ func (a *API) decideURLChange(ctx context.Context, who caller, input *decision, 
 				endpoint.Rotate(*pending.Secret, moment, target.Contract.OverlapEnd(target.Rules, moment))
 			}
 			if endpoint.Status == policy.PendingApproval {
-				endpoint.SetStatus(policy.Active, moment)
+				endpoint.SetStatus(cmp.Or(pending.Status, policy.Active), moment)
 			}
 		}
 		stored, err := a.putEndpoint(ctx, change, endpoint, approved)

@@ -13,6 +13,9 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 )
 
+// maxAuditFields bounds both the names in an entry and the bytes of each.
+const maxAuditFields = 32
+
 type auditView struct {
 	Object string `json:"object" enum:"audit_entry"`
 	registry.AuditEntry
@@ -22,8 +25,11 @@ type auditView struct {
 func (a *API) update(ctx context.Context, who caller, decide func(*registry.Change) error) error {
 	var members map[string]jsontext.Value
 	_ = document.DecodeJSON(who.body, &members) // A body that is missing, or in YAML, has no fields to name.
+	// A route without a body ignores one, so the names can be anything.
+	fields := slices.DeleteFunc(slices.Sorted(maps.Keys(members)), func(name string) bool { return len(name) > maxAuditFields })
+	fields = fields[:min(len(fields), maxAuditFields)]
 	return a.Registry.Update(ctx, func(change *registry.Change) error {
-		change.Audit = registry.AuditEntry{By: who.keyID, PartnerID: who.partnerID, Action: who.action, Fields: slices.Sorted(maps.Keys(members))}
+		change.Audit = registry.AuditEntry{By: who.keyID, PartnerID: who.partnerID, Action: who.action, Fields: fields}
 		return decide(change)
 	})
 }

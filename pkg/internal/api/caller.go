@@ -6,7 +6,10 @@ import (
 	"crypto/subtle"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
+
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
 )
 
 type scope string
@@ -29,6 +32,8 @@ type caller struct {
 	// action and body are those of the request, for the audit log.
 	action string
 	body   []byte
+	// repeatable identifies a request with an Idempotency-Key, and is empty for any other.
+	repeatable string
 }
 
 // callerKey carries the caller from huma's middleware to its handler, which have no other way between them.
@@ -37,6 +42,15 @@ type callerKey struct{}
 func (c caller) operator() bool { return c.partnerID == "" }
 
 func (c caller) sees(partnerID string) bool { return c.operator() || c.partnerID == partnerID }
+
+// eventID names an event that came without an id. A request that failed after Kafka
+// had its events gives them the same ids when it is repeated, so that they are dropped.
+func (c caller) eventID(index int) string {
+	if c.repeatable == "" {
+		return ids.New("evt")
+	}
+	return ids.Derive("evt", c.repeatable+strconv.Itoa(index))
+}
 
 func hashKey(key string) []byte {
 	sum := sha256.Sum256([]byte(key))

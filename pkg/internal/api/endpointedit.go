@@ -67,14 +67,19 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 	switch moved := !sameURLs(destination, endpoint.Destination); {
 	case creating && gated, endpoint.Status == policy.PendingApproval && (requested.URL.given || requested.TypeURLs.given):
 		// Nothing has gone to this endpoint yet, so its secret can stay.
+		wanted := endpoint.Status
+		if !creating {
+			wanted = cmp.Or(endpoint.Pending, &registry.URLChange{}).Status
+		}
 		endpoint.SetStatus(policy.PendingApproval, moment)
-		endpoint.Destination, endpoint.Pending = destination, &registry.URLChange{Destination: destination, RequestedAt: moment}
+		endpoint.Destination, endpoint.Pending = destination, &registry.URLChange{Destination: destination, Status: wanted, RequestedAt: moment}
 		result.awaitsApproval = true
 	case moved && gated:
 		next := profile.NewSecret("", endpoint.Secrets[0].Ed25519)
 		endpoint.Pending = &registry.URLChange{Destination: destination, Secret: &next, RequestedAt: moment}
 		result.awaitsApproval = true
-	case moved:
+	// A partner who asks for the URL that it has withdraws its request for another.
+	case moved, gated && requested.URL.given, polled:
 		endpoint.Destination, endpoint.Pending = destination, nil
 	default:
 		endpoint.Destination = destination

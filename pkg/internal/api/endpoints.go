@@ -14,6 +14,8 @@ const (
 	endpointsPath          = "/v1/webhook_endpoints"
 	endpointPath           = endpointsPath + "/{id}"
 	maxEndpointsPerPartner = 1000
+	// maxEndpointsEver counts deleted ones too, since each leaves a record for good.
+	maxEndpointsEver = 10_000
 )
 
 type newEndpoint struct {
@@ -82,6 +84,9 @@ func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Bod
 		}
 		if len(a.Registry.TargetsOf(partnerID)) >= maxEndpointsPerPartner {
 			return conflict("the partner has %d endpoints, which is the limit", maxEndpointsPerPartner)
+		}
+		if !who.operator() && len(a.Registry.EverOf(partnerID)) >= maxEndpointsEver {
+			return conflict("the partner has made %d endpoints in all; an operator can make more", maxEndpointsEver)
 		}
 		blank := registry.Endpoint{CreatedAt: now(), Route: registry.Route{
 			ID: ids.NewEndpoint(), PartnerID: partnerID, Partition: a.Registry.EmptiestPartition(a.Partitions()),

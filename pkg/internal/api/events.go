@@ -11,7 +11,6 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/event"
-	"github.com/waybill-hq/waybill/pkg/internal/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
@@ -83,7 +82,7 @@ func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput
 		if batched {
 			field = fmt.Sprintf("events.%d.", index)
 		}
-		switch events[index], err = a.readEvent(who, value); {
+		switch events[index], err = a.readEvent(who, value, index); {
 		case errors.Is(err, errOtherPartner):
 			return nil, notFound("partner")
 		case errors.Is(err, event.ErrTooLarge):
@@ -104,19 +103,19 @@ func (a *API) checkEvents(_ context.Context, who caller, input *rawInput) (*repl
 	}
 	var result checked
 	for index, value := range values {
-		if _, err := a.readEvent(who, value); errors.Is(err, errOtherPartner) {
+		if _, err := a.readEvent(who, value, index); errors.Is(err, errOtherPartner) {
 			return nil, problem(http.StatusNotFound, "not_found", "events.%d.%v", index, err)
 		} else if err != nil {
 			result.Refused = append(result.Refused, refusedEvent{Index: index, Message: err.Error()})
 		}
 	}
-	return &reply[checked]{Body: result}, nil
+	return answer(result), nil
 }
 
 var errOtherPartner = errors.New("partner_id: is not the partner of this key")
 
-func (a *API) readEvent(who caller, value jsontext.Value) (event.Event, error) {
-	published := event.Event{ID: ids.New("evt"), PartnerID: who.partnerID}
+func (a *API) readEvent(who caller, value jsontext.Value, index int) (event.Event, error) {
+	published := event.Event{ID: who.eventID(index), PartnerID: who.partnerID}
 	err := published.ParseJSON(value)
 	if err == nil && !who.sees(published.PartnerID) {
 		err = errOtherPartner

@@ -8,7 +8,6 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/duration"
 	"github.com/waybill-hq/waybill/pkg/internal/history"
-	"github.com/waybill-hq/waybill/pkg/internal/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 )
@@ -80,7 +79,7 @@ func (a *API) feedQuery(target *registry.Target, kind string, input *feedInput) 
 func (a *API) awaitRows(ctx context.Context, query history.Query, limit int, wait time.Duration) ([]found, error) {
 	for deadline := time.After(wait); ; {
 		changed := a.History().Changed()
-		if target := a.Registry.Target(query.Endpoint); target != nil && (!target.Poll || target.Status == policy.Active) {
+		if target := a.Registry.Target(query.Endpoint); target != nil && (!target.Poll || target.Polled()) {
 			if rows, err := a.gather(query, limit); err != nil || len(rows) > 0 {
 				return rows, err
 			}

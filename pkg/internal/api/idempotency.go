@@ -25,6 +25,9 @@ const (
 	underWay = "?"
 	// repeatPatience is how long a repeat waits for the first request's answer.
 	repeatPatience = 10 * time.Second
+	// answerBudget is what one partner may have stored in a day. answerOverhead stands for a key in Redis.
+	answerBudget   = 64 << 20
+	answerOverhead = 160
 )
 
 // storedAnswer is kept encrypted, because answers hold secrets.
@@ -45,7 +48,7 @@ func (r *recorder) WriteHeader(status int)         { r.status = status }
 func (r *recorder) Write(part []byte) (int, error) { return r.body.Write(part) }
 
 // serveOnce gives every repeat of a request the first one's answer. Keys are apart for each partner, and for operators.
-func (a *API) serveOnce(writer http.ResponseWriter, request *http.Request, who caller, serve func(http.ResponseWriter)) error {
+func (a *API) serveOnce(writer http.ResponseWriter, request *http.Request, who caller, serve func(context.Context, http.ResponseWriter, caller)) error {
 	given := request.Header.Get(idempotencyHeader)
 	if len(given) > 255 {
 		return invalid("%s: is longer than 255 bytes", idempotencyHeader)
@@ -56,16 +59,24 @@ func (a *API) serveOnce(writer http.ResponseWriter, request *http.Request, who c
 	digest.Write([]byte(request.URL.RequestURI() + "\n"))
 	digest.Write(who.body)
 	answer := storedAnswer{Request: digest.Sum(nil)}
+	who.repeatable = key + string(answer.Request)
 
-	earlier, err := a.claimKey(request.Context(), key)
+	// A client that hangs up will ask again, and must then find the whole answer and not half the work.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(request.Context()), requestTimeout)
+	defer cancel()
+	earlier, err := a.claimKey(ctx, key)
 	switch {
 	case err != nil:
 		return err
 	case earlier == nil:
 		recorded := &recorder{ResponseWriter: writer, status: http.StatusOK}
-		serve(recorded)
+		if err := a.checkAnswerBudget(ctx, who); err != nil {
+			a.explain(err).write(recorded, request)
+		} else {
+			serve(ctx, recorded, who)
+		}
 		answer.Status, answer.Body = recorded.status, recorded.body.Bytes()
-		if err := a.storeAnswer(key, answer); err != nil {
+		if err := a.storeAnswer(who, key, answer); err != nil {
 			a.Logger.Warn("could not store an answer, so a repeat of its request would be carried out again", zap.Error(err))
 		}
 	case !bytes.Equal(earlier.Request, answer.Request):
@@ -108,7 +119,7 @@ func (a *API) claimKey(ctx context.Context, key string) (earlier *storedAnswer, 
 }
 
 // storeAnswer frees the key after a failure of ours, so that the repeat is carried out.
-func (a *API) storeAnswer(key string, answer storedAnswer) error {
+func (a *API) storeAnswer(who caller, key string, answer storedAnswer) error {
 	ctx, cancel := context.WithTimeout(context.Background(), repeatPatience)
 	defer cancel()
 	if answer.Status >= http.StatusInternalServerError || answer.Status == http.StatusTooManyRequests {
@@ -118,5 +129,31 @@ func (a *API) storeAnswer(key string, answer storedAnswer) error {
 	if err != nil {
 		return err
 	}
-	return a.Ledger.Client.Set(ctx, key, sealed, idempotencyLife).Err()
+	_, err = a.Ledger.Client.Pipelined(ctx, func(pipeline redis.Pipeliner) error {
+		pipeline.Set(ctx, key, sealed, idempotencyLife)
+		if !who.operator() {
+			pipeline.IncrBy(ctx, a.budgetKey(who), int64(len(sealed)+answerOverhead))
+			pipeline.Expire(ctx, a.budgetKey(who), idempotencyLife)
+		}
+		return nil
+	})
+	return err
+}
+
+func (a *API) budgetKey(who caller) string {
+	return a.Ledger.Prefix.Key("budget", time.Now().UTC().Format(time.DateOnly)+":"+who.partnerID)
+}
+
+// checkAnswerBudget keeps one partner from filling Redis, which would stop fan-out for all.
+func (a *API) checkAnswerBudget(ctx context.Context, who caller) error {
+	if who.operator() {
+		return nil
+	}
+	switch used, err := a.Ledger.Client.Get(ctx, a.budgetKey(who)).Int64(); {
+	case err != nil && !errors.Is(err, redis.Nil):
+		return err
+	case used >= answerBudget:
+		return problem(http.StatusTooManyRequests, "rate_limited", "%s: the partner's stored answers have reached today's limit of %d MiB", idempotencyHeader, answerBudget>>20)
+	}
+	return nil
 }

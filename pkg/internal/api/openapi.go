@@ -30,6 +30,10 @@ func (a *API) serveDocument(writer http.ResponseWriter, request *http.Request) {
 
 func describeEventType(eventType *catalog.EventType) *huma.PathItem {
 	data := &huma.MediaType{Schema: &huma.Schema{Type: huma.TypeObject}}
+	if len(eventType.Schema) > 0 {
+		// As an extension it is written as it came, whatever keywords huma's own type lacks.
+		data.Schema.Extensions = map[string]any{"allOf": []json.RawMessage{json.RawMessage(eventType.Schema)}}
+	}
 	if len(eventType.Example) > 0 {
 		data.Example = json.RawMessage(eventType.Example)
 	}

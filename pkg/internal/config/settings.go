@@ -111,7 +111,7 @@ var definitions = []definition{
 	{"inputs_file", "", "A YAML file of further topics to read, and of how their records become events.",
 		field(func(s *Settings) *intake.Inputs { return &s.Inputs }, inputs)},
 
-	{"catalogs", "", "Built-in catalogs to add at start: warehouse, fulfillbot, onestock, fibric, fpt. dev adds warehouse.",
+	{"catalogs", "", "Built-in catalogs to add at start: warehouse, fulfillbot, onestock, fibric, fpt. In dev the default is warehouse.",
 		field(func(s *Settings) *[]catalog.EventType { return &s.EventTypes }, catalogs)},
 	{"dedupe_window", "24h", "How long an event's id is remembered.",
 		field(func(s *Settings) *time.Duration { return &s.DedupeWindow }, secondOrMore)},

@@ -61,7 +61,7 @@ func (r *round) delivery(from *arrival, target *registry.Target) *kgo.Record {
 		Traceparent:     intake.TraceparentOf(from.record, &from.event),
 		Source:          from.source,
 		RegistryVersion: r.Registry.Version(),
-		Polled:          target.Poll,
+		Polled:          target.Polled(),
 	}
 	return delivery.Record(r.Cluster.Prefix, target.Partition)
 }

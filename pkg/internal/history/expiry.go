@@ -18,7 +18,7 @@ const (
 	roughRowBytes = 100
 )
 
-// Expire removes what is older than the time. Only the Feeder may call it while one runs.
+// Expire removes what is older than the time. It can run beside the feeding.
 func (s *Store) Expire(ctx context.Context, oldest time.Time) error {
 	sweep := sweeper{database: s.database, batch: s.database.NewBatch()}
 	defer func() { sweep.batch.Close() }()

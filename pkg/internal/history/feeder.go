@@ -12,9 +12,11 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -109,26 +111,37 @@ func (f *Feeder) logOf(topic string, partition int32) Log {
 	return Log{strings.TrimPrefix(topic, f.Cluster.Prefix.Topic("")), partition}
 }
 
-// Run feeds the store until ctx ends or something fails.
+// Run feeds the store and expires its old rows, until ctx ends or something fails.
 func (f *Feeder) Run(ctx context.Context) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return f.feed(ctx) })
+	group.Go(func() error {
+		for pause := time.Minute; wait.For(ctx, pause); pause = expiryPeriod {
+			if err := f.Store.Expire(ctx, time.Now().Add(-Retention)); err != nil {
+				return fmt.Errorf("expiring the history: %w", err)
+			}
+		}
+		return nil
+	})
+	return group.Wait()
+}
+
+func (f *Feeder) feed(ctx context.Context) error {
 	current, err := f.startReading(ctx)
 	if err != nil {
 		return err
 	}
 	defer current.client.Close()
-	var nextCheck, nextExpiry time.Time
-	for ctx.Err() == nil {
-		if now := time.Now(); now.After(nextExpiry) {
-			nextExpiry = now.Add(expiryPeriod)
-			if err := f.Store.Expire(ctx, now.Add(-Retention)); err != nil {
+	for nextCheck := time.Now(); ctx.Err() == nil; {
+		if now := time.Now(); !now.Before(nextCheck) {
+			nextCheck = now.Add(lagInterval)
+			if err := f.Store.checkRoom(); err != nil {
 				return err
 			}
+			current.checkEnds(ctx)
 			for _, log := range current.logs {
 				log.marks.Expire(now)
 			}
-		} else if now.After(nextCheck) {
-			nextCheck = now.Add(lagInterval)
-			current.checkEnds(ctx)
 		}
 		if err := current.step(ctx); err != nil {
 			return err

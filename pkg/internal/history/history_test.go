@@ -48,7 +48,7 @@ func fill(tb testing.TB, count int) *filled {
 				row.Status = []Status{Pending, Failed}[random.IntN(2)]
 			}
 			f.rows = append(f.rows, row)
-			if err := batch.delivery(log, offset, delivery); err != nil {
+			if err := batch.delivery(log, offset, created, delivery); err != nil {
 				tb.Fatal(err)
 			}
 		}

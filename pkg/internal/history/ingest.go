@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/go-json-experiment/json"
@@ -54,7 +55,7 @@ type ingest struct {
 	database *pebble.DB
 	batch    *pebble.Batch
 	rows     map[rowPlace]*changedRow
-	// added finds a delivery whose id is not in the database yet.
+	// added has the newest of the new rows for each id.
 	added map[ids.Delivery]*Row
 	moved map[*progress]bool
 }
@@ -91,11 +92,14 @@ func (i *ingest) row(endpoint ids.Endpoint, offset int64) (*Row, error) {
 }
 
 // delivery drops repeats by the sender's own rule, so that the two agree on which record counts.
-func (i *ingest) delivery(log *progress, offset int64, delivery *record.Delivery) error {
+func (i *ingest) delivery(log *progress, offset int64, written time.Time, delivery *record.Delivery) error {
 	if !log.marks.Advance(delivery.Mark()) {
 		return nil
 	}
-	log.Created = max(log.Created, delivery.CreatedAt.UnixMilli())
+	if delivery.Source.Partition != core.Resent {
+		written = delivery.CreatedAt
+	}
+	log.Created = max(log.Created, written.UnixMilli())
 	row := &Row{Endpoint: delivery.Endpoint, Offset: offset, Created: log.Created, Type: delivery.Event.Type, DocumentID: delivery.Event.DocumentID}
 	i.rows[rowPlace{row.Endpoint, offset}] = &changedRow{Row: row, isNew: true}
 
@@ -120,14 +124,12 @@ func (i *ingest) original(delivery *record.Delivery) (*Row, error) {
 	if delivery.Source.Partition != core.Resent {
 		return nil, nil
 	}
-	if row := i.added[delivery.ID]; row != nil {
-		return row, nil
-	}
-	var offset int64
-	if found, err := get(i.database, idKey(delivery.Endpoint, delivery.ID), &offset); err != nil || !found {
+	// It goes by offset, because an event that comes again after the dedupe window is another row with the same id.
+	row, err := i.row(delivery.Endpoint, delivery.Source.Offset)
+	if row == nil || row.ID() != delivery.ID {
 		return nil, err
 	}
-	return i.row(delivery.Endpoint, offset)
+	return row, nil
 }
 
 // outcome must come after its delivery. It passes over one whose delivery has expired.

@@ -117,7 +117,7 @@ func (r *reading) take(batch *ingest, source *kgo.Record) error {
 		return batch.deadLetter(source)
 	}
 	if delivery, err := record.DecodeDelivery(source.Value); err == nil {
-		return batch.delivery(r.logs[log], source.Offset, delivery)
+		return batch.delivery(r.logs[log], source.Offset, source.Timestamp, delivery)
 	}
 	return nil
 }

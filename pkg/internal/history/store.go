@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/gofrs/flock"
@@ -19,10 +20,14 @@ import (
 // maxSharers is how many processes can have their stores in one directory.
 const maxSharers = 16
 
+// leastFreeBytes is room for what is in memory, and for a compaction.
+const leastFreeBytes = 256 << 20
+
 // Store is one process's index. Reading is safe for concurrent use; one Feeder writes.
 type Store struct {
 	database *pebble.DB
 	lock     *flock.Flock
+	path     string
 }
 
 // Open takes the first store in directory that no other process has. It starts afresh
@@ -49,7 +54,7 @@ func Open(directory, identity string, logger *zap.Logger) (*Store, error) {
 		if err != nil {
 			return nil, errors.Join(err, lock.Close())
 		}
-		return &Store{database, lock}, nil
+		return &Store{database, lock, path}, nil
 	}
 	return nil, fmt.Errorf("%d processes use %s already", maxSharers, directory)
 }
@@ -87,6 +92,14 @@ func openAs(path, identity string, logger *zap.Logger) (*pebble.DB, error) {
 type pebbleLog struct{ *zap.SugaredLogger }
 
 func (pebbleLog) Infof(string, ...any) {}
+
+// checkRoom stops the feeding before the disk is full, because Pebble ends the process when it cannot write its manifest.
+func (s *Store) checkRoom() error {
+	if usage, err := vfs.Default.GetDiskUsage(s.path); err == nil && usage.AvailBytes < leastFreeBytes {
+		return fmt.Errorf("the history waits: its disk has %d MiB free, and it needs %d", usage.AvailBytes>>20, leastFreeBytes>>20)
+	}
+	return nil
+}
 
 // Close writes out what is in memory. No read may be under way.
 func (s *Store) Close() error {

@@ -93,3 +93,9 @@ func (r Replay) String() string { return "rpl_" + ulid.ULID(r).String() }
 
 // Time is when the id was made.
 func (r Replay) Time() time.Time { return ulid.ULID(r).Timestamp() }
+
+// Derive returns an id of the given kind that is always the same for the same seed.
+func Derive(kind, seed string) string {
+	sum := sha256.Sum256([]byte(seed))
+	return kind + "_" + ulid.ULID(sum[:16]).String()
+}

@@ -126,8 +126,10 @@ type Certificate struct {
 type URLChange struct {
 	Destination
 	// Secret starts to sign when the change is approved. A new endpoint has its secret already.
-	Secret      *profile.Secret `json:"secret,omitzero"`
-	RequestedAt time.Time       `json:"requested_at"`
+	Secret *profile.Secret `json:"secret,omitzero"`
+	// Status is what a new endpoint was asked to start with.
+	Status      policy.Status `json:"status,omitzero"`
+	RequestedAt time.Time     `json:"requested_at"`
 }
 
 // Decision records who last approved or rejected an endpoint's URLs.

@@ -44,6 +44,9 @@ func (t *Target) Settings() core.Settings {
 	return core.Settings{Policy: &t.Rules, Status: t.Status, StatusSince: t.StatusSince, Activation: t.Activation, RateLimit: t.RateLimit}
 }
 
+// Polled says whether a new delivery is done as soon as it is in the feed. At an endpoint that is not active, it waits.
+func (t *Target) Polled() bool { return t.Poll && t.Status == policy.Active }
+
 // AddressFor returns where events of a type go: its own URL, else that of the longest pattern, else the endpoint's.
 func (t *Target) AddressFor(eventType string) (*url.URL, *Basic) {
 	best := ""

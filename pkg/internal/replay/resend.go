@@ -87,7 +87,7 @@ func (s *Service) Resend(ctx context.Context, target *registry.Target, row *hist
 		return ErrPending
 	}
 	delivery.PriorAttempts = row.AttemptCount()
-	if err := s.Send(ctx, target, delivery); err != nil {
+	if err := s.send(ctx, target, delivery, row.Offset); err != nil {
 		return errors.Join(err, s.redis.Del(context.WithoutCancel(ctx), key).Err())
 	}
 	return nil
@@ -105,13 +105,17 @@ func claim(ctx context.Context, client redis.UniversalClient, key, token string,
 	return holder, err
 }
 
-// Send writes one delivery that does not come from fan-out.
+// Send writes a new delivery that does not come from fan-out.
 func (s *Service) Send(ctx context.Context, target *registry.Target, delivery *record.Delivery) error {
-	return s.write(ctx, []*kgo.Record{s.address(target, delivery, record.Source{Partition: core.Resent})})
+	return s.send(ctx, target, delivery, -1)
+}
+
+func (s *Service) send(ctx context.Context, target *registry.Target, delivery *record.Delivery, original int64) error {
+	return s.write(ctx, []*kgo.Record{s.address(target, delivery, record.Source{Partition: core.Resent, Offset: original})})
 }
 
 func (s *Service) address(target *registry.Target, delivery *record.Delivery, source record.Source) *kgo.Record {
-	delivery.Source, delivery.Polled, delivery.RegistryVersion = source, target.Poll, s.registry.Version()
+	delivery.Source, delivery.Polled, delivery.RegistryVersion = source, target.Polled(), s.registry.Version()
 	return delivery.Record(s.cluster.Prefix, target.Partition)
 }
 

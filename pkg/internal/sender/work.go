@@ -65,7 +65,7 @@ func (s *session) perform(current *task) {
 	switch target := s.Registry.Target(current.job.Endpoint); {
 	case target.Settings().Policy == nil:
 	case target.Poll:
-		// The endpoint has changed to polling since, and the delivery is in its feed.
+		// It was written while the endpoint was paused or had a URL, and is in its feed now.
 		current.result.Ending, current.result.Status = core.Answered, http.StatusOK
 	default:
 		current.result = s.Attempts.Make(s.working, current.job, target, loaded.Delivery)
