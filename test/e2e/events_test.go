@@ -168,3 +168,18 @@ func TestTypesAndFiltersChooseTheEndpoints(t *testing.T) {
 		return installed.Must(http.StatusOK, "GET /v1/webhook_endpoints/"+filtered, "").Get("filter_error.event_id") == "3"
 	})
 }
+
+func TestARoundThatIsSplitBySizeKeepsItsOrder(t *testing.T) {
+	installed := harness.Install(t, "--partitions", "1")
+	installed.Serve("--roles", "api")
+	receiver := harness.NewReceiver(t, nil)
+	installed.AddEndpoint("acme", receiver.URL, "")
+	// Compressed, they all come in one poll, and together they pass the 16 MiB at which a round is split.
+	records := steps("acme", 1, 0, 20)
+	for _, record := range records {
+		record.Value = []byte(strings.Replace(string(record.Value), "}}", `,"padding":"`+strings.Repeat("x", 900<<10)+`"}}`, 1))
+	}
+	equal(t, "produce", installed.Client(kgo.ProducerBatchCompression(kgo.ZstdCompression())).ProduceSync(t.Context(), records...).FirstErr(), nil)
+	installed.Serve("--roles", "fanout,sender")
+	equal(t, "repeats", awaitInOrder(t, receiver, len(records)), 0)
+}

@@ -20,6 +20,8 @@ type Server struct {
 	Address string
 	// Detach puts the process in a session of its own, so that it outlives its starter's terminal.
 	Detach bool
+	// Environment is added to the process's own.
+	Environment []string
 
 	directory string
 	command   []string
@@ -38,6 +40,7 @@ func (s *Server) Start() error {
 	defer log.Close()
 	command := exec.Command(s.command[0], s.command[1:]...)
 	command.Stdout, command.Stderr = log, log
+	command.Env = append(os.Environ(), s.Environment...)
 	command.SysProcAttr = &syscall.SysProcAttr{Setsid: s.Detach}
 	if err := command.Start(); err != nil {
 		return err

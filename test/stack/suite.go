@@ -109,6 +109,8 @@ func startReal(create func(string, int) (*Server, error)) (*Server, func(), erro
 	}
 	server, err := create(filepath.Join(directory, "server"), port)
 	if err == nil {
+		// A test's broker does not live long enough to gain from the JVM's optimising compiler.
+		server.Environment = []string{"JDK_JAVA_OPTIONS=-XX:TieredStopAtLevel=1"}
 		err = server.Start()
 	}
 	if err != nil {

@@ -23,7 +23,7 @@ const (
 	Group = "fanout"
 
 	maxRoundEvents = 2000
-	// maxBufferBytes splits the output of a round, which one large event for many endpoints can make huge.
+	// maxBufferBytes splits a round, both its events and its output, which one large event for many endpoints can make huge.
 	maxBufferBytes = 16 << 20
 	// stopGrace lets the round under way finish at a stop.
 	stopGrace = 5 * time.Second

@@ -23,6 +23,8 @@ type round struct {
 	Role
 	producer       *broker.Producer
 	now            time.Time
+	arrivals       []arrival
+	arrivalBytes   int
 	buffer         []*kgo.Record
 	bufferBytes    int
 	filterFailures map[ids.Endpoint]registry.FilterFailure
@@ -37,7 +39,53 @@ func (r *round) run(ctx context.Context, fetches kgo.Fetches) error {
 	if err := decoder.Resolve(ctx, fetches.RecordsAll()); err != nil {
 		return err
 	}
-	arrivals := r.decode(&decoder, fetches)
+	for _, fetch := range fetches {
+		for _, topic := range fetch.Topics {
+			for _, partition := range topic.Partitions {
+				for _, source := range partition.Records {
+					// Small Avro records can expand to large events, so a round is not bounded by its poll alone.
+					if r.decode(&decoder, topic.TopicID, source); r.arrivalBytes >= maxBufferBytes {
+						if err := r.dispatch(ctx); err != nil {
+							return err
+						}
+					}
+				}
+			}
+		}
+	}
+	if err := r.dispatch(ctx); err != nil {
+		return err
+	}
+	return r.Registry.NoteFilterFailures(ctx, r.filterFailures)
+}
+
+func (r *round) decode(decoder *intake.Decoder, topicID [16]byte, source *kgo.Record) {
+	if source.Attrs.IsControl() {
+		return
+	}
+	if decoder.Ignores(source) {
+		r.Metrics.Events.WithLabelValues(metrics.EventIgnored).Inc()
+		return
+	}
+	decoded, err := decoder.Decode(source)
+	if err == nil {
+		err = r.Registry.EventType(decoded.Type).Complete(&decoded)
+	}
+	if err != nil {
+		r.refuse(source, &decoded, err)
+		return
+	}
+	r.checkKey(source, &decoded)
+	r.arrivalBytes += len(decoded.Data)
+	r.arrivals = append(r.arrivals, arrival{decoded, source, record.Source{
+		ID: topicID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset,
+	}})
+}
+
+// dispatch dedupes and routes the events decoded so far, and returns when Kafka has all that came of them.
+func (r *round) dispatch(ctx context.Context) error {
+	arrivals := r.arrivals
+	r.arrivals, r.arrivalBytes = nil, 0
 	sightings := make([]dedupe.Sighting, len(arrivals))
 	for index, each := range arrivals {
 		sightings[index] = dedupe.Sighting{PartnerID: each.event.PartnerID, EventID: each.event.ID, Source: each.source}
@@ -53,38 +101,7 @@ func (r *round) run(ctx context.Context, fetches kgo.Fetches) error {
 			return err
 		}
 	}
-	if err := r.flush(ctx); err != nil {
-		return err
-	}
-	return r.Registry.NoteFilterFailures(ctx, r.filterFailures)
-}
-
-func (r *round) decode(decoder *intake.Decoder, fetches kgo.Fetches) []arrival {
-	arrivals := make([]arrival, 0, fetches.NumRecords())
-	fetches.EachTopic(func(topic kgo.FetchTopic) {
-		topic.EachRecord(func(source *kgo.Record) {
-			if source.Attrs.IsControl() {
-				return
-			}
-			if decoder.Ignores(source) {
-				r.Metrics.Events.WithLabelValues(metrics.EventIgnored).Inc()
-				return
-			}
-			decoded, err := decoder.Decode(source)
-			if err == nil {
-				err = r.Registry.EventType(decoded.Type).Complete(&decoded)
-			}
-			if err != nil {
-				r.refuse(source, &decoded, err)
-				return
-			}
-			r.checkKey(source, &decoded)
-			arrivals = append(arrivals, arrival{decoded, source, record.Source{
-				ID: topic.TopicID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset,
-			}})
-		})
-	})
-	return arrivals
+	return r.flush(ctx)
 }
 
 func (r *round) refuse(source *kgo.Record, partial *event.Event, cause error) {
