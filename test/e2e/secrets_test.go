@@ -110,7 +110,7 @@ func TestWhichSecretsSign(t *testing.T) {
 
 	installed.Must(200, "PATCH "+standard.Path, `{"policy": {"secret_overlap": 0}}`)
 	rotate(standard, "")
-	equal(t, "signatures after an overlap of 0", strings.Count(next("acme").Header.Get("Webhook-Signature"), "v1"), 1)
+	equal(t, "signatures after an overlap of 0", len(strings.Fields(next("acme").Header.Get("Webhook-Signature"))), 1)
 	contains(t, installed.Must(400, "PATCH "+onestock.Path, `{"signing": "ed25519"}`).Body, "ed25519")
 }
 
