@@ -28,7 +28,6 @@ type caller struct {
 	keyID string
 	// partnerID is empty for an operator.
 	partnerID string
-	scopes    []string
 	// action and body are those of the request, for the audit log.
 	action string
 	body   []byte
@@ -77,12 +76,12 @@ func (a *API) authorize(ctx context.Context, key string, needs scope) (caller, e
 	if stored == nil || subtle.ConstantTimeCompare(hash, stored.Hash) != 1 {
 		return caller{}, unauthenticated
 	}
-	admitted := caller{keyID: stored.ID, partnerID: stored.PartnerID, scopes: stored.Scopes}
+	admitted := caller{keyID: stored.ID, partnerID: stored.PartnerID}
 	switch {
 	case admitted.operator():
 	case needs == operatorOnly:
 		return caller{}, forbidden("this route needs an operator's key")
-	case !slices.Contains(admitted.scopes, string(needs)):
+	case !slices.Contains(stored.Scopes, string(needs)):
 		return caller{}, forbidden("this route needs the scope %s", needs)
 	}
 	return admitted, nil

@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -109,10 +110,8 @@ func (a *API) claimKey(ctx context.Context, key string) (earlier *storedAnswer, 
 		case err != nil && !errors.Is(err, redis.Nil):
 			return nil, err
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, 20*time.Millisecond) {
 			return nil, ctx.Err()
-		case <-time.After(20 * time.Millisecond):
 		}
 	}
 	return nil, problem(http.StatusConflict, "idempotency_conflict", "%s: the first request with it is still under way; try again", idempotencyHeader)

@@ -16,6 +16,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/notifier"
 	"github.com/waybill-hq/waybill/pkg/internal/relay"
 	"github.com/waybill-hq/waybill/pkg/internal/sender"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -79,7 +80,7 @@ func (s *service) runSender(ctx context.Context) error {
 // supervise starts a role again whenever it fails, but not while the servers are unfit:
 // joining and leaving its group would only disturb the other processes.
 func (s *service) supervise(ctx context.Context, supervised role) {
-	for wait := leastRestartPause; ; wait = min(2*wait, mostRestartPause) {
+	for pause := leastRestartPause; ; pause = min(2*pause, mostRestartPause) {
 		started := time.Now()
 		proven := time.AfterFunc(provenAfter, func() { s.readiness.set(supervised.name, nil) })
 		err := supervised.run(ctx)
@@ -94,13 +95,11 @@ func (s *service) supervise(ctx context.Context, supervised role) {
 		s.metrics.RoleFailures.WithLabelValues(supervised.name).Inc()
 		s.logger.Error("a role failed, and will start again", zap.String("role", supervised.name), zap.Error(err))
 		if time.Since(started) > mostRestartPause {
-			wait = leastRestartPause
+			pause = leastRestartPause
 		}
 		for first := true; first || s.readiness.failing(serversPart); first = false {
-			select {
-			case <-ctx.Done():
+			if !wait.For(ctx, pause) {
 				return
-			case <-time.After(wait):
 			}
 		}
 	}

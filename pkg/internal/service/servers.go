@@ -13,6 +13,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/topic"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -27,24 +28,17 @@ func (s *service) start(ctx context.Context, admin *kadm.Client) error {
 		if err == nil || errors.Is(err, topic.ErrUnfit) || errors.Is(err, topic.ErrBadInput) {
 			return err
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, checkInterval/4) {
 			return nil
-		case <-time.After(checkInterval / 4):
 		}
 	}
 }
 
 func (s *service) watchServers(ctx context.Context, admin *kadm.Client) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(checkInterval):
-			_ = s.checkServers(ctx, admin, func(ctx context.Context, _ *kadm.Client, deliveries topic.State) error {
-				return s.registry.Install(ctx, deliveries.ID.String(), true)
-			}) // The readiness has the result.
-		}
+	for wait.For(ctx, checkInterval) {
+		_ = s.checkServers(ctx, admin, func(ctx context.Context, _ *kadm.Client, deliveries topic.State) error {
+			return s.registry.Install(ctx, deliveries.ID.String(), true)
+		}) // The readiness has the result.
 	}
 }
 

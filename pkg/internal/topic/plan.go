@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 
 	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 // Action is what Apply does about a difference.
@@ -127,10 +128,8 @@ func Apply(ctx context.Context, admin *kadm.Client, changes []Change) error {
 		if found, err := describe(ctx, admin, touched); err == nil && len(found) == len(touched) {
 			break
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, 50*time.Millisecond) {
 			return fmt.Errorf("waiting for the new topics to appear: %w", ctx.Err())
-		case <-time.After(50 * time.Millisecond):
 		}
 	}
 	return nil

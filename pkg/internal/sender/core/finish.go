@@ -47,9 +47,6 @@ const (
 	Expired   Result = "expired"
 )
 
-// Results lists them all.
-var Results = []Result{Succeeded, Retrying, Held, Cancelled, Rejected, Exhausted, Expired}
-
 // DeadLetter says whether the delivery goes to the DLQ.
 func (r Result) DeadLetter() bool { return r == Rejected || r == Exhausted || r == Expired }
 
