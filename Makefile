@@ -16,7 +16,8 @@ run: build ## Run the demo on embedded Kafka and Redis
 	bin/waybill dev --demo
 
 test: ## Run the tests on embedded servers; needs only Go
-	go test $(RACE) ./...
+	@# Go cannot see that the suites build the binary, and would reuse their results after it has changed.
+	go test $(RACE) -count=1 ./...
 
 test-full: ## Run every suite on Apache Kafka and Redis
 	go test -tags full -count=1 -timeout 15m ./...
