@@ -30,8 +30,9 @@ func Main(arguments []string) int {
 		Use: "waybill", Short: "Waybill delivers events from Kafka to partners as signed webhooks, in order.",
 		Version: version.Number, SilenceUsage: true, SilenceErrors: true,
 	}
-	root.AddCommand(serveCommand(), devCommand(), topicsCommand(), benchCommand())
+	root.AddCommand(serveCommand(), devCommand(), benchCommand(), versionCommand())
 	root.AddCommand(publishCommand(), listenCommand())
+	root.AddCommand(operatorCommands()...)
 	root.SetArgs(append([]string{}, arguments...))
 	if err := root.ExecuteContext(ctx); err != nil {
 		fmt.Fprintln(os.Stderr, "waybill:", err)

@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"sync"
 
 	"go.uber.org/zap"
@@ -17,11 +18,12 @@ import (
 // historyCacheBytes holds the neighbours of the payloads that pages and replays read from Kafka.
 const historyCacheBytes = 32 << 20
 
-func (s *service) api(ctx context.Context, publisher *api.Publisher) *api.API {
+// routes are what the api role serves.
+func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Handler {
 	if s.settings.OperatorKey == "" {
 		s.logger.Warn("WAYBILL_OPERATOR_KEY is not set, so only keys that were made earlier can use the API")
 	}
-	return &api.API{
+	routes := &api.API{
 		Registry: s.registry, Ledger: s.ledger, Publisher: publisher, Guard: s.guard,
 		Logger: s.logger.Named(config.API), OperatorKey: s.settings.OperatorKey,
 		History: s.history.Load, Stopping: ctx.Done(), Keyring: s.settings.Keyring, RateLimit: s.settings.APIRateLimit, PlannerID: s.settings.PlannerID,
@@ -32,6 +34,7 @@ func (s *service) api(ctx context.Context, publisher *api.Publisher) *api.API {
 			return 0
 		},
 	}
+	return routes.Handler()
 }
 
 // historyRoles are the api role's work in the background. Whichever runs first opens the

@@ -80,7 +80,7 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 		background, release := s.historyRoles()
 		defer release()
 		roles = append(roles, background...)
-		mux.Handle("/", s.api(ctx, publisher).Handler())
+		mux.Handle("/", s.routes(ctx, publisher))
 	}
 	s.readiness.set(startPart, errors.New("starting"))
 	return s.serve(ctx, listener, mux, roles)
