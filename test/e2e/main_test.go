@@ -15,6 +15,7 @@ import (
 	"github.com/linkedin/goavro/v2"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/test/check"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -33,10 +34,10 @@ func steps(partner string, documents, first, end int) (records []*kgo.Record) {
 	return records
 }
 
-// checkOrder requires that no lane skipped a step or went back, and returns the steps accepted and the repeats among them.
-func checkOrder(t *testing.T, requests []harness.Request) (accepted, repeats int) {
+// stepHistory takes each URI for an endpoint, and every step up to a lane's furthest for published.
+func stepHistory(t *testing.T, requests []harness.Request) (history check.History) {
 	t.Helper()
-	next, latest := map[string]int{}, map[string]int{}
+	published := map[[2]string]int{}
 	for _, request := range requests {
 		_, data, _ := strings.Cut(string(request.Body), `"document":"`)
 		document, rest, _ := strings.Cut(data, `"`)
@@ -44,19 +45,26 @@ func checkOrder(t *testing.T, requests []harness.Request) (accepted, repeats int
 		if _, err := fmt.Sscanf(rest, `,"step":%d`, &step); err != nil {
 			t.Fatalf("an unexpected body: %s", request.Body)
 		}
-		lane := request.URI + " " + document
-		if step > next[lane] || step < latest[lane] {
-			t.Fatalf("%s got step %d after it had seen %d and accepted %d steps", lane, step, latest[lane], next[lane])
+		delivery := func(step int) check.Delivery {
+			return check.Delivery{Endpoint: request.URI, Event: fmt.Sprint(document, "-", step)}
 		}
-		latest[lane] = step
-		if step < next[lane] {
-			repeats++
-		} else if request.Status/100 == 2 {
-			next[lane]++
-			accepted++
+		for lane := [2]string{request.URI, document}; published[lane] <= step; published[lane]++ {
+			history.Published = append(history.Published, check.Published{Delivery: delivery(published[lane]), Lane: document})
 		}
+		history.Requests = append(history.Requests, check.Request{Delivery: delivery(step), Accepted: request.Status/100 == 2})
 	}
-	return accepted, repeats
+	return history
+}
+
+// checkOrder requires that no lane skipped a step or went back, and returns the steps accepted and the repeats among them.
+func checkOrder(t *testing.T, requests []harness.Request) (accepted, repeats int) {
+	t.Helper()
+	report := stepHistory(t, requests).Check()
+	// The run is not over, so a step that has only been refused is not lost. Callers count what is accepted.
+	if err := report.Err(check.Lost); err != nil {
+		t.Fatal(err)
+	}
+	return report.Accepted, report.Repeats
 }
 
 // awaitInOrder waits for count different steps, and returns the number of repeats.
