@@ -22,6 +22,8 @@ type Cluster struct {
 	Brokers []string
 	Prefix  names.Prefix
 	Logger  *zap.Logger
+	// Access has the options for TLS and SASL.
+	Access []kgo.Opt
 	// OnLoss is told of records that Kafka removed before a group had read them.
 	OnLoss func(records int64)
 }
@@ -36,7 +38,7 @@ func (c Cluster) Client(options ...kgo.Opt) (*kgo.Client, error) {
 		kgo.MetadataMinAge(250 * time.Millisecond),
 		kgo.RetryBackoffFn(func(tries int) time.Duration { return 50 * time.Millisecond << min(tries, 4) }),
 		kgo.MaxDecompressBatchBytes(maxBatchExpansion),
-	}, options)...)
+	}, c.Access, options)...)
 }
 
 // Admin returns an admin client, which the caller closes.

@@ -24,7 +24,7 @@ func flagOf(key string) string     { return strings.ReplaceAll(key, "_", "-") }
 func variableOf(key string) string { return variablePrefix + strings.ToUpper(key) }
 
 func known(key string) bool {
-	return slices.ContainsFunc(definitions, func(defined definition) bool { return defined.key == key })
+	return slices.Contains(keysOf(definitions), key) || slices.Contains(secretKeys, strings.TrimSuffix(key, fileSuffix))
 }
 
 // AddFlags declares --config, and the flags of the settings with the given keys, or the service's if there are none.
@@ -33,6 +33,9 @@ func AddFlags(flags *pflag.FlagSet, keys ...string) {
 	for _, defined := range definitions {
 		if len(keys) == 0 && !slices.Contains(ClientKeys, defined.key) || slices.Contains(keys, defined.key) {
 			flags.String(flagOf(defined.key), defined.fallback, defined.help)
+			if slices.Contains(secretKeys, defined.key) {
+				flags.String(flagOf(defined.key+fileSuffix), "", "A file that holds the value of --"+flagOf(defined.key)+".")
+			}
 		}
 	}
 }
@@ -67,25 +70,32 @@ func Load(input Input) (_ Settings, warnings []string, _ error) {
 		return Settings{}, warnings, fmt.Errorf("--config %s: %w", path, err)
 	}
 
+	sources := []source{
+		func(key string) (string, string) {
+			if flag := input.Flags.Lookup(flagOf(key)); flag != nil && flag.Changed {
+				return flag.Value.String(), fmt.Sprintf("--%s (%s)", flag.Name, variableOf(key))
+			}
+			return "", ""
+		},
+		func(key string) (string, string) { return variables[key], variableOf(key) },
+		func(key string) (string, string) { return string(file[key]), fmt.Sprintf("%s in %s", key, path) },
+	}
 	settings := Settings{Given: map[string]bool{}}
 	for _, defined := range definitions {
-		key := defined.key
-		value, origin := cmp.Or(input.Defaults[key], defined.fallback), ""
-		switch flag := input.Flags.Lookup(flagOf(key)); {
-		case flag == nil:
-		case flag.Changed && flag.Value.String() != "":
-			value, origin = flag.Value.String(), fmt.Sprintf("--%s (%s)", flag.Name, variableOf(key))
-		case variables[key] != "":
-			value, origin = variables[key], variableOf(key)
-		case file[key] != "":
-			value, origin = string(file[key]), fmt.Sprintf("%s in %s", key, path)
+		var value, origin string
+		if input.Flags.Lookup(flagOf(defined.key)) != nil {
+			value, origin, err = lookUp(sources, defined.key)
 		}
-		settings.Given[key] = origin != ""
-		if value = strings.TrimSpace(value); value != "" {
-			if err := defined.apply(&settings, value); err != nil {
-				return Settings{}, warnings, fmt.Errorf("%s: %w", origin, err)
-			}
+		settings.Given[defined.key] = origin != ""
+		if value = strings.TrimSpace(cmp.Or(value, input.Defaults[defined.key], defined.fallback)); err == nil && value != "" {
+			err = defined.apply(&settings, value)
 		}
+		if err != nil {
+			return Settings{}, warnings, fmt.Errorf("%s: %w", origin, err)
+		}
+	}
+	if err := settings.checkConnections(); err != nil {
+		return Settings{}, warnings, err
 	}
 	return settings, warnings, nil
 }
@@ -135,7 +145,11 @@ func Reference() string {
 		if defined.fallback != "" {
 			fallback = "`" + defined.fallback + "`"
 		}
-		fmt.Fprintf(&table, "| `%s` | %s | %s |\n", variableOf(defined.key), fallback, defined.help)
+		name := "`" + variableOf(defined.key) + "`"
+		if slices.Contains(secretKeys, defined.key) {
+			name += ", `…_FILE`"
+		}
+		fmt.Fprintf(&table, "| %s | %s | %s |\n", name, fallback, defined.help)
 	}
 	return table.String()
 }

@@ -4,6 +4,7 @@ package config
 import (
 	"crypto/x509"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -28,22 +29,33 @@ const (
 var AllRoles = []string{API, Fanout, Sender, Relay, Notifier}
 
 // ClientKeys are the settings of the commands that call the API. The service has no use for them.
-var ClientKeys = []string{"url", "api_key"}
+var ClientKeys = []string{"url", "api_key", "api_ca_file"}
+
+// secretKeys are the settings that can hold a secret. Each can also be read from a file.
+var secretKeys = []string{
+	"operator_key", "encryption_key", "api_key", "kafka_password", "redis_url", "redis_password", "redis_sentinel_password",
+	"egress_proxy_url", "schema_registry_url", "smtp_url", "sms_url", "alert_webhook_url",
+}
 
 // Settings have been checked one by one. Whether a command has all that it needs is the command's question.
 type Settings struct {
 	Roles         []string
 	Listen        string
+	ListenTLS     TLS
+	PprofListen   string
 	PublicURL     string
 	KafkaBrokers  []string
+	KafkaAccess   KafkaAccess
 	Redis         *redis.Options
+	RedisAccess   RedisAccess
 	Prefix        names.Prefix
 	OperatorKey   secret.Text
 	Keyring       secret.Keyring
 	DataDirectory string
 	APIRateLimit  int
 
-	EgressAllow []netip.Prefix
+	EgressAllow    []netip.Prefix
+	EgressProxyURL secret.Text
 	// Roots is nil for the system's alone.
 	Roots *x509.CertPool
 
@@ -62,9 +74,10 @@ type Settings struct {
 	DigestInterval                   time.Duration
 	TemplatesDirectory               string
 
-	// URL and APIKey are for the commands that call the API.
+	// URL, APIKey and APITLS are for the commands that call the API.
 	URL    string
 	APIKey secret.Text
+	APITLS TLS
 
 	LogLevel zapcore.Level
 	LogJSON  bool
@@ -79,16 +92,18 @@ type definition struct {
 	apply               func(*Settings, string) error
 }
 
-var definitions = []definition{
+var definitions = slices.Concat(generalDefinitions, edgeDefinitions, kafkaDefinitions, redisDefinitions)
+
+var generalDefinitions = []definition{
 	{"roles", "api,fanout,sender,relay,notifier", "The roles that this process runs.",
 		field(func(s *Settings) *[]string { return &s.Roles }, listOf(oneOf(AllRoles...), 1))},
 	{"listen", "127.0.0.1:8080", "Where the API, /healthz, /readyz and /metrics are served.",
 		field(func(s *Settings) *string { return &s.Listen }, hostPort)},
-	{"public_url", "", "The base of links in alerts. The default is http:// and the listen address.",
+	{"public_url", "", "The base of links in alerts. The default is http:// or https:// and the listen address.",
 		field(func(s *Settings) *string { return &s.PublicURL }, baseURL)},
 	{"kafka_brokers", "127.0.0.1:9092", "Kafka's bootstrap addresses. In dev, where the embedded broker listens.",
 		field(func(s *Settings) *[]string { return &s.KafkaBrokers }, listOf(hostPort, 1))},
-	{"redis_url", "redis://127.0.0.1:6379", "Redis, as redis:// or rediss://.",
+	{"redis_url", "redis://127.0.0.1:6379", "Redis, as redis://[user:password@]host:port[/database], or rediss:// for TLS.",
 		field(func(s *Settings) **redis.Options { return &s.Redis }, redisURL)},
 	{"prefix", "waybill", "Starts every topic, group and Redis key, so that installations can share servers.",
 		field(func(s *Settings) *names.Prefix { return &s.Prefix }, prefix)},
@@ -143,7 +158,11 @@ var definitions = []definition{
 		field(func(s *Settings) *string { return &s.URL }, baseURL)},
 	{"api_key", "", "The key that those commands use.",
 		field(func(s *Settings) *secret.Text { return &s.APIKey }, plain[secret.Text])},
+	{"api_ca_file", "", "A PEM file of the roots that those commands trust, in place of the system's.",
+		authorities(func(s *Settings) *TLS { return &s.APITLS })},
 
+	{"pprof_listen", "", "Where Go's profiler is served, under /debug/pprof/. It needs no key, so keep it on loopback.",
+		field(func(s *Settings) *string { return &s.PprofListen }, hostPort)},
 	{"log_level", "info", "debug, info, warn or error.",
 		field(func(s *Settings) *zapcore.Level { return &s.LogLevel }, logLevel)},
 	{"log_format", "json", "json or text. dev and bench use text.",

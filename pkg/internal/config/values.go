@@ -56,6 +56,18 @@ func oneOf(choices ...string) func(string) (string, error) {
 	}
 }
 
+func inLowerCase(parse func(string) (string, error)) func(string) (string, error) {
+	return func(written string) (string, error) { return parse(strings.ToLower(written)) }
+}
+
+func boolean(written string) (bool, error) {
+	value, err := strconv.ParseBool(written)
+	if err != nil {
+		return false, fmt.Errorf("%.40q is not true or false", written)
+	}
+	return value, nil
+}
+
 func whole(least, most, unit int) func(string) (int, error) {
 	return func(written string) (int, error) {
 		number, err := strconv.Atoi(written)
@@ -110,7 +122,12 @@ func operatorKey(written string) (secret.Text, error) {
 }
 
 func keyring(written string) (secret.Keyring, error) {
-	return secret.ParseKeyring(secret.Text(written))
+	// A file may have a key on each line.
+	keys := strings.FieldsFunc(written, func(letter rune) bool { return letter == '\n' || letter == '\r' })
+	for index, key := range keys {
+		keys[index] = strings.TrimSuffix(strings.TrimSpace(key), ",")
+	}
+	return secret.ParseKeyring(secret.Text(strings.Join(keys, ",")))
 }
 
 func network(written string) (netip.Prefix, error) {
@@ -132,15 +149,21 @@ func SystemRoots() *x509.CertPool {
 	return x509.NewCertPool()
 }
 
-func roots(path string) (*x509.CertPool, error) {
+func readText(path string) ([]byte, error) {
 	content, err := document.ReadFile(path)
-	if err == nil {
-		content, err = text.Decode(content)
-	}
 	if err != nil {
 		return nil, err
 	}
-	pool := SystemRoots()
+	return text.Decode(content)
+}
+
+func roots(path string) (*x509.CertPool, error) { return addRoots(SystemRoots(), path) }
+
+func addRoots(pool *x509.CertPool, path string) (*x509.CertPool, error) {
+	content, err := readText(path)
+	if err != nil {
+		return nil, err
+	}
 	if !pool.AppendCertsFromPEM(content) {
 		return nil, fmt.Errorf("%s has no certificate in PEM", path)
 	}

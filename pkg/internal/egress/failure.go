@@ -31,6 +31,9 @@ func cause(err error, host string) string {
 	if refused, ok := errors.AsType[*RefusedError](err); ok {
 		return refused.Error()
 	}
+	if proxy, ok := errors.AsType[*proxyError](err); ok {
+		return proxy.Error()
+	}
 	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
 		if lookup.IsNotFound {
 			return "DNS has no address for " + host

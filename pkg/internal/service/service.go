@@ -4,6 +4,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"net"
 	"net/http"
@@ -33,7 +34,7 @@ type service struct {
 	logger   *zap.Logger
 	metrics  *metrics.Metrics
 	cluster  broker.Cluster
-	redis    *redis.Client
+	redis    redis.UniversalClient
 	registry *registry.Registry
 	ledger   ledger.Store
 	guard    *egress.Guard
@@ -49,15 +50,27 @@ type service struct {
 // away, and returns an error only for what waiting cannot mend. It closes the listener.
 func Run(ctx context.Context, settings config.Settings, listener net.Listener, logger *zap.Logger) error {
 	defer listener.Close()
-	settings.PublicURL = cmp.Or(settings.PublicURL, "http://"+listener.Addr().String())
+	scheme := "http://"
+	if secure := settings.ListenTLS.Server(); secure != nil {
+		scheme, listener = "https://", tls.NewListener(listener, secure)
+	}
+	settings.PublicURL = cmp.Or(settings.PublicURL, scheme+listener.Addr().String())
 	s := &service{settings: settings, logger: logger, metrics: metrics.New(), guard: egress.NewGuard(settings.EgressAllow)}
 	if settings.Keyring.Empty() && slices.ContainsFunc([]string{config.API, config.Sender, config.Notifier}, s.runs) {
 		return errors.New("WAYBILL_ENCRYPTION_KEY is required; make one with `openssl rand -base64 32`")
 	}
-	s.cluster = broker.Cluster{
-		Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger,
-		OnLoss: func(records int64) { s.metrics.LostRecords.Add(float64(records)) },
+	stopProfiler, err := startProfiler(settings.PprofListen, logger)
+	if err != nil {
+		return err
 	}
+	defer stopProfiler()
+	if settings.EgressProxyURL != "" {
+		if s.guard.Dialer, err = egress.NewProxy(settings.EgressProxyURL, settings.Roots); err != nil {
+			return err
+		}
+	}
+	s.cluster = Cluster(settings, logger)
+	s.cluster.OnLoss = func(records int64) { s.metrics.LostRecords.Add(float64(records)) }
 	s.redis = ConnectRedis(settings)
 	defer s.redis.Close()
 	s.registry = registry.New(s.redis, settings.Prefix, settings.Keyring)
@@ -148,10 +161,3 @@ func (s *service) work(ctx context.Context, roles []role) error {
 }
 
 func (s *service) runs(role string) bool { return slices.Contains(s.settings.Roles, role) }
-
-// ConnectRedis returns a client that gives up when its caller does. The caller closes it.
-func ConnectRedis(settings config.Settings) *redis.Client {
-	options := *settings.Redis
-	options.ContextTimeoutEnabled = true
-	return redis.NewClient(&options)
-}
