@@ -126,6 +126,9 @@ func (c Cluster) place(ctx context.Context, admin *kadm.Client, group Group, off
 			switch {
 			case wanted < 0:
 				continue
+			case wanted == 0 && group.Position != nil && committed.EpochOffset().Offset > 0:
+				// Starting from nothing would send the whole topic again.
+				return fmt.Errorf("the ledger of %s partition %d is gone from Redis: run `waybill restore FILE`, which rebuilds it", topic, partition)
 			case !startKnown || !endKnown || start.Err != nil || end.Err != nil:
 				// It has no leader now. A fetch finds out later whether the offset is in range.
 			case wanted < start.Offset:
