@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"sync/atomic"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/duration"
@@ -25,7 +24,7 @@ type loop struct {
 	core  *core.Core
 	owned map[int32]*ownership
 	// registryVersion is what the core last saw.
-	registryVersion atomic.Int64
+	registryVersion int64
 
 	calls    chan call
 	jobs     chan *core.Job
@@ -133,7 +132,8 @@ func (l *loop) applyVerdicts(result saved) {
 }
 
 func (l *loop) step(now time.Time) {
-	if version := l.Registry.Version(); l.registryVersion.Swap(version) != version {
+	if version := l.Registry.Version(); version != l.registryVersion {
+		l.registryVersion = version
 		l.core.Refresh(now)
 	}
 	for _, job := range l.core.Jobs(now) {

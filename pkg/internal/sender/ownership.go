@@ -36,7 +36,7 @@ func (s *session) claim(assigned broker.Partitions) {
 
 func (s *session) claimOne(number int32) error {
 	// The ledger may know of changes that this process's registry does not have yet.
-	if err := s.Registry.Sync(s.reading); err != nil {
+	if err := s.follow(s.reading); err != nil {
 		return err
 	}
 	claim, state, err := s.Ledger.Claim(s.reading, number)

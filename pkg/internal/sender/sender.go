@@ -6,7 +6,7 @@
 //	work     one for each job under way: loads the payload and makes the attempt
 //	journal  writes retries, dead letters, alerts and outcomes to Kafka
 //	save     writes the ledger to Redis
-//	watch    keeps the registry fresh
+//	watch    keeps the registry and operators' interventions fresh
 package sender
 
 import (
@@ -28,10 +28,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
-const (
-	registryInterval = 250 * time.Millisecond
-	retryPause       = 250 * time.Millisecond
-)
+const retryPause = 250 * time.Millisecond
 
 // Role is the sender role.
 type Role struct {
@@ -55,6 +52,7 @@ type session struct {
 	payloads *payload.Store
 	consumer atomic.Pointer[broker.Consumer]
 	loop     *loop
+	followed followed
 
 	// reading ends first, and the partitions are then handed over. working ends when that is done or hopeless.
 	reading, working context.Context
@@ -103,18 +101,6 @@ func (r Role) Run(ctx context.Context) (err error) {
 		}
 	}
 	return nil
-}
-
-// watch lets pauses, rotations and other changes take effect while no new record comes in.
-func (s *session) watch() {
-	for wait.For(s.working, registryInterval) {
-		if err := s.Registry.Sync(s.working); errors.Is(err, registry.ErrLost) {
-			s.end(err)
-		}
-		if s.Registry.Version() != s.loop.registryVersion.Load() {
-			s.loop.do(func(time.Time) {})
-		}
-	}
 }
 
 // persist repeats a write until it succeeds. Our own servers being away must cost a partner nothing.

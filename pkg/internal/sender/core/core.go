@@ -59,6 +59,9 @@ type Config struct {
 type Core struct {
 	config     Config
 	partitions []*partition
+	// standing has the interventions of every partition, owned or not, and interventions finds them.
+	standing      []Intervention
+	interventions map[place]*Intervention
 
 	// turns has the endpoints that may have a job to start, in the order of their turn.
 	turns queue[*endpoint]

@@ -33,6 +33,8 @@ type endpoint struct {
 	// ready has lane heads by offset, so that a backlog drains oldest first.
 	ready    minHeap[*delivery]
 	retrying map[*delivery]bool
+	// urgent has the ready deliveries that an operator wants attempted now.
+	urgent queue[*delivery]
 	// givenUp has jobs that end a delivery without a request.
 	givenUp queue[*Job]
 

@@ -15,6 +15,7 @@ const (
 	HeldTooLong   Cause = "it waited longer than the policy's hold"
 	NearRetention Cause = "it waited until Kafka was about to remove it"
 	OutOfTime     Cause = "give_up_after passed while the endpoint was down"
+	ByOperator    Cause = "an operator gave it up"
 )
 
 func (c *Core) giveUp(subject *delivery, cause Cause) {

@@ -87,6 +87,8 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 		entry.Result = Cancelled
 	case job.GiveUp == OutOfTime && report.Ending != Missing:
 		entry.exhaust(now, job.rules)
+	case job.GiveUp == ByOperator && report.Ending != Missing:
+		entry.Result = Exhausted
 	case job.GiveUp != "", report.Ending == Missing:
 		entry.Result = Expired
 	default:

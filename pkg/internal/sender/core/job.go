@@ -74,13 +74,19 @@ func (c *Core) nextJob(now time.Time, target *endpoint) *Job {
 }
 
 func (c *Core) mayRequest(now time.Time, target *endpoint) bool {
-	hasWork := len(target.ready) > 0 || target.breaker.open() && len(target.retrying) > 0
+	urgent := c.hasUrgent(target)
+	hasWork := urgent || len(target.ready) > 0 || target.breaker.open() && len(target.retrying) > 0
 	if !hasWork || !target.sending() || target.requests >= min(target.window, target.settings.Policy.MaxInFlight) {
 		return false
 	}
 	// A former owner's last request can last until its lease has ended and the endpoint's timeout has passed.
 	quiet := target.partition.formerLeaseEnd.Add(target.settings.Policy.Timeout)
-	for _, moment := range [...]time.Time{quiet, time.UnixMilli(target.health.HeldUntil), target.breaker.nextProbe, target.nextStart} {
+	waits := []time.Time{quiet, target.nextStart, time.UnixMilli(target.health.HeldUntil), target.breaker.nextProbe}
+	if urgent {
+		// An operator overrules Retry-After and the breaker, but neither order nor the rate limit.
+		waits = waits[:2]
+	}
+	for _, moment := range waits {
 		if now.Before(moment) {
 			c.giveTurnAt(target, moment)
 			return false
@@ -91,11 +97,14 @@ func (c *Core) mayRequest(now time.Time, target *endpoint) bool {
 
 func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
 	var chosen *delivery
-	if target.breaker.open() {
+	switch {
+	case c.hasUrgent(target):
+		chosen = target.urgent.pop()
+	case target.breaker.open():
 		chosen = target.nextProbe(now)
 		target.breaker.probed(now)
 		c.giveTurnAt(target, target.breaker.nextProbe)
-	} else {
+	default:
 		chosen = target.takeReady()
 	}
 	if chosen == nil {

@@ -116,10 +116,15 @@ func (c *Core) consider(now time.Time, candidate *delivery) {
 	if candidate.early {
 		due = candidate.NotBefore
 	}
-	switch {
+	switch order := c.orderFor(candidate); {
 	case target.settings.Deleted:
 		c.giveUp(candidate, Deleted)
+	case order != nil && order.GiveUp:
+		c.giveUp(candidate, ByOperator)
 	case candidate.ahead != nil:
+	case order != nil:
+		target.urgent.push(candidate)
+		fallthrough
 	case due <= now.UnixMilli():
 		candidate.state = ready
 		target.ready.add(candidate.Offset, candidate)

@@ -63,6 +63,14 @@ func (p *partition) locate(offset int64) (page []*delivery, index int, found boo
 	return page, index, found
 }
 
+// find returns nil if no unfinished delivery has the offset.
+func (p *partition) find(offset int64) *delivery {
+	if page, index, found := p.locate(offset); found {
+		return page[index]
+	}
+	return nil
+}
+
 func (p *partition) erase(ended *delivery) {
 	if page, index, _ := p.locate(ended.Offset); len(page) > 1 {
 		p.pages[pageOf(ended.Offset)] = slices.Delete(page, index, index+1)
@@ -111,6 +119,7 @@ func (c *Core) Claim(now time.Time, number int32, ledger Ledger) {
 	for _, each := range slices.Clone(claimed.order) {
 		c.configure(now, each)
 	}
+	c.applyInterventions(now, claimed)
 }
 
 // Position returns the next offset to read, or false if the partition is not owned.
@@ -156,8 +165,8 @@ func (c *Core) Read(now time.Time, number int32, pointer Pointer, source Source,
 // The pointer's own due time decides, so a repeated or outdated record does no harm.
 func (c *Core) Wake(number int32, offset, target int64) {
 	if owned := c.advanceTo(number, offset); owned != nil {
-		if page, index, found := owned.locate(target); found && page[index].state == waiting {
-			c.retryTimers.add(page[index].Due, page[index])
+		if woken := owned.find(target); woken != nil && woken.state == waiting {
+			c.retryTimers.add(woken.Due, woken)
 		}
 	}
 }
