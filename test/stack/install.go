@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"testing"
 
 	"github.com/gofrs/flock"
 )
@@ -28,6 +29,12 @@ func Install() error {
 	}
 	_, err := kafkaJars()
 	return err
+}
+
+// Require fails the test unless a program is on the PATH, or can be installed in the way of Install.
+func Require(t testing.TB, program, debianPackage string) {
+	t.Helper()
+	must(t, requireProgram(program, debianPackage))
 }
 
 func requireProgram(program, debianPackage string) error {

@@ -30,6 +30,11 @@ group.initial.rebalance.delay.ms=0
 
 // NewKafka prepares one Apache Kafka node in KRaft mode, with its data in directory.
 func NewKafka(directory string, port int) (*Server, error) {
+	return newKafkaWith(directory, port, func(string) string { return "" })
+}
+
+// newKafkaWith takes properties that override the usual ones, given the controller's address.
+func newKafkaWith(directory string, port int, overrides func(controller string) string) (*Server, error) {
 	if err := Install(); err != nil {
 		return nil, err
 	}
@@ -45,7 +50,7 @@ func NewKafka(directory string, port int) (*Server, error) {
 		return nil, err
 	}
 	properties := filepath.Join(directory, "server.properties")
-	content := fmt.Sprintf(kafkaProperties, loopback(port), loopback(controllerPort), filepath.Join(directory, "data"))
+	content := fmt.Sprintf(kafkaProperties, loopback(port), loopback(controllerPort), filepath.Join(directory, "data")) + overrides(loopback(controllerPort))
 	if err := os.WriteFile(properties, []byte(content), 0o644); err != nil {
 		return nil, err
 	}

@@ -1,0 +1,48 @@
+// Package redisnode asks each master of Redis. A cluster's client would send a command without a key to only one of them.
+package redisnode
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"sync"
+
+	"github.com/redis/go-redis/v9"
+)
+
+// Masters returns a client of each master, which belongs to the given one and is not to be closed.
+func Masters(ctx context.Context, client redis.UniversalClient) (masters []redis.UniversalClient, _ error) {
+	cluster, isCluster := client.(*redis.ClusterClient)
+	if !isCluster {
+		return []redis.UniversalClient{client}, nil
+	}
+	var mutex sync.Mutex
+	err := cluster.ForEachMaster(ctx, func(_ context.Context, master *redis.Client) error {
+		mutex.Lock()
+		defer mutex.Unlock()
+		masters = append(masters, master)
+		return nil
+	})
+	return masters, err
+}
+
+// MemoryShare returns the part of its maxmemory that the fullest master uses. One that will not tell, or has no limit, counts as empty.
+func MemoryShare(ctx context.Context, client redis.UniversalClient) (fullest float64, _ error) {
+	masters, err := Masters(ctx, client)
+	if err != nil {
+		return 0, fmt.Errorf("reaching Redis: %w", err)
+	}
+	for _, master := range masters {
+		command := redis.NewInfoCmd(ctx, "info", "memory")
+		err := master.Process(ctx, command)
+		if _, refused := errors.AsType[redis.Error](err); err != nil && !refused {
+			return 0, fmt.Errorf("reaching Redis: %w", err)
+		}
+		used, _ := strconv.ParseFloat(command.Item("Memory", "used_memory"), 64)
+		if limit, _ := strconv.ParseFloat(command.Item("Memory", "maxmemory"), 64); limit > 0 {
+			fullest = max(fullest, used/limit)
+		}
+	}
+	return fullest, nil
+}
