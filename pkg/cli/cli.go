@@ -31,7 +31,7 @@ func Main(arguments []string) int {
 		Version: version.Number, SilenceUsage: true, SilenceErrors: true,
 	}
 	root.AddCommand(serveCommand(), devCommand(), benchCommand(), versionCommand())
-	root.AddCommand(publishCommand(), listenCommand())
+	root.AddCommand(publishCommand(), listenCommand(), backupCommand(), restoreCommand())
 	root.AddCommand(operatorCommands()...)
 	root.SetArgs(append([]string{}, arguments...))
 	if err := root.ExecuteContext(ctx); err != nil {

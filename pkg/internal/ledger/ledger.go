@@ -52,32 +52,38 @@ type Claim struct {
 
 // Claim fences any earlier owner and returns the ledger.
 func (s Store) Claim(ctx context.Context, partition int32) (Claim, core.Ledger, error) {
-	claim := Claim{token: rand.Text()}
-	reply, err := claimScript.Run(ctx, s.Client, []string{s.key(partition)}, format, claim.token, core.Lease.Milliseconds()).Int64Slice()
+	claim, ledger, err := s.claim(ctx, partition)
+	if err != nil {
+		return claim, ledger, err
+	}
+	if err := s.load(ctx, partition, &ledger); err != nil {
+		return Claim{}, core.Ledger{}, fmt.Errorf("reading the ledger of partition %d: %w", partition, err)
+	}
+	return claim, ledger, nil
+}
+
+// claim returns a ledger that has only what is known of the former owner.
+func (s Store) claim(ctx context.Context, partition int32) (Claim, core.Ledger, error) {
+	token := rand.Text()
+	reply, err := claimScript.Run(ctx, s.Client, []string{s.key(partition)}, format, token, core.Lease.Milliseconds()).Int64Slice()
 	if err != nil {
 		return Claim{}, core.Ledger{}, fmt.Errorf("claiming the ledger of partition %d: %w", partition, err)
 	}
-	claim.generation = reply[0]
-	ledger, err := s.load(ctx, partition)
-	if err != nil {
-		return Claim{}, core.Ledger{}, fmt.Errorf("reading the ledger of partition %d: %w", partition, err)
-	}
-	ledger.Unreleased, ledger.LeaseLeft = reply[1] == 1, time.Duration(reply[2])*time.Millisecond
-	return claim, ledger, nil
+	return Claim{token, reply[0]}, core.Ledger{Unreleased: reply[1] == 1, LeaseLeft: time.Duration(reply[2]) * time.Millisecond}, nil
 }
 
 // load scans, so that a large ledger does not block Redis. Only a later owner can
 // change the hash meanwhile, and then this owner's first write is refused.
-func (s Store) load(ctx context.Context, partition int32) (core.Ledger, error) {
-	ledger := core.Ledger{Marks: map[core.Source]core.Mark{}, Health: map[ids.Endpoint]core.Health{}}
+func (s Store) load(ctx context.Context, partition int32, ledger *core.Ledger) error {
+	ledger.Marks, ledger.Health = map[core.Source]core.Mark{}, map[ids.Endpoint]core.Health{}
 	for cursor, first := uint64(0), true; first || cursor != 0; first = false {
 		pairs, next, err := s.Client.HScan(ctx, s.key(partition), cursor, "", 512).Result()
 		if err != nil {
-			return ledger, err
+			return err
 		}
 		for pair := range slices.Chunk(pairs, 2) {
-			if err := decodeField(&ledger, pair[0], pair[1]); err != nil {
-				return ledger, fmt.Errorf("field %q: %w", pair[0], err)
+			if err := decodeField(ledger, pair[0], pair[1]); err != nil {
+				return fmt.Errorf("field %q: %w", pair[0], err)
 			}
 		}
 		cursor = next
@@ -85,7 +91,7 @@ func (s Store) load(ctx context.Context, partition int32) (core.Ledger, error) {
 	slices.SortFunc(ledger.Pointers, func(first, second core.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
 	// A scan may return a field twice.
 	ledger.Pointers = slices.Compact(ledger.Pointers)
-	return ledger, nil
+	return nil
 }
 
 // Write is a change and the claim that it is made under.

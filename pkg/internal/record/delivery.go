@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/event"
@@ -44,6 +45,16 @@ type Delivery struct {
 // Mark places the delivery among those of its source, so that a repeat can be told.
 func (d *Delivery) Mark() (core.Source, core.Mark) {
 	return core.Source{ID: d.Source.ID, Partition: d.Source.Partition}, core.Mark{Epoch: d.Source.Epoch, Offset: d.Source.Offset, Endpoint: d.Endpoint}
+}
+
+// Pointer stands for the delivery in a ledger. Hold and retention run from the writing of its record, which for a resend is long after fan-out.
+func (d *Delivery) Pointer(offset int64, written time.Time) core.Pointer {
+	pointer := core.Pointer{Offset: offset, Endpoint: d.Endpoint, Created: written.UnixMilli()}
+	pointer.Attempts = d.PriorAttempts
+	if d.Event.DocumentID != "" {
+		pointer.Document = max(xxhash.Sum64String(d.Event.DocumentID), 1)
+	}
+	return pointer
 }
 
 // Record addresses the delivery to its endpoint's partition.

@@ -8,10 +8,16 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	"github.com/redis/go-redis/v9"
 )
 
-// bySettings stands for a change that a process made as it started.
-const bySettings = "settings"
+const (
+	// bySettings stands for a change that a process made as it started, and byCommand for one made without the API.
+	bySettings = "settings"
+	byCommand  = "command"
+	// MaxAuditEntries is about how many entries Redis keeps.
+	MaxAuditEntries = 100_000
+)
 
 // AuditEntry records one update. It is written in the same step, and holds no values, so no secrets.
 type AuditEntry struct {
@@ -58,4 +64,29 @@ func (r *Registry) Audit(ctx context.Context, before string, count int) ([]Audit
 		entries[index].ID = message.ID
 	}
 	return entries, nil
+}
+
+// An entry that is not beyond the stream's last is refused, and so a repeat adds nothing.
+var restoreAuditScript = redis.NewScript(`
+for index = 1, #ARGV, 2 do redis.pcall('XADD', KEYS[1], ARGV[index], 'entry', ARGV[index + 1]) end
+return 1`)
+
+// RestoreAudit appends those of the entries, given oldest first, that are newer than all that Redis has.
+func (r *Registry) RestoreAudit(ctx context.Context, entries []AuditEntry) error {
+	for batch := range slices.Chunk(entries, 1000) {
+		var arguments []any
+		for _, entry := range batch {
+			id := entry.ID
+			entry.ID = ""
+			value, err := json.Marshal(entry)
+			if err != nil {
+				return err
+			}
+			arguments = append(arguments, id, value)
+		}
+		if err := restoreAuditScript.Run(ctx, r.client, []string{r.key("audit")}, arguments...).Err(); err != nil {
+			return fmt.Errorf("writing the audit log: %w", err)
+		}
+	}
+	return nil
 }

@@ -19,7 +19,7 @@ const format = 1
 
 // ErrLost means that Redis no longer has the installation. Going on would make every event look unsubscribed.
 var ErrLost = errors.New("the registry is gone from Redis, though Kafka shows that this installation has run: " +
-	"check WAYBILL_REDIS_URL, restore Redis from its own files or a replica, or start afresh under another WAYBILL_PREFIX")
+	"check WAYBILL_REDIS_URL, and if the data is lost, run `waybill restore FILE` with the latest backup")
 
 // Registry is safe for concurrent use. Its getters read the copy, which only Sync
 // and Update refresh. What they return is shared and must not be changed.
@@ -30,6 +30,8 @@ type Registry struct {
 
 	// syncing and updating admit one caller each. They are channels so that a waiter can give up.
 	syncing, updating chan struct{}
+	// restored names the restore that the copy comes from, if any. It belongs to whoever is syncing.
+	restored string
 
 	mutex sync.RWMutex
 	cache *cache
@@ -70,7 +72,7 @@ func (r *Registry) Install(ctx context.Context, deliveriesTopicID string, hasRun
 	case marker[0] == nil:
 		return ErrLost
 	case marker[0] != strconv.Itoa(format):
-		return fmt.Errorf("the registry in Redis has format %v, from a newer release; this one reads format %d", marker[0], format)
+		return newerFormat(fmt.Sprint(marker[0]))
 	case marker[1] != deliveriesTopicID:
 		return fmt.Errorf("%s is not the topic that the ledger in Redis points into, so it was recreated or is on another cluster: "+
 			"check WAYBILL_KAFKA_BROKERS, or start afresh under another WAYBILL_PREFIX", r.prefix.Topic(names.Deliveries))
@@ -78,13 +80,17 @@ func (r *Registry) Install(ctx context.Context, deliveriesTopicID string, hasRun
 	return r.Sync(ctx)
 }
 
-// A version below the caller's means that Redis lost writes, and all is read again.
+func newerFormat(stored string) error {
+	return fmt.Errorf("the registry in Redis has format %s, from a newer release; this one reads format %d", stored, format)
+}
+
+// All is read again after a restore, and when a version below the caller's shows that Redis lost writes.
 var changesScript = redis.NewScript(`
-local version = redis.call('HGET', KEYS[1], 'version')
-if not version then return false end
-local since = ARGV[1]
-if tonumber(version) < tonumber(since) then since = '0' end
-local reply = {version}
+local marker = redis.call('HMGET', KEYS[1], 'version', 'restored')
+if not marker[1] then return false end
+local since, restored = ARGV[1], marker[2] or ''
+if tonumber(marker[1]) < tonumber(since) or restored ~= ARGV[2] then since = '0' end
+local reply = {marker[1], restored}
 for _, field in ipairs(redis.call('ZRANGEBYSCORE', KEYS[3], '(' .. since, '+inf')) do
   reply[#reply + 1] = field
   reply[#reply + 1] = redis.call('HGET', KEYS[2], field) or ''
@@ -102,7 +108,7 @@ func (r *Registry) Sync(ctx context.Context) error {
 		return err
 	}
 	defer release()
-	reply, err := changesScript.Run(ctx, r.client, r.keys(), r.Version()).StringSlice()
+	reply, err := changesScript.Run(ctx, r.client, r.keys(), r.Version(), r.restored).StringSlice()
 	if err != nil {
 		return readError(err)
 	}
@@ -111,10 +117,10 @@ func (r *Registry) Sync(ctx context.Context) error {
 	}
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if version < r.cache.version {
-		r.cache = newCache(r.keyring)
+	if version < r.cache.version || reply[1] != r.restored {
+		r.cache, r.restored = newCache(r.keyring), reply[1]
 	}
-	r.cache.apply(version, reply[1:])
+	r.cache.apply(version, reply[2:])
 	return nil
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -40,7 +41,7 @@ if current ~= ARGV[1] then return 0 end
 local time = redis.call('TIME')
 local version = string.format('%.0f', math.max(tonumber(current) + 1, time[1] * 1000 + math.floor(time[2] / 1000)))
 redis.call('SET', KEYS[4], '1', 'EX', 120)
-redis.call('XADD', KEYS[5], 'MAXLEN', '~', '100000', '*', 'entry', ARGV[2])
+redis.call('XADD', KEYS[5], 'MAXLEN', '~', '` + strconv.Itoa(MaxAuditEntries) + `', '*', 'entry', ARGV[2])
 for index = 3, #ARGV, 2 do
   if ARGV[index + 1] == '' then
     redis.call('HDEL', KEYS[2], ARGV[index])

@@ -70,7 +70,7 @@ func (s *service) prepare(ctx context.Context, admin *kadm.Client, deliveries to
 			return err
 		}
 	}
-	ends, err := admin.ListEndOffsets(ctx, s.settings.Prefix.Topic(names.Deliveries))
+	ends, err := admin.ListEndOffsets(ctx, s.settings.Prefix.Topic(names.Deliveries), s.settings.Prefix.Topic(names.Outcomes))
 	if broker.Partial(err) != nil {
 		return fmt.Errorf("reading Kafka's offsets: %w", err)
 	}

@@ -1,0 +1,156 @@
+package registry
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/redis/go-redis/v9"
+
+	"github.com/waybill-hq/waybill/pkg/internal/secret"
+)
+
+// Objects is the registry as it is stored: each object's record under its kind and id.
+// A removed object keeps an empty record, so that an older copy cannot bring it back.
+type Objects map[string]string
+
+// Counts says how many objects of each kind there are.
+type Counts struct {
+	Partners   int `json:"partners"`
+	Endpoints  int `json:"endpoints"`
+	EventTypes int `json:"event_types"`
+	Profiles   int `json:"profiles"`
+	APIKeys    int `json:"api_keys"`
+}
+
+// Count leaves out what is removed or deleted.
+func (o Objects) Count() (counts Counts) {
+	for field, value := range o {
+		var route Route
+		switch kind, _, _ := strings.Cut(field, "/"); {
+		case value == "":
+		case kind == kindPartner:
+			counts.Partners++
+		case kind == kindRoute && json.Unmarshal([]byte(value), &route) == nil && !route.Deleted:
+			counts.Endpoints++
+		case kind == kindEventType:
+			counts.EventTypes++
+		case kind == kindProfile:
+			counts.Profiles++
+		case kind == kindAPIKey:
+			counts.APIKeys++
+		}
+	}
+	return counts
+}
+
+func (o Objects) pairs() []string {
+	pairs := make([]string, 0, 2*len(o))
+	for _, field := range slices.Sorted(maps.Keys(o)) {
+		pairs = append(pairs, field, o[field])
+	}
+	return pairs
+}
+
+// Open returns a registry for reading alone, which has these objects and no connection to Redis.
+func (o Objects) Open(keyring secret.Keyring) *Registry {
+	opened := New(nil, "", keyring)
+	opened.cache.apply(1, o.pairs())
+	return opened
+}
+
+// Collect returns the records that decide writes, and stores nothing.
+func Collect(keyring secret.Keyring, decide func(*Change)) (Objects, error) {
+	change := Change{keyring: keyring}
+	decide(&change)
+	return objectsOf(change.pairs), change.err
+}
+
+func objectsOf(pairs []string) Objects {
+	objects := make(Objects, len(pairs)/2)
+	for pair := range slices.Chunk(pairs, 2) {
+		objects[pair[0]] = pair[1]
+	}
+	return objects
+}
+
+// Snapshot is the registry at one moment.
+type Snapshot struct {
+	Objects Objects
+	// DeliveriesTopicID is empty if the marker is missing.
+	DeliveriesTopicID string
+
+	version string
+}
+
+// Lost says whether the marker is missing, which stops every process.
+func (s Snapshot) Lost() bool { return s.version == "" }
+
+var snapshotScript = redis.NewScript(`
+local marker = redis.call('HMGET', KEYS[1], 'format', 'version', 'deliveries_topic')
+local reply = {marker[1] or ARGV[1], marker[2] or '', marker[3] or ''}
+for _, field in ipairs(redis.call('ZRANGE', KEYS[3], 0, -1)) do
+  reply[#reply + 1] = field
+  reply[#reply + 1] = redis.call('HGET', KEYS[2], field) or ''
+end
+return reply`)
+
+// Snapshot reads whatever Redis has, even without the marker.
+func (r *Registry) Snapshot(ctx context.Context) (Snapshot, error) {
+	reply, err := snapshotScript.Run(ctx, r.client, r.keys(), format).StringSlice()
+	if err != nil {
+		return Snapshot{}, readError(err)
+	}
+	if reply[0] != strconv.Itoa(format) {
+		return Snapshot{}, newerFormat(reply[0])
+	}
+	return Snapshot{version: reply[1], DeliveriesTopicID: reply[2], Objects: objectsOf(reply[3:])}, nil
+}
+
+// ErrChanged means that the registry is no longer as a snapshot showed it.
+var ErrChanged = errors.New("the registry changed meanwhile")
+
+// The version follows the clock, as in updateScript, and so differs from any that a running process holds.
+var restoreScript = redis.NewScript(`
+local current = redis.call('HGET', KEYS[1], 'version')
+if (current or '') ~= ARGV[1] then return 0 end
+local time = redis.call('TIME')
+local latest = redis.call('ZREVRANGE', KEYS[3], 0, 0, 'WITHSCORES')[2]
+local version = string.format('%.0f', math.max(tonumber(current or latest or '0') + 1, time[1] * 1000 + math.floor(time[2] / 1000)))
+redis.call('XADD', KEYS[4], '*', 'entry', ARGV[4])
+for index = 5, #ARGV, 2 do
+  if ARGV[index + 1] == '' then
+    redis.call('HDEL', KEYS[2], ARGV[index])
+  else
+    redis.call('HSET', KEYS[2], ARGV[index], ARGV[index + 1])
+  end
+  redis.call('ZADD', KEYS[3], version, ARGV[index])
+end
+redis.call('HSET', KEYS[1], 'format', ARGV[2], 'deliveries_topic', ARGV[3], 'version', version, 'restored', version)
+return 1`)
+
+// Restore writes the objects and the marker in one step, if Redis is still as the snapshot showed it. Processes then go on.
+func (r *Registry) Restore(ctx context.Context, over Snapshot, objects Objects, deliveriesTopicID string) error {
+	entry, err := json.Marshal(AuditEntry{At: time.Now().UTC().Truncate(time.Millisecond), By: byCommand, Action: "restore"})
+	if err != nil {
+		return err
+	}
+	arguments := []any{over.version, format, deliveriesTopicID, entry}
+	for _, each := range objects.pairs() {
+		arguments = append(arguments, each)
+	}
+	applied, err := restoreScript.Run(ctx, r.client, append(r.keys(), r.key("audit")), arguments...).Bool()
+	if err != nil {
+		return fmt.Errorf("writing the registry to Redis: %w", err)
+	}
+	if !applied {
+		return ErrChanged
+	}
+	return nil
+}
