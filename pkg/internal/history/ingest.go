@@ -56,8 +56,9 @@ type ingest struct {
 	batch    *pebble.Batch
 	rows     map[rowPlace]*changedRow
 	// added has the newest of the new rows for each id.
-	added map[ids.Delivery]*Row
-	moved map[*progress]bool
+	added    map[ids.Delivery]*Row
+	moved    map[*progress]bool
+	activity tally
 }
 
 type rowPlace struct {
@@ -96,6 +97,7 @@ func (i *ingest) delivery(log *progress, offset int64, written time.Time, delive
 	if !log.marks.Advance(delivery.Mark()) {
 		return nil
 	}
+	i.activity.delivery(written)
 	if delivery.Source.Partition != core.Resent {
 		written = delivery.CreatedAt
 	}
@@ -134,6 +136,7 @@ func (i *ingest) original(delivery *record.Delivery) (*Row, error) {
 
 // outcome must come after its delivery. It passes over one whose delivery has expired.
 func (i *ingest) outcome(outcome *record.Outcome) error {
+	i.activity.outcome(outcome)
 	row, err := i.row(outcome.Endpoint, outcome.Offset)
 	if row != nil && row.Original != nil {
 		row, err = i.row(outcome.Endpoint, *row.Original)
@@ -192,6 +195,7 @@ func (i *ingest) commit() error {
 		}
 		note(put(i.batch, fmt.Appendf([]byte{keyProgress}, "%s/%d", log.Log.Topic, log.Log.Partition), log))
 	}
+	note(i.activity.write(i.database, i.batch))
 	if len(problems) > 0 {
 		return errors.Join(problems...)
 	}
