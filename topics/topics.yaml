@@ -30,3 +30,8 @@ topics:
 
   - {name: dlq, partitions: 2, retention: 90d}
   - {name: alerts, partitions: 2, retention: 7d}
+
+# On a cluster with an authorizer, `apply` also grants the least that each needs:
+# acls:
+#   producers: [User:orders]
+#   services: [User:waybill]

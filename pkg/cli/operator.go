@@ -4,5 +4,5 @@ import "github.com/spf13/cobra"
 
 // operatorCommands are those with which the people on call see and repair an installation.
 func operatorCommands() []*cobra.Command {
-	return []*cobra.Command{topicsCommand()}
+	return []*cobra.Command{topicsCommand(), statusCommand()}
 }

@@ -1,47 +1,64 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"io"
-	"text/tabwriter"
+	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/document"
+	"github.com/waybill-hq/waybill/pkg/internal/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/service"
+	"github.com/waybill-hq/waybill/pkg/internal/status"
 	"github.com/waybill-hq/waybill/pkg/internal/topic"
-	"github.com/waybill-hq/waybill/topics"
 )
 
 type topicsOptions struct {
-	file      string
-	overrides topic.Overrides
-	asJSON    bool
-	apply     bool
+	format
+	file       string
+	planner    topic.Planner
+	principals topic.Principals
+	dryRun     bool
 }
 
 func topicsCommand() *cobra.Command {
-	parent := &cobra.Command{
-		Use: "topics", Short: "Make Kafka's topics match their definitions", Args: cobra.NoArgs,
-		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
+	return parentCommand("topics", "Make Kafka's topics and ACLs match their definitions",
+		topicsSubcommand("plan", "Show the differences"),
+		topicsSubcommand("apply", "Create, configure and grow topics, and grant ACLs; safe to repeat"))
+}
+
+func topicsSubcommand(use, short string) *cobra.Command {
+	options := topicsOptions{dryRun: use == "plan", planner: topic.Planner{Idle: time.Minute}}
+	command := &cobra.Command{
+		Use: use, Short: short, Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error { return options.run(command) },
 	}
-	for use, short := range map[string]string{"plan": "Show the differences", "apply": "Create and configure topics; safe to repeat"} {
-		options := topicsOptions{apply: use == "apply"}
-		command := &cobra.Command{
-			Use: use, Short: short, Args: cobra.NoArgs,
-			RunE: func(command *cobra.Command, _ []string) error { return options.run(command) },
-		}
-		flags := command.Flags()
-		config.AddFlags(flags, "kafka_brokers", "prefix", "log_level")
-		flags.StringVarP(&options.file, "file", "f", "", "A file of definitions, in place of the built-in ones.")
-		flags.Int32Var(&options.overrides.Partitions, "partitions", 0, "The partitions of every new topic.")
-		flags.Int16Var(&options.overrides.Replication, "replication", 0, "The replication factor of every new topic.")
-		flags.BoolVar(&options.asJSON, "json", false, "Print JSON.")
-		parent.AddCommand(command)
+	flags := command.Flags()
+	config.AddFlags(flags, serverKeys("inputs_file")...)
+	flags.StringVarP(&options.file, "file", "f", "", "A file of definitions, in place of the built-in ones.")
+	flags.Int32Var(&options.planner.Partitions, "partitions", 0, "The partitions of every topic. One with fewer gets more.")
+	flags.Int16Var(&options.planner.Replication, "replication", 0, "The replication factor of every new topic.")
+	flags.StringArrayVar(&options.principals.Producers, "producer-principal", nil, "A principal, such as User:orders, to allow to publish events. Repeatable.")
+	flags.StringArrayVar(&options.principals.Services, "service-principal", nil, "A principal to allow to run Waybill. Repeatable.")
+	flags.Var((*durationFlag)(&options.planner.Idle), "idle", "How long an input topic must have gone without a record to get more partitions.")
+	flags.BoolVar(&options.planner.MayShorten, "shorten-retention", false, "Allow a shorter retention, which deletes the older records.")
+	flags.Var((*durationFlag)(&options.planner.LongestWait), "longest-wait", "The longest hold and retry schedule to allow for, in place of the policies' own.")
+	if !options.dryRun {
+		flags.BoolVar(&options.dryRun, "dry-run", false, "Change nothing, as plan.")
 	}
-	return parent
+	options.addFlag(command)
+	return command
+}
+
+// serverKeys are the settings of a command that goes to Kafka and Redis directly.
+func serverKeys(more ...string) []string {
+	return slices.Concat(config.KafkaKeys, config.RedisKeys, []string{"log_level"}, more)
 }
 
 func (o *topicsOptions) run(command *cobra.Command) error {
@@ -49,51 +66,93 @@ func (o *topicsOptions) run(command *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	if count := o.overrides.Partitions; command.Flags().Changed("partitions") && (count < 1 || count > topic.MaxPartitions) {
+	planner := o.planner
+	if command.Flags().Changed("partitions") && (planner.Partitions < 1 || planner.Partitions > topic.MaxPartitions) {
 		return fmt.Errorf("--partitions: must be from 1 to %d", topic.MaxPartitions)
 	}
-	if command.Flags().Changed("replication") && o.overrides.Replication < 1 {
-		return fmt.Errorf("--replication: is %d, but must be 1 or more", o.overrides.Replication)
+	if command.Flags().Changed("replication") && planner.Replication < 1 {
+		return fmt.Errorf("--replication: is %d, but must be 1 or more", planner.Replication)
 	}
-	content := []byte(topics.Definitions)
-	if o.file != "" {
-		if content, err = document.ReadFile(o.file); err != nil {
-			return err
-		}
-	}
-	definitions, err := topic.Parse(content)
-	if err != nil {
-		return fmt.Errorf("%s: %w", o.file, err)
-	}
-	admin, err := broker.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}.Admin()
-	if err != nil {
+	if planner.Definitions, err = o.definitions(); err != nil {
 		return err
 	}
-	defer admin.Close()
-	ctx, cancel := context.WithTimeout(command.Context(), topic.Timeout)
+	cluster := service.Cluster(settings, logger)
+	if planner.Admin, err = cluster.Admin(); err != nil {
+		return err
+	}
+	defer planner.Admin.Close()
+	planner.Prefix, planner.Inputs, planner.MayGrow = settings.Prefix, settings.Inputs.Topics(), o.file != "" || planner.Partitions > 0
+	planner.Demand = func(ctx context.Context) (topic.Demand, error) { return readDemand(ctx, settings) }
+
+	ctx, cancel := context.WithTimeout(command.Context(), 2*topic.Timeout)
 	defer cancel()
-	changes, err := topic.Plan(ctx, admin, settings.Prefix, definitions, o.overrides)
-	if err == nil && o.apply {
-		err = topic.Apply(ctx, admin, changes)
+	changes, err := planner.Plan(ctx)
+	if err == nil && !o.dryRun {
+		err = topic.Apply(ctx, planner.Admin, changes)
 	}
-	switch {
-	case err != nil:
+	if err != nil && !errors.Is(err, topic.ErrRefused) {
 		return err
-	case o.asJSON:
-		return printJSON(command.OutOrStdout(), changes)
 	}
-	return printChanges(command.OutOrStdout(), changes)
+	return cmp.Or(show(command, o.format, changes, drawChanges), topic.Refused(changes))
 }
 
-func printChanges(output io.Writer, changes []topic.Change) error {
-	table := tabwriter.NewWriter(output, 0, 0, 2, ' ', 0)
+func (o *topicsOptions) definitions() (topic.Definitions, error) {
+	definitions := topic.BuiltIn()
+	if o.file != "" {
+		content, err := document.ReadFile(o.file)
+		if err != nil {
+			return definitions, err
+		}
+		if definitions, err = topic.Parse(content); err != nil {
+			return definitions, fmt.Errorf("%s: %w", o.file, err)
+		}
+	}
+	definitions.ACLs.Producers = append(definitions.ACLs.Producers, o.principals.Producers...)
+	definitions.ACLs.Services = append(definitions.ACLs.Services, o.principals.Services...)
+	return definitions, definitions.ACLs.Validate()
+}
+
+func readDemand(ctx context.Context, settings config.Settings) (topic.Demand, error) {
+	client := service.ConnectRedis(settings)
+	defer client.Close()
+	objects := registry.New(client, settings.Prefix, settings.Keyring)
+	waiting, err := status.Source{Ledger: ledger.Store{Client: client, Prefix: settings.Prefix}, Registry: objects, Top: 1}.Waiting(ctx, 0)
+	if errors.Is(err, status.ErrNoRegistry) {
+		err = nil
+	}
+	demand := topic.DemandOf(objects)
+	for _, oldest := range waiting.Oldest {
+		demand.OldestWaiting = time.Duration(oldest.OldestSeconds * float64(time.Second))
+	}
+	return demand, err
+}
+
+func drawChanges(drawn *screen, changes []topic.Change) {
 	if len(changes) == 0 {
-		fmt.Fprintln(table, "No changes: the topics match their definitions.")
-	} else {
-		fmt.Fprintln(table, "TOPIC\tACTION\tDETAIL")
+		drawn.line("No changes: the topics match their definitions.")
+		return
 	}
+	rows := [][]string{{"TOPIC", "ACTION", "DETAIL"}}
+	var remedies []string
+	topicsOf := map[string][]string{}
 	for _, change := range changes {
-		fmt.Fprintf(table, "%s\t%s\t%s\n", change.Topic, change.Action, change.Detail)
+		if rows = append(rows, []string{change.Topic, string(change.Action), change.Detail}); change.Remedy == "" {
+			continue
+		}
+		if topicsOf[change.Remedy] == nil {
+			remedies = append(remedies, change.Remedy)
+		}
+		topicsOf[change.Remedy] = append(topicsOf[change.Remedy], change.Topic)
 	}
-	return table.Flush()
+	drawn.table(rows)
+	if len(remedies) > 0 {
+		drawn.line("")
+	}
+	for _, remedy := range remedies {
+		if topics := topicsOf[remedy]; len(topics) == 1 {
+			drawn.line("%s: %s", topics[0], remedy)
+		} else {
+			drawn.line("%s and %d more: %s", topics[0], len(topics)-1, remedy)
+		}
+	}
 }

@@ -85,7 +85,7 @@ func install(t *testing.T) *installation {
 			definitions.Topics = []topic.Definition{defined}
 		}
 	}
-	changes, err := topic.Plan(t.Context(), in.admin, in.role.Cluster.Prefix, definitions, topic.Overrides{})
+	changes, err := topic.Planner{Admin: in.admin, Prefix: in.role.Cluster.Prefix, Definitions: definitions}.Plan(t.Context())
 	check(t, err)
 	check(t, topic.Apply(t.Context(), in.admin, changes))
 

@@ -105,7 +105,7 @@ func (s Source) Read(ctx context.Context) Snapshot {
 		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), Timeout/4)
 		defer cancel()
 	}
-	if snapshot.Waiting, err = s.readWaiting(ctx, partitions, snapshot.At); err != nil {
+	if snapshot.Waiting, err = s.Waiting(ctx, partitions); err != nil {
 		snapshot.Problems = append(snapshot.Problems, fmt.Sprint("Redis: ", err))
 	}
 	return snapshot

@@ -19,11 +19,14 @@ type backlog struct {
 	partition int32
 }
 
-// readWaiting also reads the partitions that the registry names, so that it needs no answer from Kafka.
-func (s Source) readWaiting(ctx context.Context, partitions int32, now time.Time) (waiting Waiting, _ error) {
+// ErrNoRegistry comes with whatever the ledgers still have.
+var ErrNoRegistry = errors.New("it has no registry under this prefix: the service has never run, or Redis has lost its data; run `waybill doctor`")
+
+// Waiting reads the given number of ledgers and any more that the registry names, so it needs no answer from Kafka.
+func (s Source) Waiting(ctx context.Context, partitions int32) (waiting Waiting, _ error) {
 	errRegistry := s.Registry.Sync(ctx)
 	if errors.Is(errRegistry, registry.ErrLost) {
-		errRegistry = errors.New("it has no registry under this prefix: the service has never run, or Redis has lost its data; run `waybill doctor`")
+		errRegistry = ErrNoRegistry
 	} else if errRegistry != nil {
 		return waiting, errRegistry
 	}
@@ -41,6 +44,7 @@ func (s Source) readWaiting(ctx context.Context, partitions int32, now time.Time
 		}
 	}
 	waiting.Endpoints = len(all)
+	now := time.Now()
 	var errLargest, errOldest error
 	waiting.Largest, errLargest = s.top(ctx, all, now, func(each backlog) int64 { return -each.Deliveries })
 	waiting.Oldest, errOldest = s.top(ctx, all, now, func(each backlog) int64 { return each.Oldest })

@@ -11,20 +11,26 @@ import (
 // Timeout limits one plan and its application.
 const Timeout = 30 * time.Second
 
+// BuiltIn returns the definitions of topics/topics.yaml.
+func BuiltIn() Definitions {
+	definitions, err := Parse([]byte(topics.Definitions))
+	if err != nil {
+		panic(err)
+	}
+	definitions.builtIn = true
+	return definitions
+}
+
 // ApplyBuiltIn makes the built-in topics and any further inputs, for the commands that set up an installation of their own.
 func ApplyBuiltIn(ctx context.Context, cluster broker.Cluster, inputs ...string) error {
 	ctx, cancel := context.WithTimeout(ctx, Timeout)
 	defer cancel()
-	definitions, err := Parse([]byte(topics.Definitions))
-	if err != nil {
-		return err
-	}
 	admin, err := cluster.Admin()
 	if err != nil {
 		return err
 	}
 	defer admin.Close()
-	changes, err := Plan(ctx, admin, cluster.Prefix, definitions, Overrides{})
+	changes, err := Planner{Admin: admin, Prefix: cluster.Prefix, Definitions: BuiltIn()}.Plan(ctx)
 	if err != nil {
 		return err
 	}

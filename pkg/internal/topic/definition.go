@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"time"
@@ -16,6 +17,9 @@ import (
 // MaxPartitions limits one topic.
 const MaxPartitions = 4096
 
+// validName leaves room for the longest prefix.
+var validName = regexp.MustCompile(`^[A-Za-z0-9._-]{1,148}$`)
+
 // Config maps Kafka's topic settings to their values.
 type Config map[string]document.Scalar
 
@@ -25,6 +29,9 @@ type Definitions struct {
 	Replication int16        `json:"replication"`
 	Config      Config       `json:"config"`
 	Topics      []Definition `json:"topics"`
+	ACLs        Principals   `json:"acls"`
+
+	builtIn bool
 }
 
 // Definition is one topic, named without the prefix.
@@ -55,6 +62,8 @@ func Parse(content []byte) (Definitions, error) {
 		switch {
 		case defined.Name == "":
 			return parsed, fmt.Errorf("topics.%d.name: is required", index)
+		case !validName.MatchString(defined.Name):
+			return parsed, fmt.Errorf("topics.%d.name: must be at most 148 letters, digits, '.', '_' or '-'", index)
 		case slices.ContainsFunc(parsed.Topics[:index], func(other Definition) bool { return other.Name == defined.Name }):
 			return parsed, fmt.Errorf("topics.%d.name: %q is defined twice", index, defined.Name)
 		case defined.Partitions < 1 || defined.Partitions > MaxPartitions:
@@ -63,11 +72,14 @@ func Parse(content []byte) (Definitions, error) {
 			return parsed, fmt.Errorf("topics.%d.retention: must be 1m or more", index)
 		}
 	}
+	if err := parsed.ACLs.Validate(); err != nil {
+		return parsed, fmt.Errorf("acls: %w", err)
+	}
 	return parsed, nil
 }
 
 func (d Definitions) configOf(defined Definition, replication int16) Config {
-	config := Config{"retention.ms": document.Scalar(strconv.FormatInt(time.Duration(defined.Retention).Milliseconds(), 10))}
+	config := Config{retentionKey: document.Scalar(strconv.FormatInt(time.Duration(defined.Retention).Milliseconds(), 10))}
 	if replication >= 3 {
 		config["min.insync.replicas"] = "2"
 	}

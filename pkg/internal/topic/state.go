@@ -31,7 +31,7 @@ type State struct {
 
 // Retention is how long the topic keeps a record, or zero for no limit.
 func (s State) Retention() time.Duration {
-	milliseconds, err := strconv.ParseInt(s.config["retention.ms"], 10, 64)
+	milliseconds, err := strconv.ParseInt(s.config[retentionKey], 10, 64)
 	if err != nil || milliseconds < 0 || milliseconds > (100*365*24*time.Hour).Milliseconds() {
 		return 0
 	}
@@ -74,6 +74,20 @@ func Check(ctx context.Context, admin *kadm.Client, prefix names.Prefix) (State,
 		}
 	}
 	return existing[prefix.Topic(names.Deliveries)], nil
+}
+
+// unfitBecause says how a config would break one of the topics that Waybill writes, or nothing if it would not.
+func unfitBecause(name, key, value string) string {
+	number, err := strconv.ParseInt(value, 10, 64)
+	switch {
+	case key == "cleanup.policy" && strings.Contains(value, "compact"):
+		return "would let Kafka drop all but the last record of each endpoint"
+	case key == "max.message.bytes" && err == nil && number < record.MaxBatchBytes:
+		return fmt.Sprintf("is below the %d that the largest event needs", record.MaxBatchBytes)
+	case key == "retention.bytes" && err == nil && number >= 0 && name == names.Deliveries:
+		return "would let a backlog push out deliveries that still wait"
+	}
+	return ""
 }
 
 // describe returns those of the topics that exist.

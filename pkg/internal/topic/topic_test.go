@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/waybill-hq/waybill/topics"
 )
@@ -36,11 +37,26 @@ func TestABadDefinitionIsNamed(t *testing.T) {
 	}
 }
 
-func TestRetentionIsRaisedButNeverShortened(t *testing.T) {
+func TestRetentionIsRaisedButNotShortenedUnasked(t *testing.T) {
 	for have, want := range map[string]Action{"1000": Configure, "3000": Keep, "-1": Keep} {
-		changes := drift("t", State{Partitions: 1, config: map[string]string{"retention.ms": have}}, 1, Config{"retention.ms": "2000"})
-		if len(changes) != 1 || changes[0].Action != want {
+		each := subject{topic: "t", config: Config{retentionKey: "2000"}, found: State{Partitions: 1, config: map[string]string{retentionKey: have}}}
+		changes, err := plan{}.retention(t.Context(), each)
+		if err != nil || len(changes) != 1 || changes[0].Action != want {
 			t.Errorf("from %s: got %+v, want %s", have, changes, want)
+		}
+	}
+}
+
+func TestTheNeededRetentionOutlastsTheLongestWait(t *testing.T) {
+	const day = 24 * time.Hour
+	for demand, want := range map[Demand]time.Duration{
+		{LongestWait: time.Hour}:                     2 * time.Hour,
+		{LongestWait: 7 * day}:                       8 * day,
+		{LongestWait: day, OldestWaiting: 3*day + 1}: 5 * day,
+		defaultDemand():                              12 * day,
+	} {
+		if got := demand.Retention(); got != want {
+			t.Errorf("%+v: got %s, want %s", demand, got, want)
 		}
 	}
 }

@@ -1,0 +1,144 @@
+package topic
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/names"
+)
+
+const (
+	retentionKey = "retention.ms"
+	forever      = time.Duration(math.MaxInt64)
+)
+
+func lasting(state State) time.Duration {
+	if retention := state.Retention(); retention > 0 || state.config[retentionKey] == "0" {
+		return retention
+	}
+	return forever
+}
+
+func (s subject) retention() time.Duration {
+	return lasting(State{config: map[string]string{retentionKey: string(s.config[retentionKey])}})
+}
+
+func spell(retention time.Duration) string {
+	if retention == forever {
+		return "unlimited"
+	}
+	return duration.Duration(retention).String()
+}
+
+// retention returns nothing for a new topic whose retention is long enough.
+func (p plan) retention(ctx context.Context, each subject) ([]Change, error) {
+	want := each.retention()
+	switch {
+	case each.exists() && !each.differs(retentionKey):
+		return nil, nil
+	case each.exists() && want >= lasting(each.found):
+		return []Change{each.configure(retentionKey)}, nil
+	}
+	kept := each.change(Keep, "Pass --shorten-retention to delete them.", "retention.ms is %s, not %s; a shorter one would delete records",
+		each.found.config[retentionKey], each.config[retentionKey])
+	// Nobody asked for the built-in retention, so a longer one is no reason to fail.
+	if each.exists() && !p.MayShorten && p.Definitions.builtIn {
+		return []Change{kept}, nil
+	}
+	if refusal, err := p.tooShort(ctx, each); err != nil || refusal != nil || !each.exists() {
+		return refusal, err
+	}
+	if !p.MayShorten {
+		return []Change{kept}, nil
+	}
+	if refusal, err := p.stillNeeded(ctx, each); err != nil || refusal != nil {
+		return refusal, err
+	}
+	return []Change{each.configure(retentionKey)}, nil
+}
+
+func (p plan) tooShort(ctx context.Context, each subject) ([]Change, error) {
+	want := each.retention()
+	refuse := func(least time.Duration, otherwise, reason string) []Change {
+		if want >= least {
+			return nil
+		}
+		return []Change{each.change(Refuse, fmt.Sprintf("Give it a retention of %s or more%s.", spell(least), otherwise), "a retention of %s is too short: %s", spell(want), reason)}
+	}
+	for _, tier := range names.Tiers {
+		if each.name == tier.Topic {
+			return refuse(2*tier.Delay, "", fmt.Sprintf("its records wait for %s before they are read", spell(tier.Delay))), nil
+		}
+	}
+	switch each.name {
+	case names.Outcomes:
+		return refuse(p.deliveriesRetentionAfter(), "", "it must last as long as the deliveries, since the two together say what is still waiting"), nil
+	case names.Deliveries:
+		demand, err := p.demand(ctx, each)
+		if demand.OldestWaiting > demand.LongestWait {
+			return refuse(demand.Retention(), ", or wait until `waybill status` shows no such backlog",
+				fmt.Sprintf("a delivery has been waiting for %s", spell(demand.OldestWaiting.Round(time.Minute)))), err
+		}
+		return refuse(demand.Retention(), ", or first lower hold and retry_intervals there; --longest-wait overrides the policies",
+			fmt.Sprintf("the hold and retry schedule of %s let a delivery wait for %s", demand.Holder, spell(demand.LongestWait.Round(time.Second)))), err
+	}
+	return nil, nil
+}
+
+// demand needs no Redis for a new topic, since no registry can be older than its deliveries topic.
+func (p plan) demand(ctx context.Context, deliveries subject) (demand Demand, err error) {
+	if demand = defaultDemand(); deliveries.exists() {
+		if demand, err = p.Demand(ctx); err != nil {
+			return demand, fmt.Errorf("a shorter retention of %s is checked against the policies and backlogs in Redis: %w", deliveries.topic, err)
+		}
+	}
+	if p.LongestWait > 0 {
+		demand.LongestWait, demand.Holder = p.LongestWait, "--longest-wait"
+	}
+	return demand, nil
+}
+
+// deliveriesRetentionAfter takes the definition's word, so that a plan that shortens both topics is judged as a whole.
+func (p plan) deliveriesRetentionAfter() time.Duration {
+	if wanted, defined := p.subjects[names.Deliveries]; defined {
+		return wanted.retention()
+	}
+	if found, exists := p.existing[p.Prefix.Topic(names.Deliveries)]; exists {
+		return lasting(found)
+	}
+	return 0
+}
+
+// stillNeeded refuses to delete records that have not been read, or that a running sender counts on.
+func (p plan) stillNeeded(ctx context.Context, each subject) ([]Change, error) {
+	reader := config.Relay
+	switch {
+	case each.name == names.Outcomes, each.name == names.DeadLetters:
+		return nil, nil
+	case each.name == names.Alerts:
+		reader = config.Notifier
+	case each.name == names.Deliveries:
+		reader = config.Sender
+		groups, err := p.Admin.DescribeGroups(ctx, p.Prefix.Group(reader))
+		if err != nil || len(groups[p.Prefix.Group(reader)].Members) > 0 {
+			return []Change{each.change(Refuse, "Stop the senders, apply again, and then start them.",
+				"senders are running, and they give deliveries up by the retention that they found at their start")}, err
+		}
+	case p.isInput(each):
+		reader = config.Fanout
+	}
+	kept, err := checked(p.Admin.ListOffsetsAfterMilli(ctx, max(0, time.Now().Add(-each.retention()).UnixMilli()), each.topic))
+	if err != nil {
+		return nil, err
+	}
+	unread, err := p.unreadBefore(ctx, reader, each.topic, kept)
+	if err != nil || unread == 0 {
+		return nil, err
+	}
+	return []Change{each.change(Refuse, fmt.Sprintf("Wait until `waybill status` shows no lag for %s.", reader),
+		"a retention of %s would delete unread records (%d)", spell(each.retention()), unread)}, nil
+}
