@@ -36,6 +36,8 @@ func (c Cluster) Client(options ...kgo.Opt) (*kgo.Client, error) {
 		kgo.WithLogger(kzap.New(c.Logger.Named("kafka"), kzap.Level(kgo.LogLevelError))),
 		kgo.DisableClientMetrics(),
 		kgo.MetadataMinAge(250 * time.Millisecond),
+		// Partitions that `waybill topics apply` adds must be noticed soon.
+		kgo.MetadataMaxAge(10 * time.Second),
 		kgo.RetryBackoffFn(func(tries int) time.Duration { return 50 * time.Millisecond << min(tries, 4) }),
 		kgo.MaxDecompressBatchBytes(maxBatchExpansion),
 	}, c.Access, options)...)

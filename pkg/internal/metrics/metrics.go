@@ -5,6 +5,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/waybill-hq/waybill/pkg/internal/version"
 )
 
 // Results of fan-out, beside the reasons for a skip.
@@ -28,6 +30,7 @@ type Metrics struct {
 	PayloadFetches    prometheus.Counter
 	Partitions        prometheus.Gauge
 	Pending           prometheus.Gauge
+	OldestPending     prometheus.Gauge
 	InFlight          prometheus.Gauge
 	BreakersOpen      prometheus.Gauge
 	StrandedEndpoints prometheus.Gauge
@@ -38,6 +41,8 @@ type Metrics struct {
 
 	LostRecords  prometheus.Counter
 	RoleFailures *prometheus.CounterVec
+
+	survey surveyCollector
 }
 
 // New returns metrics in a registry of their own.
@@ -52,7 +57,10 @@ func New() *Metrics {
 	gauge := func(name, help string) prometheus.Gauge {
 		return factory.NewGauge(prometheus.GaugeOpts{Name: "waybill_" + name, Help: help})
 	}
-	return &Metrics{
+	factory.NewGauge(prometheus.GaugeOpts{
+		Name: "waybill_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": version.Number},
+	}).Set(1)
+	m := &Metrics{
 		Registry: registry,
 
 		Events:         counters("events_total", "Events that fan-out read: accepted, duplicate, unrouted, invalid or ignored.", "result"),
@@ -67,6 +75,7 @@ func New() *Metrics {
 		PayloadFetches:    counter("payload_fetches_total", "Reads from Kafka for payloads that were not in memory."),
 		Partitions:        gauge("sender_partitions", "Partitions of the deliveries topic that this process owns."),
 		Pending:           gauge("deliveries_pending", "Deliveries read and not finished."),
+		OldestPending:     gauge("oldest_pending_timestamp_seconds", "When fan-out made the oldest of them, in Unix time, or 0 without any."),
 		InFlight:          gauge("deliveries_in_flight", "Deliveries being sent."),
 		BreakersOpen:      gauge("breakers_open", "Endpoints that are down and get only probes."),
 		StrandedEndpoints: gauge("endpoints_stranded", "Endpoints whose deliveries wait because they are unknown or unreadable."),
@@ -78,4 +87,19 @@ func New() *Metrics {
 		LostRecords:  counter("records_lost_total", "Records that Kafka removed while they were still needed."),
 		RoleFailures: counters("role_failures_total", "Times that a role failed and was started again.", "role"),
 	}
+	registry.MustRegister(&m.survey)
+	// A series that starts at zero lets a rule see its first increase.
+	for _, result := range []string{EventAccepted, "duplicate", "unrouted", EventInvalid, EventIgnored} {
+		m.Events.WithLabelValues(result)
+	}
+	for _, result := range []string{"succeeded", "retrying", "held", "cancelled", "rejected", "exhausted", "expired"} {
+		m.Outcomes.WithLabelValues(result)
+	}
+	return m
+}
+
+// ShowReadiness adds the gauge that agrees with /readyz.
+func (m *Metrics) ShowReadiness(ready func() bool) {
+	promauto.With(m.Registry).NewGaugeFunc(prometheus.GaugeOpts{Name: "waybill_ready", Help: "Whether /readyz answers 200."},
+		func() float64 { return oneIf(ready()) })
 }

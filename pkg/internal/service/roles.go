@@ -80,6 +80,7 @@ func (s *service) runSender(ctx context.Context) error {
 // supervise starts a role again whenever it fails, but not while the servers are unfit:
 // joining and leaving its group would only disturb the other processes.
 func (s *service) supervise(ctx context.Context, supervised role) {
+	failures := s.metrics.RoleFailures.WithLabelValues(supervised.name)
 	for pause := leastRestartPause; ; pause = min(2*pause, mostRestartPause) {
 		started := time.Now()
 		proven := time.AfterFunc(provenAfter, func() { s.readiness.set(supervised.name, nil) })
@@ -92,7 +93,7 @@ func (s *service) supervise(ctx context.Context, supervised role) {
 			return
 		}
 		s.readiness.set(supervised.name, err)
-		s.metrics.RoleFailures.WithLabelValues(supervised.name).Inc()
+		failures.Inc()
 		s.logger.Error("a role failed, and will start again", zap.String("role", supervised.name), zap.Error(err))
 		if time.Since(started) > mostRestartPause {
 			pause = leastRestartPause

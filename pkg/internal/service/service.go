@@ -80,6 +80,7 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 		return err
 	}
 
+	s.metrics.ShowReadiness(func() bool { return len(s.readiness.problems()) == 0 })
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(writer http.ResponseWriter, _ *http.Request) { writeHealth(writer, nil) })
 	mux.HandleFunc("GET /readyz", func(writer http.ResponseWriter, _ *http.Request) { writeHealth(writer, s.readiness.problems()) })
@@ -146,6 +147,7 @@ func (s *service) work(ctx context.Context, roles []role) error {
 	}
 	var running sync.WaitGroup
 	running.Go(func() { s.watchServers(ctx, admin) })
+	running.Go(func() { s.keepSurveying(ctx) })
 	for _, each := range roles {
 		running.Go(func() { s.supervise(ctx, each) })
 	}

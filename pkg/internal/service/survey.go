@@ -1,0 +1,62 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/redisnode"
+	"github.com/waybill-hq/waybill/pkg/internal/status"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
+)
+
+const surveyInterval = 15 * time.Second
+
+// keepSurveying runs in every process, because a stage that has lost all its processes cannot report its own lag.
+func (s *service) keepSurveying(ctx context.Context) {
+	for complete := true; ; {
+		survey, err := s.survey(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		// An outage is in the log already.
+		if err != nil && complete && len(s.readiness.problems()) == 0 {
+			s.logger.Warn("the metrics of lag and memory are incomplete", zap.Error(err))
+			complete = false
+		}
+		complete = complete || err == nil
+		s.metrics.SetSurvey(survey)
+		if !wait.For(ctx, surveyInterval) {
+			return
+		}
+	}
+}
+
+func (s *service) survey(ctx context.Context) (metrics.Survey, error) {
+	survey := metrics.Survey{TopicRecords: map[string]int64{}}
+	short := func(name string) string { return strings.TrimPrefix(name, string(s.settings.Prefix)+".") }
+	snapshot, errKafka := status.Source{Cluster: s.cluster}.ReadKafka(ctx)
+	if errKafka == nil {
+		for _, stage := range snapshot.Stages {
+			survey.Stages = append(survey.Stages, metrics.Stage{
+				Name: short(stage.Group), Members: len(stage.Members), LagRecords: stage.LagRecords, LagSeconds: stage.LagSeconds,
+			})
+		}
+		for _, depth := range append(snapshot.RetryTopics, snapshot.DeadLetters) {
+			survey.TopicRecords[short(depth.Topic)] = depth.Records
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	share, errRedis := redisnode.MemoryShare(ctx, s.redis)
+	if errRedis == nil {
+		survey.RedisMemory = &share
+	}
+	err := errors.Join(errKafka, errRedis)
+	survey.Complete = err == nil
+	return survey, err
+}
