@@ -68,7 +68,12 @@ type Process struct {
 // Launch starts waybill with only the given WAYBILL_ variables. It is killed when the test ends.
 func Launch(t testing.TB, environment []string, arguments ...string) *Process {
 	t.Helper()
-	process := &Process{t: t, command: exec.Command(binary, arguments...), exited: make(chan struct{})}
+	return launch(t, binary, environment, arguments)
+}
+
+func launch(t testing.TB, program string, environment, arguments []string) *Process {
+	t.Helper()
+	process := &Process{t: t, command: exec.Command(program, arguments...), exited: make(chan struct{})}
 	inherited := slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "WAYBILL_") })
 	process.command.Env = slices.Concat(inherited, []string{"GORACE=atexit_sleep_ms=0"}, environment)
 	process.command.Dir, process.command.Stdout, process.command.Stderr = t.TempDir(), process, process

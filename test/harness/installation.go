@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -23,6 +24,8 @@ type Installation struct {
 	Prefix, Kafka, Redis, DataDirectory string
 	// Environment is given to every command. A later entry overrides an earlier one.
 	Environment []string
+	// Binary, if it is set, is launched instead of the one built from this tree.
+	Binary string
 }
 
 // Install uses the package's shared servers. The arguments go to `waybill topics apply`.
@@ -53,7 +56,7 @@ func InstallOn(t testing.TB, kafka, redis string, topicArguments ...string) *Ins
 // Launch starts a command in the installation's environment.
 func (i *Installation) Launch(arguments ...string) *Process {
 	i.t.Helper()
-	return Launch(i.t, i.Environment, arguments...)
+	return launch(i.t, cmp.Or(i.Binary, binary), i.Environment, arguments)
 }
 
 var listening = regexp.MustCompile(`"msg":"listening","address":"([^"]+)"`)

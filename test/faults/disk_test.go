@@ -1,0 +1,43 @@
+//go:build full
+
+package faults
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+
+	"github.com/waybill-hq/waybill/test/harness"
+)
+
+// diskMebibytes is a little more than the history wants to have free.
+const diskMebibytes = 320
+
+var diskFull = fault{name: "the history's disk full, and two restarts", cost: latestAgain, setting: setting{smallDisk: true}, inject: func(w *world) {
+	w.must(w.disk.Fill())
+	for _, each := range w.running() {
+		harness.Eventually(w.t, "/readyz to name the disk", func() bool { return strings.Contains(each.Call("GET /readyz", "").Body, "disk") })
+	}
+	w.load.flow()
+	// A stop cannot write out the history, and a start cannot open it.
+	w.stop(0)
+	w.kill(1)
+	w.must(w.disk.Fill())
+	w.fill()
+	w.must(w.disk.Fill())
+	w.load.flow()
+	for _, each := range w.running() {
+		harness.Eventually(w.t, "a process on the full disk to send", func() bool { return each.Metric(`waybill_outcomes_total{result="succeeded"}`) > 0 })
+	}
+
+	// No history has the latest event yet.
+	w.load.mutex.Lock()
+	missed := w.load.events - 1
+	w.load.mutex.Unlock()
+	w.must(w.disk.Free())
+	for _, each := range w.running() {
+		harness.Eventually(w.t, "the history to catch up", func() bool {
+			return each.Call(fmt.Sprintf("GET /v1/events/e%d?partner_id=p%d", missed, missed%partners), "").Status == http.StatusOK
+		})
+	}
+}}
