@@ -18,45 +18,64 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
-// round handles one poll. Its round trips to Redis and Kafka are shared by all its events.
+// round is the Poll that Route works on. Its round trips to Redis and Kafka are shared by all its events.
 type round struct {
 	Role
-	producer       *broker.Producer
-	now            time.Time
-	arrivals       []arrival
+	producer *broker.Producer
+	now      time.Time
+
+	fetches kgo.Fetches
+	// decoder is nil until the first part is decoded, and unread has the records of the later parts.
+	decoder *intake.Decoder
+	unread  []topicRecords
+
+	arrivals       []Arrival
 	arrivalBytes   int
 	buffer         []*kgo.Record
 	bufferBytes    int
 	filterFailures map[ids.Endpoint]registry.FilterFailure
 }
 
+type topicRecords struct {
+	topicID [16]byte
+	records []*kgo.Record
+}
+
 func (r *round) run(ctx context.Context, fetches kgo.Fetches) error {
-	// Syncing after the poll gives every endpoint the events that were published after its creation.
-	if err := r.Registry.Sync(ctx); err != nil {
-		return err
-	}
-	decoder := intake.Decoder{Inputs: r.Inputs, SchemaRegistry: r.SchemaRegistry, EventTypes: r.Registry.EventTypes}
-	if err := decoder.Resolve(ctx, fetches.RecordsAll()); err != nil {
-		return err
-	}
+	r.fetches = fetches
 	for _, fetch := range fetches {
 		for _, topic := range fetch.Topics {
 			for _, partition := range topic.Partitions {
-				for _, source := range partition.Records {
-					// Small Avro records can expand to large events, so a round is not bounded by its poll alone.
-					if r.decode(&decoder, topic.TopicID, source); r.arrivalBytes >= maxBufferBytes {
-						if err := r.dispatch(ctx); err != nil {
-							return err
-						}
-					}
-				}
+				r.unread = append(r.unread, topicRecords{topic.TopicID, partition.Records})
 			}
 		}
 	}
-	if err := r.dispatch(ctx); err != nil {
+	if err := Route(ctx, r, r.now); err != nil {
 		return err
 	}
 	return r.Registry.NoteFilterFailures(ctx, r.filterFailures)
+}
+
+func (r *round) Sync(ctx context.Context) error { return r.Registry.Sync(ctx) }
+
+func (r *round) Decode(ctx context.Context) ([]Arrival, bool, error) {
+	if r.decoder == nil {
+		r.decoder = &intake.Decoder{Inputs: r.Inputs, SchemaRegistry: r.SchemaRegistry, EventTypes: r.Registry.EventTypes}
+		if err := r.decoder.Resolve(ctx, r.fetches.RecordsAll()); err != nil {
+			return nil, false, err
+		}
+	}
+	r.arrivals, r.arrivalBytes = nil, 0
+	// Small Avro records can expand to large events, so a part is not bounded by its poll alone.
+	for len(r.unread) > 0 && r.arrivalBytes < maxBufferBytes {
+		if next := &r.unread[0]; len(next.records) == 0 {
+			r.unread = r.unread[1:]
+		} else {
+			r.decode(r.decoder, next.topicID, next.records[0])
+			next.records = next.records[1:]
+		}
+	}
+	return r.arrivals, len(r.unread) > 0, nil
 }
 
 func (r *round) decode(decoder *intake.Decoder, topicID [16]byte, source *kgo.Record) {
@@ -77,31 +96,9 @@ func (r *round) decode(decoder *intake.Decoder, topicID [16]byte, source *kgo.Re
 	}
 	r.checkKey(source, &decoded)
 	r.arrivalBytes += len(decoded.Data)
-	r.arrivals = append(r.arrivals, arrival{decoded, source, record.Source{
+	r.arrivals = append(r.arrivals, Arrival{decoded, source, record.Source{
 		ID: topicID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset,
 	}})
-}
-
-// dispatch dedupes and routes the events decoded so far, and returns when Kafka has all that came of them.
-func (r *round) dispatch(ctx context.Context) error {
-	arrivals := r.arrivals
-	r.arrivals, r.arrivalBytes = nil, 0
-	sightings := make([]dedupe.Sighting, len(arrivals))
-	for index, each := range arrivals {
-		sightings[index] = dedupe.Sighting{PartnerID: each.event.PartnerID, EventID: each.event.ID, Source: each.source}
-	}
-	duplicates, err := r.Dedupe.Duplicates(ctx, sightings)
-	if err != nil {
-		return err
-	}
-	for index := range arrivals {
-		if duplicates[index] {
-			r.skip(&arrivals[index], record.Duplicate)
-		} else if err := r.route(ctx, &arrivals[index]); err != nil {
-			return err
-		}
-	}
-	return r.flush(ctx)
 }
 
 func (r *round) refuse(source *kgo.Record, partial *event.Event, cause error) {
@@ -112,26 +109,30 @@ func (r *round) refuse(source *kgo.Record, partial *event.Event, cause error) {
 	r.Logger.Warn("an invalid event goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(cause))
 }
 
-func (r *round) route(ctx context.Context, from *arrival) error {
-	targets := r.subscribers(&from.event)
-	if len(targets) == 0 {
-		r.skip(from, record.Unrouted)
-		return nil
-	}
-	r.Metrics.Events.WithLabelValues(metrics.EventAccepted).Inc()
-	for _, target := range targets {
-		if r.add(r.delivery(from, target)); r.bufferBytes >= maxBufferBytes {
-			if err := r.flush(ctx); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
+func (r *round) Duplicates(ctx context.Context, sightings []dedupe.Sighting) ([]bool, error) {
+	return r.Dedupe.Duplicates(ctx, sightings)
 }
 
-func (r *round) skip(from *arrival, reason record.SkipReason) {
+func (r *round) Targets(partnerID string) ([]*registry.Target, int64) {
+	return r.Registry.TargetsOf(partnerID), r.Registry.Version()
+}
+
+func (r *round) Accept(*Arrival) { r.Metrics.Events.WithLabelValues(metrics.EventAccepted).Inc() }
+
+func (r *round) FilterFailed(target *registry.Target, published *event.Event, cause error) {
+	r.Metrics.FilterFailures.Inc()
+	r.filterFailures[target.ID] = registry.FilterFailure{Filter: target.Filter, EventID: published.ID, Error: cause.Error(), At: r.now}
+	r.Logger.Warn("a filter failed, so the event is delivered", zap.Stringer("endpoint_id", target.ID), zap.String("event_id", published.ID), zap.Error(cause))
+}
+
+func (r *round) Skip(from *Arrival, reason record.SkipReason) {
 	r.Metrics.Events.WithLabelValues(string(reason)).Inc()
-	r.add(record.Skip(r.Cluster.Prefix, from.record, &from.event, reason, r.now))
+	r.add(record.Skip(r.Cluster.Prefix, from.Record, &from.Event, reason, r.now))
+}
+
+func (r *round) Add(delivery record.Delivery, partition int32) (full bool) {
+	r.add(delivery.Record(r.Cluster.Prefix, partition))
+	return r.bufferBytes >= maxBufferBytes
 }
 
 func (r *round) add(records ...*kgo.Record) {
@@ -140,7 +141,7 @@ func (r *round) add(records ...*kgo.Record) {
 	}
 }
 
-func (r *round) flush(ctx context.Context) error {
+func (r *round) Flush(ctx context.Context) error {
 	records := r.buffer
 	r.buffer, r.bufferBytes = nil, 0
 	return r.producer.Write(ctx, records)

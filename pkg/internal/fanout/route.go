@@ -1,12 +1,9 @@
 package fanout
 
 import (
+	"context"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kgo"
-	"go.uber.org/zap"
-
-	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/intake"
@@ -14,54 +11,58 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 )
 
-// arrival is a valid event and where it came from.
-type arrival struct {
-	event  event.Event
-	record *kgo.Record
-	source record.Source
-}
-
-// subscribers returns the endpoints that want an event, in the order of their ids. The sender's marks rely on that order.
-func (r *round) subscribers(published *event.Event) []*registry.Target {
-	var wanting []*registry.Target
-	var subject *filter.Subject
-	for _, target := range r.Registry.TargetsOf(published.PartnerID) {
-		if !filter.MatchesType(target.Types, published.Type) {
+// route adds an event's deliveries in the order of their endpoints' ids. The sender's marks rely on that order.
+func route(ctx context.Context, poll Poll, from *Arrival, now time.Time) error {
+	targets, version := poll.Targets(from.Event.PartnerID)
+	candidate, routed := selection{poll: poll, from: from}, false
+	for _, target := range targets {
+		if !candidate.wantedBy(target) {
 			continue
 		}
-		if target.Selection != nil {
-			if subject == nil {
-				subject = filter.NewSubject(published)
-			}
-			accepted, err := target.Selection.Accepts(subject)
-			if err != nil {
-				r.filterFailed(target, published, err)
-			}
-			if !accepted {
-				continue
+		routed = true
+		if full := poll.Add(record.Delivery{
+			ID:              ids.DeliveryOf(target.ID, from.Event.ID),
+			Endpoint:        target.ID,
+			Event:           from.Event,
+			CreatedAt:       now.Truncate(time.Millisecond),
+			Traceparent:     intake.TraceparentOf(from.Record, &from.Event),
+			Source:          from.Source,
+			RegistryVersion: version,
+			Polled:          target.Polled(),
+		}, target.Partition); full {
+			if err := poll.Flush(ctx); err != nil {
+				return err
 			}
 		}
-		wanting = append(wanting, target)
 	}
-	return wanting
+	if routed {
+		poll.Accept(from)
+	} else {
+		poll.Skip(from, record.Unrouted)
+	}
+	return nil
 }
 
-func (r *round) filterFailed(target *registry.Target, published *event.Event, cause error) {
-	r.Metrics.FilterFailures.Inc()
-	r.filterFailures[target.ID] = registry.FilterFailure{Filter: target.Filter, EventID: published.ID, Error: cause.Error(), At: r.now}
-	r.Logger.Warn("a filter failed, so the event is delivered", zap.Stringer("endpoint_id", target.ID), zap.String("event_id", published.ID), zap.Error(cause))
+// selection tests one event against endpoints. Its data is parsed only for a filter, and only once.
+type selection struct {
+	poll    Poll
+	from    *Arrival
+	subject *filter.Subject
 }
 
-func (r *round) delivery(from *arrival, target *registry.Target) *kgo.Record {
-	delivery := record.Delivery{
-		ID:              ids.DeliveryOf(target.ID, from.event.ID),
-		Endpoint:        target.ID,
-		Event:           from.event,
-		CreatedAt:       r.now.Truncate(time.Millisecond),
-		Traceparent:     intake.TraceparentOf(from.record, &from.event),
-		Source:          from.source,
-		RegistryVersion: r.Registry.Version(),
-		Polled:          target.Polled(),
+func (s *selection) wantedBy(target *registry.Target) bool {
+	if !filter.MatchesType(target.Types, s.from.Event.Type) {
+		return false
 	}
-	return delivery.Record(r.Cluster.Prefix, target.Partition)
+	if target.Selection == nil {
+		return true
+	}
+	if s.subject == nil {
+		s.subject = filter.NewSubject(&s.from.Event)
+	}
+	accepted, err := target.Selection.Accepts(s.subject)
+	if err != nil {
+		s.poll.FilterFailed(target, &s.from.Event, err)
+	}
+	return accepted
 }
