@@ -17,10 +17,7 @@ import (
 )
 
 const (
-	// maxHeld is how many records of one partition wait in memory before it is paused.
-	maxHeld = 2000
-	// gather lets records that are due close together share a write.
-	gather    = 10 * time.Millisecond
+	maxHeld   = 2000
 	stopGrace = 5 * time.Second
 )
 
@@ -30,31 +27,6 @@ type Role struct {
 	Metrics *metrics.Metrics
 }
 
-// NextTopic returns the longest tier that fits the time left. With less than the shortest
-// left, the retry returns to the deliveries topic, and the sender waits out the rest.
-func NextTopic(due, now time.Time) string {
-	if tier, fits := names.TierFor(due.Sub(now)); fits {
-		return tier.Topic
-	}
-	return names.Deliveries
-}
-
-type partition struct {
-	topic  string
-	number int32
-}
-
-func (p partition) set() broker.Partitions { return broker.Partitions{p.topic: {p.number}} }
-
-// held is a record and the time at which it moves on.
-type held struct {
-	source *kgo.Record
-	retry  record.Retry
-	// problem is set for a record that is no retry.
-	problem error
-	until   time.Time
-}
-
 // session belongs to the goroutine in Run. The group is serial, so rebalances
 // come only during a poll, and what they take away is passed through taken.
 type session struct {
@@ -62,13 +34,14 @@ type session struct {
 	consumer *broker.Consumer
 	producer *broker.Producer
 	delays   map[string]time.Duration
-	queues   map[partition][]held
+	room     Room
 	taken    takenPartitions
 }
 
 // Run works until ctx ends or something fails.
 func (r Role) Run(ctx context.Context) (err error) {
-	current := &session{Role: r, delays: map[string]time.Duration{}, queues: map[partition][]held{}}
+	current := &session{Role: r, delays: map[string]time.Duration{}}
+	current.room = Room{Kafka: current, Limit: maxHeld}
 	group := broker.Group{Name: "relay", Serial: true, Revoked: current.taken.add, Lost: current.taken.add}
 	for _, tier := range names.Tiers {
 		topic := r.Cluster.Prefix.Topic(tier.Topic)
@@ -86,7 +59,7 @@ func (r Role) Run(ctx context.Context) (err error) {
 	working, cancel := wait.WithGrace(ctx, stopGrace)
 	defer cancel()
 	for ctx.Err() == nil {
-		if err := errors.Join(current.read(ctx), current.release(working)); err != nil {
+		if err := errors.Join(current.read(ctx), current.room.Release(working, time.Now())); err != nil {
 			return err
 		}
 	}
@@ -95,65 +68,50 @@ func (r Role) Run(ctx context.Context) (err error) {
 
 // read polls until the next record is due.
 func (s *session) read(ctx context.Context) error {
-	patience := time.Second
-	for _, queue := range s.queues {
-		patience = min(patience, max(time.Until(queue[0].until), gather))
-	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, s.room.Patience(time.Now(), time.Second))
 	defer cancel()
 	fetches, err := s.consumer.Poll(ctx, maxHeld)
 	for _, gone := range s.taken.drain() {
-		// A pause outlives the assignment, and would silence the partition if it came back.
-		s.consumer.ResumeFetchPartitions(gone.set())
-		delete(s.queues, gone)
+		s.room.Forget(gone)
 	}
 	now := time.Now()
 	for source := range fetches.RecordsAll() {
 		if err := record.CheckFormat(source); err != nil {
 			return err
 		}
-		entry := held{source: source}
-		if entry.retry, entry.problem = record.DecodeRetry(source.Value); entry.problem == nil {
-			// The time left is bounded by the tier, whatever clock wrote the record.
-			delay := s.delays[source.Topic]
-			entry.until = now.Add(min(source.Timestamp.Add(delay).Sub(now), entry.retry.Due.Sub(now), delay))
-		}
-		at := partition{source.Topic, source.Partition}
-		if s.queues[at] = append(s.queues[at], entry); len(s.queues[at]) == maxHeld {
-			s.consumer.PauseFetchPartitions(at.set())
-		}
+		held := Held{Source: source}
+		held.Retry, held.Problem = record.DecodeRetry(source.Value)
+		s.room.Hold(now, held, s.delays[source.Topic])
 	}
 	return err
 }
 
-// release moves on the records that are due, and commits them once Kafka has their successors.
-func (s *session) release(ctx context.Context) error {
-	now := time.Now()
-	var outgoing, finished []*kgo.Record
-	for at, queue := range s.queues {
-		count := 0
-		for ; count < len(queue) && !queue[count].until.After(now); count++ {
-			outgoing, finished = append(outgoing, s.successors(queue[count], now)...), append(finished, queue[count].source)
+func (s *session) Write(ctx context.Context, due []Held) error {
+	successors := make([]*kgo.Record, 0, len(due))
+	for _, each := range due {
+		if each.Problem == nil {
+			successors = append(successors, each.Retry.Record(s.Cluster.Prefix, each.Next))
+			continue
 		}
-		if len(queue) >= maxHeld && len(queue)-count < maxHeld {
-			s.consumer.ResumeFetchPartitions(at.set())
-		}
-		clear(queue[:count])
-		if s.queues[at] = queue[count:]; count == len(queue) {
-			delete(s.queues, at)
-		}
+		letter := record.Invalid(each.Source, fmt.Errorf("not a retry record: %w", each.Problem))
+		successors = append(successors, letter.Records(s.Cluster.Prefix, time.Now())...)
 	}
-	if err := s.producer.Write(ctx, outgoing); err != nil {
-		return err
-	}
-	s.consumer.MarkCommitRecords(finished...)
-	s.Metrics.Relayed.Add(float64(len(finished)))
-	return nil
+	return s.producer.Write(ctx, successors)
 }
 
-func (s *session) successors(due held, now time.Time) []*kgo.Record {
-	if due.problem != nil {
-		return record.Invalid(due.source, fmt.Errorf("not a retry record: %w", due.problem)).Records(s.Cluster.Prefix, now)
+func (s *session) Commit(moved []Held) {
+	sources := make([]*kgo.Record, len(moved))
+	for index, each := range moved {
+		sources[index] = each.Source
 	}
-	return []*kgo.Record{due.retry.Record(s.Cluster.Prefix, NextTopic(due.retry.Due, now))}
+	s.consumer.MarkCommitRecords(sources...)
+	s.Metrics.Relayed.Add(float64(len(moved)))
+}
+
+func (s *session) Pause(at Partition) {
+	s.consumer.PauseFetchPartitions(broker.Partitions{at.Topic: {at.Number}})
+}
+
+func (s *session) Resume(at Partition) {
+	s.consumer.ResumeFetchPartitions(broker.Partitions{at.Topic: {at.Number}})
 }

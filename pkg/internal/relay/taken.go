@@ -9,7 +9,7 @@ import (
 // takenPartitions collects the partitions that rebalances have revoked or lost since the last poll.
 type takenPartitions struct {
 	mutex sync.Mutex
-	list  []partition
+	list  []Partition
 }
 
 func (t *takenPartitions) add(partitions broker.Partitions) {
@@ -17,12 +17,12 @@ func (t *takenPartitions) add(partitions broker.Partitions) {
 	defer t.mutex.Unlock()
 	for topic, numbers := range partitions {
 		for _, number := range numbers {
-			t.list = append(t.list, partition{topic, number})
+			t.list = append(t.list, Partition{topic, number})
 		}
 	}
 }
 
-func (t *takenPartitions) drain() []partition {
+func (t *takenPartitions) drain() []Partition {
 	t.mutex.Lock()
 	defer t.mutex.Unlock()
 	drained := t.list
