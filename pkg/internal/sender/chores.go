@@ -21,6 +21,10 @@ func (l *loop) chores(now time.Time) {
 	}
 	l.busiest = l.outstanding
 	l.payloads.Age()
+	if l.CurrentRetention != nil {
+		l.Retention = l.CurrentRetention()
+	}
+	l.core.SetRetention(l.Retention)
 
 	census := l.core.Census()
 	l.report(census)

@@ -13,8 +13,9 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 )
 
-// journal writes each batch of entries to Kafka. Outcomes go last, because
-// an outcome that says "dead-lettered" must mean that the DLQ has the delivery.
+type note = core.Note[*task]
+
+// journal writes each round of notes to Kafka. The core's journal decides what goes in which round.
 func (s *session) journal() {
 	var producer *broker.Producer
 	discard := func() {
@@ -24,70 +25,76 @@ func (s *session) journal() {
 		}
 	}
 	defer discard()
-	write := func(records func([]*task) []*kgo.Record, tasks []*task) bool {
-		return s.persist(s.working, "write to Kafka", func() (err error) {
-			if producer == nil {
-				if producer, err = s.Cluster.Producer(); err != nil {
-					return err
-				}
-			}
-			// kgo keeps state in a record, so each try builds its own.
-			if err = producer.Write(s.working, records(tasks)); err != nil {
-				discard()
-			}
-			return err
-		})
-	}
 	for {
 		select {
 		case <-s.working.Done():
 			return
-		case tasks := <-s.loop.toJournal:
-			if !write(s.consequences, tasks) || !write(s.outcomes, tasks) {
+		case notes := <-s.loop.toJournal:
+			if !s.persist(s.working, "write to Kafka", func() (err error) {
+				if producer == nil {
+					if producer, err = s.Cluster.Producer(); err != nil {
+						return err
+					}
+				}
+				// kgo keeps state in a record, so each try builds its own.
+				if err = producer.Write(s.working, s.records(notes)); err != nil {
+					discard()
+				}
+				return err
+			}) {
 				return
 			}
-			s.observe(tasks)
-			s.loop.fromJournal <- tasks
+			if notes[0].Kind == core.OutcomeNote {
+				s.observe(notes)
+			}
+			s.loop.fromJournal <- struct{}{}
 		}
 	}
 }
 
-// consequences returns the retry records, dead letters and alerts.
-func (s *session) consequences(tasks []*task) (records []*kgo.Record) {
-	prefix, now := s.Cluster.Prefix, time.Now()
-	for _, each := range tasks {
-		entry := each.entry
-		if entry.Result == core.Succeeded && !entry.Recovered {
-			continue
+func (s *session) records(notes []note) []*kgo.Record {
+	records, now := make([]*kgo.Record, 0, len(notes)), time.Now()
+	for _, each := range notes {
+		switch of := each.Subject; each.Kind {
+		case core.OutcomeNote:
+			records = append(records, s.outcome(of, now))
+		case core.RetryNote:
+			records = append(records, s.retry(of))
+		case core.DeadLetterNote:
+			records = append(records, s.deadLetter(of, now)...)
+		case core.FailureNote:
+			records = append(records, s.alert(of, record.AlertFailure, "", now))
+		case core.RecoveryNote:
+			records = append(records, s.alert(of, record.AlertRecovery, "", now))
+		case core.DeactivationNote:
+			records = append(records, s.alert(of, record.AlertDeactivation, string(of.entry.Deactivated), now))
 		}
-		if entry.Result == core.Retrying {
-			retry := record.Retry{
-				Delivery: each.payload.Delivery.ID, Endpoint: each.job.Endpoint, EventID: each.payload.Delivery.Event.ID,
-				Partition: each.job.Partition, Offset: each.job.Offset, Due: time.UnixMilli(entry.Schedule.Due),
-			}
-			// The tier fits the whole delay. The relay deducts the time that has passed since.
-			tier, _ := names.TierFor(retry.Due.Sub(each.result.Started.Add(each.result.Duration)))
-			records = append(records, retry.Record(prefix, tier.Topic))
-		}
-		subject := s.subject(each)
-		if entry.Result.DeadLetter() {
-			letter := record.DeadLetter{Subject: subject, Reason: string(entry.Result), Source: &kgo.Record{
-				Topic: prefix.Topic(names.Deliveries), Partition: each.job.Partition, Offset: each.job.Offset,
-				Key: []byte(subject.EndpointID), Value: each.payload.Value,
-			}}
-			records = append(records, letter.Records(prefix, now)...)
-		}
-		alert := func(wanted bool, kind record.AlertKind, reason string) {
-			if wanted {
-				id := fmt.Sprintf("%s/%d/%d/%d", kind, each.job.Partition, each.job.Offset, entry.Schedule.Attempts)
-				records = append(records, (&record.Alert{ID: id, Kind: kind, At: now, Subject: subject, Reason: reason}).Record(prefix))
-			}
-		}
-		alert(entry.Failing, record.AlertFailure, "")
-		alert(entry.Recovered, record.AlertRecovery, "")
-		alert(entry.Deactivated != "", record.AlertDeactivation, string(entry.Deactivated))
 	}
 	return records
+}
+
+func (s *session) retry(of *task) *kgo.Record {
+	retry := record.Retry{
+		Delivery: of.payload.Delivery.ID, Endpoint: of.job.Endpoint, EventID: of.payload.Delivery.Event.ID,
+		Partition: of.job.Partition, Offset: of.job.Offset, Due: time.UnixMilli(of.entry.Schedule.Due),
+	}
+	// The tier fits the whole delay. The relay deducts the time that has passed since.
+	tier, _ := names.TierFor(retry.Due.Sub(of.result.Started.Add(of.result.Duration)))
+	return retry.Record(s.Cluster.Prefix, tier.Topic)
+}
+
+func (s *session) deadLetter(of *task, now time.Time) []*kgo.Record {
+	subject := s.subject(of)
+	letter := record.DeadLetter{Subject: subject, Reason: string(of.entry.Result), Source: &kgo.Record{
+		Topic: s.Cluster.Prefix.Topic(names.Deliveries), Partition: of.job.Partition, Offset: of.job.Offset,
+		Key: []byte(subject.EndpointID), Value: of.payload.Value,
+	}}
+	return letter.Records(s.Cluster.Prefix, now)
+}
+
+func (s *session) alert(of *task, kind record.AlertKind, reason string, now time.Time) *kgo.Record {
+	id := fmt.Sprintf("%s/%d/%d/%d", kind, of.job.Partition, of.job.Offset, of.entry.Schedule.Attempts)
+	return (&record.Alert{ID: id, Kind: kind, At: now, Subject: s.subject(of), Reason: reason}).Record(s.Cluster.Prefix)
 }
 
 func (s *session) subject(of *task) record.Subject {
@@ -101,39 +108,38 @@ func (s *session) subject(of *task) record.Subject {
 	return subject
 }
 
-func (s *session) outcomes(tasks []*task) []*kgo.Record {
-	records, now := make([]*kgo.Record, len(tasks)), time.Now()
-	for index, each := range tasks {
-		outcome := record.Outcome{
-			Endpoint: each.job.Endpoint, Partition: each.job.Partition, Offset: each.job.Offset, Result: string(each.entry.Result),
-			At: now, Duration: each.result.Duration, StatusCode: each.result.Status, Error: each.result.Error, Response: each.result.Response,
-		}
-		if each.payload.Delivery != nil {
-			outcome.DeliveryID = each.payload.Delivery.ID.String()
-		}
-		if each.attempted() {
-			outcome.Attempt, outcome.At = each.job.Attempt, each.result.Started
-		}
-		if each.entry.Result == core.Retrying {
-			outcome.NextAttemptAt = each.entry.Schedule.Due
-		}
-		records[index] = outcome.Record(s.Cluster.Prefix)
+func (s *session) outcome(of *task, now time.Time) *kgo.Record {
+	outcome := record.Outcome{
+		Endpoint: of.job.Endpoint, Partition: of.job.Partition, Offset: of.job.Offset, Result: string(of.entry.Result),
+		At: now, Duration: of.result.Duration, StatusCode: of.result.Status, Error: of.result.Error, Response: of.result.Response,
 	}
-	return records
+	if of.payload.Delivery != nil {
+		outcome.DeliveryID = of.payload.Delivery.ID.String()
+	}
+	if of.attempted() {
+		outcome.Attempt, outcome.At = of.job.Attempt, of.result.Started
+	}
+	if of.entry.Result == core.Retrying {
+		outcome.NextAttemptAt = of.entry.Schedule.Due
+	}
+	return outcome.Record(s.Cluster.Prefix)
 }
 
 func (t *task) attempted() bool { return !t.result.Started.IsZero() }
 
 // observe counts every result, and logs only what someone may have to act on.
-func (s *session) observe(tasks []*task) {
+func (s *session) observe(outcomes []note) {
 	counts := map[core.Result]float64{}
-	for _, each := range tasks {
+	for _, outcome := range outcomes {
+		each := outcome.Subject
 		counts[each.entry.Result]++
 		if each.attempted() {
 			s.Metrics.AttemptSeconds.Observe(each.result.Duration.Seconds())
 		}
 		if each.result.Ending == core.Missing {
 			s.Metrics.LostRecords.Inc()
+			s.Logger.Error("Kafka removed a delivery that was still waiting; check the topic's retention",
+				zap.Stringer("endpoint_id", each.job.Endpoint), zap.Int32("partition", each.job.Partition), zap.Int64("offset", each.job.Offset))
 		}
 		if each.entry.Result.DeadLetter() {
 			subject := s.subject(each)

@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/duration"
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
@@ -32,9 +31,9 @@ type loop struct {
 	// workers is never less than outstanding, so a job never waits for one.
 	workers, outstanding, busiest int
 
-	unjournaled            []*task
-	toJournal, fromJournal chan []*task
-	journaling             bool
+	notes       *core.Journal[*task]
+	toJournal   chan []note
+	fromJournal chan struct{}
 
 	toSave   chan []ledger.Write
 	fromSave chan saved
@@ -49,17 +48,15 @@ type call struct {
 }
 
 func newLoop(owner *session) *loop {
+	decider := core.New(core.Config{
+		MaxInFlight: owner.MaxInFlight,
+		Lookup:      func(id ids.Endpoint) core.Settings { return owner.Registry.Target(id).Settings() },
+		Chance:      rand.Float64,
+	})
 	return &loop{
-		session: owner,
-		core: core.New(core.Config{
-			MaxInFlight: owner.MaxInFlight,
-			MaxAge:      max(owner.Retention-duration.Day, owner.Retention/2),
-			Lookup:      func(id ids.Endpoint) core.Settings { return owner.Registry.Target(id).Settings() },
-			Chance:      rand.Float64,
-		}),
-		owned: map[int32]*ownership{},
+		session: owner, core: decider, notes: core.NewJournal[*task](decider), owned: map[int32]*ownership{},
 		calls: make(chan call), jobs: make(chan *core.Job, 1024), finished: make(chan *task, 1024),
-		toJournal: make(chan []*task, 1), fromJournal: make(chan []*task, 1),
+		toJournal: make(chan []note, 1), fromJournal: make(chan struct{}, 1),
 		toSave: make(chan []ledger.Write, 1), fromSave: make(chan saved, 1),
 	}
 }
@@ -88,30 +85,27 @@ func (l *loop) run() {
 			next.run(time.Now())
 			close(next.done)
 		case done := <-l.finished:
-			l.finish(done)
-		case recorded := <-l.fromJournal:
-			l.journaling = false
-			for _, each := range recorded {
-				l.core.Recorded(each.entry)
-			}
+			l.finish(time.Now(), done)
+		case <-l.fromJournal:
+			l.notes.Acknowledged()
 		case result := <-l.fromSave:
 			l.saving = false
 			l.applyVerdicts(result)
 		}
-		for len(l.finished) > 0 {
-			l.finish(<-l.finished)
-		}
+		// They are counted before the clock is read, so that no retry is timed from before its attempt ended.
+		count := len(l.finished)
 		now := time.Now()
+		for range count {
+			l.finish(now, <-l.finished)
+		}
 		l.step(now)
 		timer.Reset(l.core.NextWake(now).Sub(now))
 	}
 }
 
-func (l *loop) finish(done *task) {
+func (l *loop) finish(now time.Time, done *task) {
 	l.outstanding--
-	if done.entry = l.core.Finish(time.Now(), done.job, done.result.Report); done.entry != nil {
-		l.unjournaled = append(l.unjournaled, done)
-	}
+	done.entry = l.notes.Finish(now, done.job, done.result.Report, done)
 }
 
 func (l *loop) applyVerdicts(result saved) {
@@ -144,9 +138,8 @@ func (l *loop) step(now time.Time) {
 		l.dispatch(job)
 	}
 	l.busiest = max(l.busiest, l.outstanding)
-	if !l.journaling && len(l.unjournaled) > 0 {
-		l.toJournal <- l.unjournaled
-		l.journaling, l.unjournaled = true, nil
+	if round := l.notes.Round(); len(round) > 0 {
+		l.toJournal <- round
 	}
 	if !l.saving {
 		var writes []ledger.Write

@@ -35,12 +35,17 @@ func (s *session) claim(assigned broker.Partitions) {
 }
 
 func (s *session) claimOne(number int32) error {
-	// The ledger may know of changes that this process's registry does not have yet.
-	if err := s.follow(s.reading); err != nil {
+	// A Redis that has lost its data must not be claimed in.
+	if err := s.Registry.Sync(s.reading); err != nil {
 		return err
 	}
 	claim, state, err := s.Ledger.Claim(s.reading, number)
 	if err != nil {
+		return err
+	}
+	// The ledger may know of changes that this process's registry does not have yet. And if
+	// Redis lost its data just now, this keeps an empty ledger from sending the whole topic again.
+	if err := s.follow(s.reading); err != nil {
 		return err
 	}
 	s.loop.do(func(now time.Time) {

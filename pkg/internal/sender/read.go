@@ -5,14 +5,13 @@ import (
 	"context"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
-	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 )
 
 const maxPollRecords = 1000
@@ -88,7 +87,10 @@ func (s *session) decode(source *kgo.Record) (arrival, error) {
 			return decoded, err
 		}
 		decoded.delivery = delivery
-		s.payloads.Put(decoded.place, payload.Payload{Value: value, Delivery: delivery})
+		// A paused endpoint's backlog would only push the others' payloads out of the cache.
+		if target := s.Registry.Target(delivery.Endpoint); target == nil || target.Status == policy.Active {
+			s.payloads.Put(decoded.place, payload.Payload{Value: value, Delivery: delivery})
+		}
 	}
 	return decoded, nil
 }
@@ -98,14 +100,8 @@ func (s *session) admit(now time.Time, read arrival) {
 	partition, offset := read.place.Partition, read.place.Offset
 	switch delivery := read.delivery; {
 	case delivery != nil:
-		// Hold and retention run from the writing of this record, which for a resend is long after fan-out.
-		pointer := core.Pointer{Offset: offset, Endpoint: delivery.Endpoint, Created: read.written.UnixMilli()}
-		pointer.Attempts = delivery.PriorAttempts
-		if delivery.Event.DocumentID != "" {
-			pointer.Document = max(xxhash.Sum64String(delivery.Event.DocumentID), 1)
-		}
 		source, mark := delivery.Mark()
-		if s.loop.core.Read(now, partition, pointer, source, mark) {
+		if s.loop.core.Read(now, partition, delivery.Pointer(offset, read.written), source, mark) {
 			s.Metrics.Repeats.Inc()
 		}
 	case read.retry != nil:

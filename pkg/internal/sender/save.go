@@ -40,7 +40,10 @@ func (s *session) markPositions(result saved) {
 	for index, write := range result.writes {
 		switch result.verdicts[index] {
 		case core.Applied:
-			positions[write.Partition] = kgo.EpochOffset{Epoch: -1, Offset: write.Position}
+			// A group's offset above an empty ledger is the evidence that Redis lost it.
+			if write.Position > 0 {
+				positions[write.Partition] = kgo.EpochOffset{Epoch: -1, Offset: write.Position}
+			}
 		case core.Gap:
 			s.Logger.Warn("Redis lost writes to the ledger; replacing it from memory", zap.Int32("partition", write.Partition))
 		case core.Fenced:

@@ -43,6 +43,8 @@ type Role struct {
 	CacheBytes  int
 	// Retention is that of the deliveries topic, or 0 for no limit.
 	Retention time.Duration
+	// CurrentRetention replaces it while the role runs. It must not block.
+	CurrentRetention func() time.Duration
 }
 
 // session is one membership of the consumer group. Nothing of it outlives

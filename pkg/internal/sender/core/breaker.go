@@ -1,6 +1,8 @@
 package core
 
 import (
+	"cmp"
+	"maps"
 	"slices"
 	"time"
 )
@@ -78,9 +80,12 @@ func (c *Core) answered(now time.Time, target *endpoint, succeeded bool) {
 	wasOpen := target.breaker.open()
 	target.breaker = breaker{failedLanes: target.breaker.failedLanes[:0]}
 	if wasOpen {
-		for each := range target.retrying {
+		// In order, so that the same events always give the same decisions.
+		for _, each := range slices.SortedFunc(maps.Keys(target.retrying), byOffset) {
 			each.early = succeeded
 			c.consider(now, each)
 		}
 	}
 }
+
+func byOffset(first, second *delivery) int { return cmp.Compare(first.Offset, second.Offset) }

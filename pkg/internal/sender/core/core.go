@@ -5,7 +5,7 @@
 //
 //	Read      its record was read from the deliveries topic
 //	Jobs      it is at the head of its lane and may be sent
-//	Finish    the attempt is over; the caller writes the entry to Kafka
+//	Finish    the attempt is over; a Journal has the entry written to Kafka
 //	Recorded  Kafka has the entry
 //	Writes    the caller writes the change to the ledger
 //	Saved     the ledger has it; the lane's next delivery may start
@@ -48,16 +48,16 @@ type Settings struct {
 type Config struct {
 	// MaxInFlight limits the young requests of all endpoints together.
 	MaxInFlight int
-	// MaxAge is when a delivery expires because Kafka will soon remove it, or 0.
-	MaxAge time.Duration
-	Lookup func(ids.Endpoint) Settings
+	Lookup      func(ids.Endpoint) Settings
 	// Chance returns a number in [0, 1), for jitter.
 	Chance func() float64
 }
 
 // Core is the state of the partitions that one process owns. One goroutine must own it.
 type Core struct {
-	config     Config
+	config Config
+	// maxAge is when a delivery expires because Kafka will soon remove it, or 0.
+	maxAge     time.Duration
 	partitions []*partition
 	// standing has the interventions of every partition, owned or not, and interventions finds them.
 	standing      []Intervention
@@ -69,6 +69,7 @@ type Core struct {
 	started queue[*Job]
 	young   int
 	unsaved int
+	jobs    []*Job
 
 	retryTimers    minHeap[*delivery]
 	endpointTimers minHeap[*endpoint]
@@ -78,22 +79,22 @@ type Core struct {
 // New returns a Core that owns no partition.
 func New(config Config) *Core { return &Core{config: config} }
 
-// Jobs returns the work that may start now. Endpoints take turns, a job at a time.
+// Jobs returns the work that may start now. Endpoints take turns, a job at a time. The next call reuses the slice.
 func (c *Core) Jobs(now time.Time) []*Job {
 	c.advance(now)
-	var jobs []*Job
+	c.jobs = emptied(c.jobs)
 	for c.turns.length() > 0 && c.young < c.config.MaxInFlight && c.unsaved < maxUnsaved {
 		next := c.turns.pop()
 		next.hasTurn = false
 		if job := c.nextJob(now, next); job != nil {
-			jobs = append(jobs, job)
+			c.jobs = append(c.jobs, job)
 			c.started.push(job)
 			c.young++
 			next.young++
 			c.giveTurn(next)
 		}
 	}
-	return jobs
+	return c.jobs
 }
 
 // NextWake is the latest time by which Jobs must be called again.
@@ -138,7 +139,7 @@ func (c *Core) advance(now time.Time) {
 		c.nextSweep = now.Add(sweepInterval)
 		for _, owned := range c.partitions {
 			for _, source := range owned.marks.Expire(now) {
-				owned.changes.needed, owned.changes.marks[source] = true, true
+				owned.touchMark(source)
 			}
 			for _, each := range owned.order {
 				c.sweep(now, each)

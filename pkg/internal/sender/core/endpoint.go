@@ -35,8 +35,8 @@ type endpoint struct {
 	retrying map[*delivery]bool
 	// urgent has the ready deliveries that an operator wants attempted now.
 	urgent queue[*delivery]
-	// givenUp has jobs that end a delivery without a request.
-	givenUp queue[*Job]
+	// givenUp has the deliveries that are to end without a request.
+	givenUp queue[abandoned]
 
 	requests, endings, young, window int
 	// slow says that the latest request took slowAfter or more.
@@ -118,7 +118,7 @@ func (e *endpoint) activate() {
 	e.recordedHealth, e.breaker = e.health, breaker{}
 	e.partition.touchHealth(e.id)
 	for each := range e.retrying {
-		each.Schedule = each.restarted()
+		each.Schedule = new(each.restarted())
 		e.partition.touch(each)
 	}
 	clear(e.retrying)

@@ -3,6 +3,7 @@ package core
 import (
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/duration"
 	"github.com/waybill-hq/waybill/pkg/internal/policy"
 )
 
@@ -18,10 +19,21 @@ const (
 	ByOperator    Cause = "an operator gave it up"
 )
 
+// SetRetention takes that of the deliveries topic, or 0 for no limit. Waiting ends a day before it, or at half of a short one.
+func (c *Core) SetRetention(retention time.Duration) {
+	c.maxAge = max(retention-duration.Day, retention/2)
+}
+
+// abandoned is a delivery that waits for the job that gives it up. A whole backlog can be waiting so, and a Job is large.
+type abandoned struct {
+	delivery *delivery
+	cause    Cause
+	rules    *policy.Policy
+}
+
 func (c *Core) giveUp(subject *delivery, cause Cause) {
-	job := newJob(subject)
-	job.GiveUp = cause
-	subject.endpoint.givenUp.push(job)
+	subject.state = busy
+	subject.endpoint.givenUp.push(abandoned{subject, cause, subject.endpoint.settings.Policy})
 	c.giveTurn(subject.endpoint)
 }
 
@@ -38,7 +50,7 @@ func (c *Core) sweep(now time.Time, target *endpoint) {
 		age := now.Sub(time.UnixMilli(each.Created))
 		var cause Cause
 		switch {
-		case c.config.MaxAge > 0 && age >= c.config.MaxAge:
+		case c.maxAge > 0 && age >= c.maxAge:
 			cause = NearRetention
 		case rules == nil || age < rules.Hold && (!outOfTime || age < rules.GiveUpAfter):
 			return

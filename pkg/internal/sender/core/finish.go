@@ -81,7 +81,8 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 		return nil
 	}
 
-	entry := &Entry{Schedule: subject.Schedule, delivery: subject}
+	entry := &job.entry
+	entry.Schedule, entry.delivery = *subject.Schedule, subject
 	switch {
 	case job.GiveUp == Deleted:
 		entry.Result = Cancelled
@@ -130,14 +131,16 @@ func (c *Core) Recorded(entry *Entry) {
 	if owner.dropped {
 		return
 	}
-	subject.Schedule = entry.Schedule
+	schedule := entry.Schedule
 	if entry.health.Activation != target.health.Activation {
-		subject.Schedule = entry.Schedule.restarted()
+		schedule = schedule.restarted()
 	} else if entry.health != target.recordedHealth {
 		target.recordedHealth = entry.health
 		owner.touchHealth(target.id)
 	}
-	if entry.Result != Retrying && entry.Result != Held {
+	if entry.Result == Retrying || entry.Result == Held {
+		subject.Schedule = new(schedule)
+	} else {
 		subject.state = ending
 		owner.erase(subject)
 	}

@@ -33,6 +33,8 @@ type Job struct {
 	// free is set for a retry made before it was due, which uses no step of the schedule.
 	free        bool
 	afterRevoke bool
+	// entry is here to share the job's allocation.
+	entry Entry
 }
 
 // nextJob returns nil if the endpoint has nothing to start. It then gets another turn when that may have changed.
@@ -63,7 +65,9 @@ func (c *Core) nextJob(now time.Time, target *endpoint) *Job {
 	}
 	var job *Job
 	if canEnd {
-		job = target.givenUp.pop()
+		next := target.givenUp.pop()
+		job = newJob(next.delivery)
+		job.GiveUp, job.rules = next.cause, next.rules
 		target.endings++
 	} else if job = c.nextRequest(now, target); job == nil {
 		return nil
@@ -141,7 +145,7 @@ func (e *endpoint) takeReady() *delivery {
 func newJob(subject *delivery) *Job {
 	subject.state, subject.early = busy, false
 	return &Job{
-		Partition: subject.endpoint.partition.number, Offset: subject.Offset, Endpoint: subject.Endpoint,
+		Partition: subject.endpoint.partition.number, Offset: subject.Offset, Endpoint: subject.endpoint.id,
 		delivery: subject, rules: subject.endpoint.settings.Policy,
 	}
 }

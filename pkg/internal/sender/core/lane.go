@@ -21,14 +21,25 @@ const (
 )
 
 // delivery is in two lists: its endpoint's, and its lane's. Both are in the order of offsets.
+// A backlog is millions of these, so it fits in 80 bytes.
 type delivery struct {
-	Pointer
+	Offset   int64
+	Document uint64
+	Created  int64
+	// Schedule is replaced and never changed, since all that have had no attempt share one.
+	*Schedule
 	endpoint      *endpoint
 	older, newer  *delivery
 	ahead, behind *delivery
 	state         state
 	// early lets a retry go before it is due, because the endpoint has recovered.
 	early bool
+}
+
+var untried Schedule
+
+func (d *delivery) pointer() Pointer {
+	return Pointer{Offset: d.Offset, Endpoint: d.endpoint.id, Document: d.Document, Created: d.Created, Schedule: *d.Schedule}
 }
 
 // lane returns a key that the deliveries of one lane share, or 0 for one that is a lane by itself.
@@ -45,7 +56,10 @@ func (e *endpoint) lane(of *delivery) uint64 {
 }
 
 func (e *endpoint) add(pointer Pointer) *delivery {
-	added := &delivery{Pointer: pointer, endpoint: e, older: e.newest}
+	added := &delivery{Offset: pointer.Offset, Document: pointer.Document, Created: pointer.Created, Schedule: &untried, endpoint: e, older: e.newest}
+	if pointer.Schedule != untried {
+		added.Schedule = new(pointer.Schedule)
+	}
 	if e.newest == nil {
 		e.oldest = added
 	} else {

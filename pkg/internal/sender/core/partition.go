@@ -35,27 +35,7 @@ type partition struct {
 	dropped  bool
 }
 
-// changes is what the next write must carry.
-type changes struct {
-	// needed is also set for a write that only moves the position or renews the lease.
-	needed, everything bool
-	pages              map[int64]bool
-	marks              map[Source]bool
-	health             map[ids.Endpoint]bool
-	settles            []*delivery
-}
-
-func noChanges() changes {
-	return changes{pages: map[int64]bool{}, marks: map[Source]bool{}, health: map[ids.Endpoint]bool{}}
-}
-
 func pageOf(offset int64) int64 { return offset - offset%PageSize }
-
-func (p *partition) touch(changed *delivery) {
-	p.changes.needed, p.changes.pages[pageOf(changed.Offset)] = true, true
-}
-
-func (p *partition) touchHealth(id ids.Endpoint) { p.changes.needed, p.changes.health[id] = true, true }
 
 func (p *partition) locate(offset int64) (page []*delivery, index int, found bool) {
 	page = p.pages[pageOf(offset)]
@@ -93,7 +73,7 @@ func (c *Core) Claim(now time.Time, number int32, ledger Ledger) {
 	c.Drop(number)
 	claimed := &partition{
 		number: number, position: ledger.Position, marks: map[Source]Mark{},
-		pages: map[int64][]*delivery{}, endpoints: map[ids.Endpoint]*endpoint{}, changes: noChanges(),
+		pages: map[int64][]*delivery{}, endpoints: map[ids.Endpoint]*endpoint{},
 	}
 	for source, mark := range ledger.Marks {
 		claimed.marks[source] = mark
@@ -149,9 +129,11 @@ func (c *Core) Read(now time.Time, number int32, pointer Pointer, source Source,
 	if !owned.marks.Advance(source, mark) {
 		return true
 	}
-	owned.changes.marks[source] = true
-	_, known := owned.endpoints[pointer.Endpoint]
-	target := owned.endpoint(pointer.Endpoint)
+	owned.touchMark(source)
+	target, known := owned.endpoints[pointer.Endpoint]
+	if !known {
+		target = owned.endpoint(pointer.Endpoint)
+	}
 	added := target.add(pointer)
 	owned.touch(added)
 	if !known {

@@ -97,7 +97,8 @@ func TestWaitingEnds(t *testing.T) {
 		r.expect("0s a1 retrying", "1m0s a2 expired", "1m10s a1 succeeded", "1m10s a3 succeeded")
 	})
 	t.Run("retention, for an unknown endpoint", func(t *testing.T) {
-		r := newRig(t, core.Config{MaxAge: time.Hour})
+		r := newRig(t, core.Config{})
+		r.core.SetRetention(2 * time.Hour)
 		r.publish(ids.Endpoint{9}, "a1")
 		r.run(time.Minute)
 		if stranded := r.core.Census().Stranded; !slices.Equal(stranded, []ids.Endpoint{{9}}) {

@@ -1,10 +1,6 @@
 package core
 
-import (
-	"time"
-
-	"github.com/waybill-hq/waybill/pkg/internal/ids"
-)
+import "time"
 
 // Writes returns a write for each partition that has changes and no write under way.
 // The caller repeats a write until it has a verdict, and passes that to Saved.
@@ -17,50 +13,6 @@ func (c *Core) Writes(now time.Time) []*Write {
 		}
 	}
 	return writes
-}
-
-func (p *partition) nextWrite(now time.Time, release bool) *Write {
-	changed := p.changes
-	p.changes, p.writing = noChanges(), true
-	p.sequence++
-	if changed.everything {
-		includeAll(changed.pages, p.pages)
-		includeAll(changed.marks, p.marks)
-		includeAll(changed.health, p.endpoints)
-	}
-	write := &Write{
-		Partition: p.number, Sequence: p.sequence, Replace: changed.everything, Release: release, Position: p.position,
-		Pages: make(map[int64][]Pointer, len(changed.pages)), Marks: map[Source]Mark{}, Health: map[ids.Endpoint]Health{},
-		owner: p, sent: now, settles: changed.settles,
-	}
-	for first := range changed.pages {
-		pointers := make([]Pointer, len(p.pages[first]))
-		for index, each := range p.pages[first] {
-			pointers[index] = each.Pointer
-		}
-		write.Pages[first] = pointers
-	}
-	for source := range changed.marks {
-		if mark, kept := p.marks[source]; kept {
-			write.Marks[source] = mark
-		} else {
-			write.Expired = append(write.Expired, source)
-		}
-	}
-	for id := range changed.health {
-		if known := p.endpoints[id]; known != nil {
-			write.Health[id] = known.recordedHealth
-		} else {
-			write.Forgotten = append(write.Forgotten, id)
-		}
-	}
-	return write
-}
-
-func includeAll[K comparable, V any](set map[K]bool, all map[K]V) {
-	for key := range all {
-		set[key] = true
-	}
 }
 
 // Saved takes the verdict on a write. After a release or a fencing, the partition is dropped.
