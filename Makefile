@@ -4,7 +4,7 @@ GOLANGCI := bin/golangci-lint-$(GOLANGCI_VERSION)
 # The race detector needs a C compiler. Without one, Go turns cgo off and the tests run without it.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-.PHONY: help build run test test-full lint generate check-api bench stack-up stack-down
+.PHONY: help build run test test-full lint generate check-api bench dist stack-up stack-down
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  %-11s %s\n", $$1, $$2}' Makefile
@@ -36,8 +36,11 @@ generate: ## Rewrite schemas/openapi.json and the table in docs/settings.md from
 check-api: ## Run schemathesis (pip install schemathesis) against the OpenAPI document
 	go test -tags schemathesis ./test/e2e -count=1 -run Schemathesis -v
 
-bench: build stack-up ## Compare the pipeline with a bare loop, on the servers of stack-up
-	bin/waybill bench --kafka-brokers 127.0.0.1:19092 --redis-url redis://127.0.0.1:16379
+bench: build stack-up ## Measure the pipeline on the servers of stack-up; CASES=throughput runs the first case alone
+	bin/waybill bench --kafka-brokers 127.0.0.1:19092 --redis-url redis://127.0.0.1:16379 --cases $(or $(CASES),all)
+
+dist: ## Build archives and .deb packages in dist/; PLATFORMS="linux/amd64" builds fewer
+	go run ./deploy/dist $(PLATFORMS)
 
 stack-up: ## Start Apache Kafka on 127.0.0.1:19092 and Redis on 127.0.0.1:16379
 	go run ./test/stack/cmd up

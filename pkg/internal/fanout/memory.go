@@ -2,12 +2,12 @@ package fanout
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"strconv"
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/waybill-hq/waybill/pkg/internal/redisnode"
 )
 
 // memoryShare is the part of Redis's maxmemory beyond which fan-out stops, so that the ledger has room and backlogs drain.
@@ -24,16 +24,9 @@ func (w *memoryWatch) check(ctx context.Context) error {
 		return nil
 	}
 	w.checked = time.Now()
-	command := redis.NewInfoCmd(ctx, "info", "memory")
-	err := w.client.Process(ctx, command)
-	if _, refused := errors.AsType[redis.Error](err); err != nil && !refused {
-		return fmt.Errorf("reaching Redis: %w", err)
+	share, err := redisnode.MemoryShare(ctx, w.client)
+	if share > memoryShare {
+		return fmt.Errorf("%.0f%% of Redis's maxmemory is in use, so events wait in Kafka until backlogs drain or maxmemory is raised", 100*share)
 	}
-	// A server that will not tell, or has no limit, gives zeros.
-	used, _ := strconv.ParseFloat(command.Item("Memory", "used_memory"), 64)
-	limit, _ := strconv.ParseFloat(command.Item("Memory", "maxmemory"), 64)
-	if limit > 0 && used > memoryShare*limit {
-		return fmt.Errorf("%.0f%% of Redis's maxmemory is in use, so events wait in Kafka until backlogs drain or maxmemory is raised", 100*used/limit)
-	}
-	return nil
+	return err
 }
