@@ -2,7 +2,13 @@ package cli
 
 import (
 	"fmt"
+	"io"
 	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -39,23 +45,46 @@ func benchCommand() *cobra.Command {
 			case asJSON:
 				return printJSON(command.OutOrStdout(), result)
 			}
-			_, err = fmt.Fprintf(command.OutOrStdout(), `
-%d events of about %d bytes, %d endpoints, %d documents.
-All arrived signed, unchanged and in order, with %d repeats.
-
-LOOP      DELIVERIES/S  RATIO
-bare      %12.0f   1.00
-pipeline  %12.0f   %.2f
-`, result.Events, result.BodyBytes, result.Endpoints, result.Documents, result.Repeats, result.BarePerSecond, result.PipelinePerSecond, result.Ratio)
-			return err
+			return printBench(command.OutOrStdout(), result)
 		},
 	}
 	flags := command.Flags()
-	config.AddFlags(flags, "kafka_brokers", "redis_url", "max_in_flight", "payload_cache_mib", "log_level")
+	config.AddFlags(flags, slices.Concat(config.KafkaKeys, config.RedisKeys, []string{"max_in_flight", "payload_cache_mib", "log_level"})...)
 	flags.IntVar(&options.Events, "events", 200_000, "Events to time.")
 	flags.IntVar(&options.Endpoints, "endpoints", 20, "Endpoints, each of its own partner.")
 	flags.IntVar(&options.Documents, "documents", 10_000, "Documents that the events are spread over.")
+	flags.StringSliceVar(&options.Cases, "cases", nil, "What to measure after throughput: "+strings.Join(bench.CaseNames(), ", ")+".")
+	flags.DurationVar(&options.Duration, "duration", 10*time.Second, "How long each steady load lasts.")
 	flags.StringVar(&profilePath, "cpu-profile", "", "A file to write a CPU profile of the pipeline to.")
 	flags.BoolVar(&asJSON, "json", false, "Print JSON.")
 	return command
+}
+
+func printBench(output io.Writer, result bench.Result) error {
+	table := tabwriter.NewWriter(output, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(table, "\n%d events of about %d bytes, %d endpoints, %d documents.\n", result.Events, result.BodyBytes, result.Endpoints, result.Documents)
+	fmt.Fprintf(table, "All arrived signed, unchanged and in order, with %d repeats.\n\nCASE\tMEASURE\tVALUE\tAIM\n", result.Repeats)
+	for _, figure := range result.Figures {
+		aim := ""
+		if figure.AtLeast != nil {
+			aim = "at least " + rounded(*figure.AtLeast)
+		} else if figure.AtMost != nil {
+			aim = "at most " + rounded(*figure.AtMost)
+		}
+		if figure.Missed() {
+			aim += ": missed"
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s %s\t%s\n", figure.Case, figure.Measure, rounded(figure.Value), figure.Unit, aim)
+	}
+	return table.Flush()
+}
+
+func rounded(value float64) string {
+	switch {
+	case value >= 100:
+		return strconv.FormatFloat(value, 'f', 0, 64)
+	case value >= 10:
+		return strconv.FormatFloat(value, 'f', 1, 64)
+	}
+	return strconv.FormatFloat(value, 'f', 2, 64)
 }

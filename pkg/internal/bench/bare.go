@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
+	"crypto/tls"
 	"encoding/base64"
 	"net/http"
 	"strconv"
@@ -17,21 +18,26 @@ const bareWorkers = 64
 
 // bareLoop only signs and posts, with net/http and nothing else. Each worker has its own documents, which keeps their order.
 type bareLoop struct {
-	workload
 	client *http.Client
 	url    string
 	key    []byte
 }
 
-func (b bareLoop) send(ctx context.Context, first, end int) error {
+// bareLoop returns a loop whose connections the caller closes.
+func (r *run) bareLoop() bareLoop {
+	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: r.settings.Roots}, MaxIdleConnsPerHost: bareWorkers, DisableCompression: true}
+	return bareLoop{client: &http.Client{Transport: transport}, url: r.partners.url, key: r.key}
+}
+
+func (b bareLoop) send(ctx context.Context, load workload, first, end int) error {
 	workers, ctx := errgroup.WithContext(ctx)
 	for worker := range bareWorkers {
 		workers.Go(func() error {
 			for event := first; event < end; event++ {
-				if b.document(event)%bareWorkers != worker {
+				if load.document(event)%bareWorkers != worker {
 					continue
 				}
-				if err := b.post(ctx, event); err != nil {
+				if err := b.post(ctx, load, event); err != nil {
 					return err
 				}
 			}
@@ -41,14 +47,14 @@ func (b bareLoop) send(ctx context.Context, first, end int) error {
 	return workers.Wait()
 }
 
-func (b bareLoop) post(ctx context.Context, event int) error {
-	body := b.appendBody(make([]byte, 0, 1280), event)
+func (b bareLoop) post(ctx context.Context, load workload, event int) error {
+	body := appendBody(make([]byte, 0, 1280), event)
 	id, timestamp := strconv.Itoa(event), strconv.FormatInt(time.Now().Unix(), 10)
 	digest := hmac.New(sha256.New, b.key)
 	digest.Write([]byte(id + "." + timestamp + "."))
 	digest.Write(body)
 
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, b.url+"/"+strconv.Itoa(b.endpoint(event)), bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, b.url+load.path(load.endpoint(event)), bytes.NewReader(body))
 	if err != nil {
 		return err
 	}

@@ -1,16 +1,18 @@
-// Package bench measures the pipeline beside a bare loop that only signs and posts the same bodies to the same receiver.
+// Package bench measures the pipeline on a user's Kafka and Redis, each case beside a yardstick from the same run.
 package bench
 
 import (
 	"context"
 	"crypto/rand"
-	"crypto/tls"
 	"crypto/x509"
 	"encoding/base64"
 	"errors"
+	"fmt"
 	"io"
-	"net/http"
-	"runtime/pprof"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -19,13 +21,41 @@ import (
 	"github.com/waybill-hq/waybill/pkg/verify"
 )
 
-// Options is the size of a run.
+// Options is the size of a run. The other cases take their sizes from the first.
 type Options struct {
 	Events    int `json:"events"`
 	Endpoints int `json:"endpoints"`
 	Documents int `json:"documents"`
-	// Profile, if not nil, gets a CPU profile of the pipeline's run.
+	// Cases names what to run after the first case, on which the others' ratios rest.
+	Cases []string `json:"-"`
+	// Duration is how long each steady load lasts.
+	Duration time.Duration `json:"-"`
+	// Profile, if not nil, gets a CPU profile of the pipeline in the first case.
 	Profile io.Writer `json:"-"`
+}
+
+// benchCase runs on an installation of its own.
+type benchCase struct {
+	name    string
+	measure func(*run, context.Context, *installation) error
+}
+
+const allCases = "all"
+
+var cases = []benchCase{
+	{"throughput", (*run).throughput}, {"endpoints", (*run).manyEndpoints}, {"long", (*run).manyEvents},
+	{"slow", (*run).slowEndpoint}, {"document", (*run).oneDocument},
+	{"latency", (*run).latency}, {"neighbours", (*run).neighbours},
+	{"backlog", (*run).backlog}, {"dedupe", (*run).dedupe}, {"idle", (*run).idle},
+}
+
+// CaseNames lists what Options.Cases may have.
+func CaseNames() []string {
+	names := []string{allCases}
+	for _, each := range cases {
+		names = append(names, each.name)
+	}
+	return names
 }
 
 // Validate states the limits of a run.
@@ -37,77 +67,102 @@ func (o Options) Validate() error {
 		return errors.New("--endpoints: must be from 1 to 100000")
 	case o.Documents < o.Endpoints || o.Documents > 10_000_000:
 		return errors.New("--documents: must be from --endpoints to 10000000")
+	case o.Duration < 100*time.Millisecond || o.Duration > 10*time.Minute:
+		return errors.New("--duration: must be from 100ms to 10m")
+	}
+	for _, name := range o.Cases {
+		if !slices.Contains(CaseNames(), name) {
+			return fmt.Errorf("--cases: %.40q is not one of %s", name, strings.Join(CaseNames(), ", "))
+		}
 	}
 	return nil
 }
 
-// Result is a run in which every delivery arrived signed, unchanged and in order.
+// Result is a run in which every delivery arrived signed, unchanged and in order. Its rates are the first case's.
 type Result struct {
 	Options
-	BodyBytes         int     `json:"body_bytes"`
-	BarePerSecond     float64 `json:"bare_per_second"`
-	PipelinePerSecond float64 `json:"pipeline_per_second"`
-	Ratio             float64 `json:"ratio"`
-	Repeats           int     `json:"repeats"`
+	BodyBytes         int      `json:"body_bytes"`
+	BarePerSecond     float64  `json:"bare_per_second"`
+	PipelinePerSecond float64  `json:"pipeline_per_second"`
+	Ratio             float64  `json:"ratio"`
+	Repeats           int      `json:"repeats"`
+	Figures           []Figure `json:"figures"`
 }
 
-// Run uses the settings' Kafka and Redis under a prefix of its own, and removes what it made there.
+// Figure is one measurement, with the bound that Waybill aims for if it has one.
+type Figure struct {
+	Case    string   `json:"case"`
+	Measure string   `json:"measure"`
+	Value   float64  `json:"value"`
+	Unit    string   `json:"unit"`
+	AtLeast *float64 `json:"at_least,omitzero"`
+	AtMost  *float64 `json:"at_most,omitzero"`
+}
+
+// Missed says whether the value is beyond its bound.
+func (f Figure) Missed() bool {
+	return f.AtLeast != nil && f.Value < *f.AtLeast || f.AtMost != nil && f.Value > *f.AtMost
+}
+
+type run struct {
+	Result
+	settings config.Settings
+	logger   *zap.Logger
+	progress func(stage string)
+
+	key      []byte
+	secret   string
+	partners *partners
+	// current names the case under way.
+	current string
+	// firstPeak is the first case's most memory.
+	firstPeak float64
+}
+
+// Run uses the settings' Kafka and Redis under prefixes of its own, and removes what it made there.
 // It tells progress of each stage as it begins.
 func Run(ctx context.Context, settings config.Settings, options Options, logger *zap.Logger, progress func(stage string)) (Result, error) {
-	key := make([]byte, 32)
-	rand.Read(key)
-	signingSecret := "whsec_" + base64.StdEncoding.EncodeToString(key)
-	verifier, err := verify.New(verify.Standard, signingSecret)
+	r := &run{Result: Result{Options: options}, settings: settings, logger: logger, progress: progress, key: make([]byte, 32)}
+	rand.Read(r.key)
+	r.secret = "whsec_" + base64.StdEncoding.EncodeToString(r.key)
+	verifier, err := verify.New(verify.Standard, r.secret)
 	if err != nil {
 		return Result{}, err
 	}
-	load := newWorkload(options)
-	check := &checker{workload: load, verifier: verifier}
-	check.reset()
-	server, err := receiver.Start(check)
+	r.partners = &partners{verifier: verifier}
+	server, err := receiver.Start(r.partners)
 	if err != nil {
 		return Result{}, err
 	}
 	defer server.Close()
-	settings.Roots = x509.NewCertPool()
-	settings.Roots.AddCert(server.Certificate)
+	r.partners.url, r.settings.Roots = server.URL, x509.NewCertPool()
+	r.settings.Roots.AddCert(server.Certificate)
 
-	// A fifth more goes first, untimed, to open the connections and let Kafka's JVM compile.
-	rate := func(ctx context.Context, send func(ctx context.Context, first, end int) error) (float64, error) {
-		check.reset()
-		warm, end := options.Events/5+1, options.Events/5+1+options.Events
-		if _, err := check.timed(ctx, warm, func() error { return send(ctx, 0, warm) }); err != nil {
-			return 0, err
+	for index, each := range cases {
+		if index > 0 && !slices.Contains(options.Cases, each.name) && !slices.Contains(options.Cases, allCases) {
+			continue
 		}
-		elapsed, err := check.timed(ctx, end, func() error { return send(ctx, warm, end) })
-		return float64(options.Events) / elapsed.Seconds(), err
+		r.current = each.name
+		r.stage("setting up")
+		// What an earlier case used must not count as this one's.
+		r.partners.forget()
+		debug.FreeOSMemory()
+		if err := r.withInstallation(ctx, each.measure); err != nil {
+			return Result{}, fmt.Errorf("%s: %w", each.name, err)
+		}
 	}
-	result := Result{Options: options, BodyBytes: len(load.appendBody(nil, options.Events))}
-
-	progress("setting up topics and endpoints")
-	err = withPipeline(ctx, settings, logger, func(ctx context.Context, running *pipeline) (err error) {
-		if err := running.register(ctx, options.Endpoints, server.URL, signingSecret); err != nil {
-			return err
-		}
-		progress("running the bare loop")
-		transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: settings.Roots}, MaxIdleConnsPerHost: bareWorkers, DisableCompression: true}
-		bare := bareLoop{workload: load, client: &http.Client{Transport: transport}, url: server.URL, key: key}
-		result.BarePerSecond, err = rate(ctx, bare.send)
-		if transport.CloseIdleConnections(); err != nil {
-			return err
-		}
-		progress("running the pipeline")
-		if options.Profile != nil {
-			if err := pprof.StartCPUProfile(options.Profile); err != nil {
-				return err
-			}
-			defer pprof.StopCPUProfile()
-		}
-		result.PipelinePerSecond, err = rate(ctx, func(ctx context.Context, first, end int) error { return running.publish(ctx, load, first, end) })
-		return err
-	})
-	check.mutex.Lock()
-	defer check.mutex.Unlock()
-	result.Ratio, result.Repeats = result.PipelinePerSecond/result.BarePerSecond, check.repeats
-	return result, err
+	r.Repeats = int(r.partners.repeats.Load())
+	return r.Result, nil
 }
+
+func (r *run) stage(what string) { r.progress(r.current + ": " + what) }
+
+// note returns the figure, so that the caller can give it a bound.
+func (r *run) note(measure string, value float64, unit string) *Figure {
+	r.Figures = append(r.Figures, Figure{Case: r.current, Measure: measure, Value: value, Unit: unit})
+	return &r.Figures[len(r.Figures)-1]
+}
+
+func milliseconds(elapsed time.Duration) float64 { return elapsed.Seconds() * 1000 }
+
+const mebibyte = 1 << 20

@@ -8,13 +8,11 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"slices"
 	"strings"
 	"time"
 
+	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kgo"
-	"go.uber.org/zap"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/client"
@@ -27,13 +25,20 @@ import (
 
 const setupTimeout = time.Minute
 
-// pipeline is a whole installation in this process, and a service that publishes to it.
-type pipeline struct {
-	api       client.Client
+// installation is every role in this process, and a service that publishes to it.
+type installation struct {
+	settings  config.Settings
+	cluster   broker.Cluster
+	redis     redis.UniversalClient
 	publisher *kgo.Client
+
+	api client.Client
+	// stop waits for the roles to end. It is nil while they are not running.
+	stop func() error
 }
 
-func withPipeline(ctx context.Context, settings config.Settings, logger *zap.Logger, use func(context.Context, *pipeline) error) (err error) {
+func (r *run) withInstallation(ctx context.Context, measure func(*run, context.Context, *installation) error) (err error) {
+	settings := r.settings
 	settings.Prefix = names.Prefix("waybill-bench-" + strings.ToLower(rand.Text()[:8]))
 	settings.OperatorKey = secret.Generate("")
 	settings.EgressAllow = []netip.Prefix{netip.MustParsePrefix("127.0.0.1/32")}
@@ -44,97 +49,72 @@ func withPipeline(ctx context.Context, settings config.Settings, logger *zap.Log
 		return err
 	}
 	defer os.RemoveAll(settings.DataDirectory)
-	cluster := broker.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
+	installed := &installation{settings: settings, cluster: service.Cluster(settings, r.logger), redis: service.ConnectRedis(settings)}
+	defer installed.redis.Close()
 	defer func() {
-		if failure := cleanUp(settings, cluster); failure != nil {
+		if failure := installed.cleanUp(); failure != nil {
 			err = errors.Join(err, fmt.Errorf("could not remove the topics, groups and keys that start with %s: %w", settings.Prefix, failure))
 		}
 	}()
-	if err := topic.ApplyBuiltIn(ctx, cluster); err != nil {
+	if err := topic.ApplyBuiltIn(ctx, installed.cluster); err != nil {
 		return err
 	}
-	publisher, err := cluster.Client(kgo.DefaultProduceTopic(settings.Prefix.Topic(names.Events)))
-	if err != nil {
+	if installed.publisher, err = installed.cluster.Client(kgo.DefaultProduceTopic(settings.Prefix.Topic(names.Events))); err != nil {
 		return err
 	}
-	defer publisher.Close()
+	defer installed.publisher.Close()
+	if err = installed.start(ctx); err == nil {
+		err = measure(r, ctx, installed)
+	}
+	if installed.stop != nil {
+		err = errors.Join(err, installed.stop())
+	}
+	return err
+}
+
+func (i *installation) start(ctx context.Context) error {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
-
-	running := &pipeline{api: client.Client{URL: "http://" + listener.Addr().String(), Key: settings.OperatorKey}, publisher: publisher}
-	group, ctx := errgroup.WithContext(ctx)
-	serving, stop := context.WithCancel(ctx)
-	group.Go(func() error { return service.Run(serving, settings, listener, logger) })
-	group.Go(func() error {
-		defer stop()
-		if err := running.api.AwaitReady(ctx, setupTimeout); err != nil {
-			return err
-		}
-		return use(ctx, running)
-	})
-	return group.Wait()
-}
-
-func (p *pipeline) register(ctx context.Context, endpoints int, receiverURL, signingSecret string) error {
-	for endpoint := range endpoints {
-		if _, err := p.api.Post(ctx, "/v1/partners", fmt.Sprintf(`{"id": %q}`, partnerID(endpoint))); err != nil {
-			return err
-		}
-		if _, err := p.api.Post(ctx, "/v1/webhook_endpoints", fmt.Sprintf(
-			`{"partner_id": %q, "url": "%s/%d", "types": ["*"], "secret": %q}`, partnerID(endpoint), receiverURL, endpoint, signingSecret)); err != nil {
-			return err
-		}
+	serving, cancel := context.WithCancel(ctx)
+	ended := make(chan error, 1)
+	go func() {
+		ended <- service.Run(serving, i.settings, listener, i.cluster.Logger)
+		cancel()
+	}()
+	i.api = client.Client{URL: "http://" + listener.Addr().String(), Key: i.settings.OperatorKey}
+	i.stop = func() error {
+		cancel()
+		i.stop = nil
+		return <-ended
 	}
-	return nil
+	return i.api.AwaitReady(serving, setupTimeout)
 }
 
-func (p *pipeline) publish(ctx context.Context, load workload, first, end int) error {
-	failure := kgo.AbortingFirstErrPromise(p.publisher)
+// register gives each endpoint a partner of its own, and returns the id of the last. extra has more members for their bodies.
+func (r *run) register(ctx context.Context, installed *installation, load workload, extra string) (_ *stream, lastID string, _ error) {
+	for endpoint := range load.endpoints {
+		if _, err := installed.api.Post(ctx, "/v1/partners", fmt.Sprintf(`{"id": %q}`, load.partnerID(endpoint))); err != nil {
+			return nil, "", err
+		}
+		created, err := installed.api.Post(ctx, "/v1/webhook_endpoints", fmt.Sprintf(`{"partner_id": %q, "url": %q, "types": ["*"], "secret": %q%s}`,
+			load.partnerID(endpoint), r.partners.url+load.path(endpoint), r.secret, extra))
+		if err != nil {
+			return nil, "", err
+		}
+		lastID = created.ID
+	}
+	return r.partners.expect(load), lastID, nil
+}
+
+func (i *installation) publish(ctx context.Context, load workload, first, end int) error {
+	failure := kgo.AbortingFirstErrPromise(i.publisher)
 	for event := first; event < end && ctx.Err() == nil; event++ {
-		p.publisher.Produce(ctx, kgo.KeySliceRecord(load.record(event)), failure.Promise())
+		i.publisher.Produce(ctx, load.record(event), failure.Promise())
 	}
-	if err := p.publisher.Flush(ctx); err != nil {
+	if err := i.publisher.Flush(ctx); err != nil {
 		return err
 	}
 	return failure.Err()
-}
-
-// cleanUp has a context of its own, because it must run after an interrupt too.
-func cleanUp(settings config.Settings, cluster broker.Cluster) error {
-	ctx, cancel := context.WithTimeout(context.Background(), setupTimeout)
-	defer cancel()
-	admin, err := cluster.Admin()
-	if err != nil {
-		return err
-	}
-	defer admin.Close()
-	foreign := func(name string) bool { return !strings.HasPrefix(name, settings.Prefix.Topic("")) }
-	groups, errGroups := admin.ListGroups(ctx)
-	topics, errTopics := admin.ListTopics(ctx)
-	if err := errors.Join(errGroups, errTopics); err != nil {
-		return err
-	}
-	ours := slices.DeleteFunc(topics.Names(), foreign)
-	if len(ours) == 0 {
-		return nil
-	}
-	deletedGroups, errGroups := admin.DeleteGroups(ctx, slices.DeleteFunc(groups.Groups(), foreign)...)
-	deletedTopics, errTopics := admin.DeleteTopics(ctx, ours...)
-	return errors.Join(errGroups, deletedGroups.Error(), errTopics, deletedTopics.Error(), deleteKeys(ctx, settings))
-}
-
-func deleteKeys(ctx context.Context, settings config.Settings) error {
-	redis := service.ConnectRedis(settings)
-	defer redis.Close()
-	// Gathering first keeps the scan's cursor valid on servers that count by position.
-	scan := redis.Scan(ctx, 0, settings.Prefix.KeyPattern(), 10_000).Iterator()
-	keys := slices.Collect(scan.Vals(ctx))
-	for batch := range slices.Chunk(keys, 1000) {
-		if err := redis.Unlink(ctx, batch...).Err(); err != nil {
-			return err
-		}
-	}
-	return scan.Err()
 }

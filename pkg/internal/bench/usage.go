@@ -1,0 +1,77 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/redis/go-redis/v9"
+
+	"github.com/waybill-hq/waybill/pkg/internal/redisnode"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
+)
+
+const sampleInterval = 250 * time.Millisecond
+
+// usage is that of this whole process, so the publisher's and the receiver's count too.
+type usage struct{ cpuSeconds, residentBytes float64 }
+
+var processMetrics = sync.OnceValue(func() *prometheus.Registry {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	return registry
+})
+
+func readUsage() (used usage, _ error) {
+	families, err := processMetrics().Gather()
+	for _, family := range families {
+		switch family.GetName() {
+		case "process_cpu_seconds_total":
+			used.cpuSeconds = family.GetMetric()[0].GetCounter().GetValue()
+		case "process_resident_memory_bytes":
+			used.residentBytes = family.GetMetric()[0].GetGauge().GetValue()
+		}
+	}
+	return used, err
+}
+
+// measureUsage returns the CPU time that work took, and the most memory meanwhile. That is 0 where the system does not tell.
+func measureUsage(ctx context.Context, work func() error) (usage, error) {
+	before, errBefore := readUsage()
+	sampling, stop := context.WithCancel(ctx)
+	var sampler sync.WaitGroup
+	var peak float64
+	sampler.Go(func() {
+		for wait.For(sampling, sampleInterval) {
+			sample, _ := readUsage() // The first and the last reading report a failure.
+			peak = max(peak, sample.residentBytes)
+		}
+	})
+	err := work()
+	stop()
+	sampler.Wait()
+	after, errAfter := readUsage()
+	return usage{after.cpuSeconds - before.cpuSeconds, max(peak, after.residentBytes)}, errors.Join(err, errBefore, errAfter)
+}
+
+// redisBytes is what all masters use, for other installations too.
+func (i *installation) redisBytes(ctx context.Context) (total float64, _ error) {
+	masters, err := redisnode.Masters(ctx, i.redis)
+	if err != nil {
+		return 0, err
+	}
+	for _, master := range masters {
+		command := redis.NewInfoCmd(ctx, "info", "memory")
+		err := master.Process(ctx, command)
+		used, errNumber := strconv.ParseFloat(command.Item("Memory", "used_memory"), 64)
+		if err != nil || errNumber != nil {
+			return 0, errors.Join(errors.New("this Redis does not tell its used_memory in INFO"), err)
+		}
+		total += used
+	}
+	return total, nil
+}
