@@ -59,80 +59,36 @@ func (d *Delivery) Pointer(offset int64, written time.Time) core.Pointer {
 
 // Record addresses the delivery to its endpoint's partition.
 func (d *Delivery) Record(prefix names.Prefix, partition int32) *kgo.Record {
-	attributes := make(fields, len(d.Event.Attributes))
-	for name, value := range d.Event.Attributes {
-		attributes[name] = value
-	}
-	endpoint := d.Endpoint.String()
-	return build(prefix.Topic(names.Deliveries), partition, endpoint, encode(deliveryCodec, len(d.Event.Data)+320, fields{
-		"id":               d.ID.String(),
-		"endpoint_id":      endpoint,
-		"partner_id":       d.Event.PartnerID,
-		"event_id":         d.Event.ID,
-		"type":             d.Event.Type,
-		"document_id":      d.Event.DocumentID,
-		"correlation_id":   d.Event.CorrelationID,
-		"occurred_at":      text.Time(d.Event.OccurredAt),
-		"created_at":       d.CreatedAt.UnixMilli(),
-		"attributes":       attributes,
-		"traceparent":      d.Traceparent,
-		"source_id":        d.Source.ID[:],
-		"source_partition": d.Source.Partition,
-		"source_epoch":     d.Source.Epoch,
-		"source_offset":    d.Source.Offset,
-		"registry_version": d.RegistryVersion,
-		"prior_attempts":   d.PriorAttempts,
-		"polled":           d.Polled,
-		"data":             d.Event.Data,
-	}))
+	endpoint, published := d.Endpoint.String(), &d.Event
+	value := newWriter(deliveryCodec, len(published.Data)+len(published.ID)+len(published.CorrelationID)+len(published.DocumentID)+224).
+		text(d.ID.String()).text(endpoint).text(published.PartnerID).text(published.ID).text(published.Type).
+		text(published.DocumentID).text(published.CorrelationID).text(text.Time(published.OccurredAt)).
+		number(d.CreatedAt.UnixMilli()).texts(published.Attributes).text(d.Traceparent).
+		bytes(d.Source.ID[:]).number(int64(d.Source.Partition)).number(int64(d.Source.Epoch)).number(d.Source.Offset).
+		number(d.RegistryVersion).number(int64(d.PriorAttempts)).flag(d.Polled).bytes(published.Data)
+	return build(prefix.Topic(names.Deliveries), partition, endpoint, value)
 }
 
 // DecodeDelivery reads a record's value. The data shares memory with it.
 func DecodeDelivery(value []byte) (*Delivery, error) {
-	values, err := decode(deliveryCodec, value)
-	if err != nil {
+	input := newReader(deliveryCodec, value)
+	decoded := new(Delivery)
+	published := &decoded.Event
+	var id, endpoint, occurredAt string
+	input.textRun(&id, &endpoint, &published.PartnerID, &published.ID, &published.Type, &published.DocumentID, &published.CorrelationID, &occurredAt)
+	decoded.CreatedAt, published.Attributes, decoded.Traceparent = time.UnixMilli(input.number()), input.texts(), input.text()
+	copy(decoded.Source.ID[:], input.bytes())
+	decoded.Source.Partition, decoded.Source.Epoch, decoded.Source.Offset = input.smallNumber(), input.smallNumber(), input.number()
+	decoded.RegistryVersion, decoded.PriorAttempts, decoded.Polled, published.Data = input.number(), input.smallNumber(), input.flag(), input.bytes()
+	if err := input.finish(); err != nil {
 		return nil, err
 	}
-	decoded := &Delivery{
-		Event: event.Event{
-			ID:            values["event_id"].(string),
-			Type:          values["type"].(string),
-			PartnerID:     values["partner_id"].(string),
-			DocumentID:    values["document_id"].(string),
-			CorrelationID: values["correlation_id"].(string),
-			Attributes:    Strings(values["attributes"].(fields)),
-			Data:          values["data"].([]byte),
-		},
-		CreatedAt:   time.UnixMilli(values["created_at"].(int64)),
-		Traceparent: values["traceparent"].(string),
-		Source: Source{
-			Partition: values["source_partition"].(int32),
-			Epoch:     values["source_epoch"].(int32),
-			Offset:    values["source_offset"].(int64),
-		},
-		RegistryVersion: values["registry_version"].(int64),
-		PriorAttempts:   values["prior_attempts"].(int32),
-		Polled:          values["polled"].(bool),
-	}
-	copy(decoded.Source.ID[:], values["source_id"].([]byte))
 	var problems [3]error
-	decoded.ID, problems[0] = ids.ParseDelivery(values["id"].(string))
-	decoded.Endpoint, problems[1] = ids.ParseEndpoint(values["endpoint_id"].(string))
-	decoded.Event.OccurredAt, problems[2] = time.Parse(time.RFC3339, values["occurred_at"].(string))
+	decoded.ID, problems[0] = ids.ParseDelivery(id)
+	decoded.Endpoint, problems[1] = ids.ParseEndpoint(endpoint)
+	published.OccurredAt, problems[2] = time.Parse(time.RFC3339, occurredAt)
 	if err := errors.Join(problems[:]...); err != nil {
 		return nil, fmt.Errorf("a damaged delivery: %w", err)
 	}
 	return decoded, nil
-}
-
-// Strings converts goavro's form of a map of strings.
-func Strings(native map[string]any) map[string]string {
-	if len(native) == 0 {
-		return nil
-	}
-	converted := make(map[string]string, len(native))
-	for name, value := range native {
-		converted[name] = value.(string)
-	}
-	return converted
 }

@@ -37,44 +37,26 @@ type Outcome struct {
 // Record keeps the outcomes of one deliveries partition together, and so in order.
 func (o *Outcome) Record(prefix names.Prefix) *kgo.Record {
 	endpoint := o.Endpoint.String()
-	size := 128 + len(o.Error) + len(o.Response)
-	return build(prefix.Topic(names.Outcomes), o.Partition, endpoint, encode(outcomeCodec, size, fields{
-		"delivery_id":     o.DeliveryID,
-		"endpoint_id":     endpoint,
-		"partition":       o.Partition,
-		"offset":          o.Offset,
-		"result":          o.Result,
-		"attempt":         o.Attempt,
-		"at":              o.At.UnixMilli(),
-		"duration_micros": o.Duration.Microseconds(),
-		"status_code":     o.StatusCode,
-		"error":           o.Error,
-		"response":        o.Response,
-		"next_attempt_at": o.NextAttemptAt,
-	}))
+	value := newWriter(outcomeCodec, 128+len(o.Error)+len(o.Response)).
+		text(o.DeliveryID).text(endpoint).number(int64(o.Partition)).number(o.Offset).text(o.Result).number(int64(o.Attempt)).
+		number(o.At.UnixMilli()).number(o.Duration.Microseconds()).number(int64(o.StatusCode)).text(o.Error).text(o.Response).number(o.NextAttemptAt)
+	return build(prefix.Topic(names.Outcomes), o.Partition, endpoint, value)
 }
 
 // DecodeOutcome reads a record's value.
-func DecodeOutcome(value []byte) (*Outcome, error) {
-	values, err := decode(outcomeCodec, value)
-	if err != nil {
+func DecodeOutcome(value []byte) (_ *Outcome, err error) {
+	input := newReader(outcomeCodec, value)
+	decoded := new(Outcome)
+	var endpoint string
+	input.textRun(&decoded.DeliveryID, &endpoint)
+	decoded.Partition, decoded.Offset, decoded.Result, decoded.Attempt = input.smallNumber(), input.number(), input.text(), input.smallNumber()
+	decoded.At, decoded.Duration = time.UnixMilli(input.number()), time.Duration(input.number())*time.Microsecond
+	decoded.StatusCode, decoded.Error, decoded.Response, decoded.NextAttemptAt = int(input.smallNumber()), input.text(), input.text(), input.number()
+	if err := input.finish(); err != nil {
 		return nil, err
 	}
-	endpoint, err := ids.ParseEndpoint(values["endpoint_id"].(string))
-	return &Outcome{
-		DeliveryID:    values["delivery_id"].(string),
-		Endpoint:      endpoint,
-		Partition:     values["partition"].(int32),
-		Offset:        values["offset"].(int64),
-		Result:        values["result"].(string),
-		Attempt:       values["attempt"].(int32),
-		At:            time.UnixMilli(values["at"].(int64)),
-		Duration:      time.Duration(values["duration_micros"].(int64)) * time.Microsecond,
-		StatusCode:    int(values["status_code"].(int32)),
-		Error:         values["error"].(string),
-		Response:      values["response"].(string),
-		NextAttemptAt: values["next_attempt_at"].(int64),
-	}, err
+	decoded.Endpoint, err = ids.ParseEndpoint(endpoint)
+	return decoded, err
 }
 
 // SkipReason says why a valid event got no delivery.
