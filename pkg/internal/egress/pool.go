@@ -1,8 +1,13 @@
 package egress
 
 import (
+	"cmp"
 	"crypto/tls"
-	"net/http"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
@@ -10,84 +15,142 @@ import (
 )
 
 const (
-	idleTimeout    = 90 * time.Second
-	maxHeaderBytes = 256 << 10
+	idleTimeout   = 90 * time.Second
+	sweepInterval = 2 * time.Second
+	maxIdle       = 4 * policy.MaxInFlight
 )
 
-// poolKey has no endpoint for a host's first pool.
 type poolKey struct {
 	host        string
-	endpoint    ids.Endpoint
 	certificate *tls.Certificate
 }
 
-// pool is a set of connections to one host. Endpoints share it only while the host speaks
-// HTTP/1.1, where a request has its connection to itself. Under HTTP/2, an endpoint that
-// stops reading would use up the flow-control window of all the others.
+// pool has the connections to one host. Endpoints share them under HTTP/1.1, where a request has its connection
+// to itself. Under HTTP/2 each has its own, or one that stops reading would use up the flow-control window of all.
 type pool struct {
-	transport *http.Transport
-	owner     ids.Endpoint
-	shareable bool
-	used      time.Time
+	guard   *Guard
+	address string
+	config  *tls.Config
+	// used belongs to the client's mutex.
+	used time.Time
+	// speaksHTTP2 is set by the first handshake that says so.
+	speaksHTTP2 atomic.Bool
+
+	mutex sync.Mutex
+	// idle has the most recently used connection last.
+	idle       []*connection
+	transports map[ids.Endpoint]*transport
+	closed     bool
 }
 
-func (c *Client) poolFor(request *Request, now time.Time) *pool {
+func (c *Client) poolFor(request *Request) *pool {
+	key, now := poolKey{request.URL.Host, request.Certificate}, time.Now()
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	if now.Sub(c.swept) > idleTimeout {
-		c.swept = now
-		for key, each := range c.pools {
-			if now.Sub(each.used) > 2*idleTimeout {
-				each.transport.CloseIdleConnections()
-				delete(c.pools, key)
-			}
-		}
-	}
-	key := poolKey{host: request.URL.Host, certificate: request.Certificate}
 	found := c.pools[key]
-	if found != nil && !found.shareable && found.owner != request.Endpoint {
-		key.endpoint = request.Endpoint
-		found = c.pools[key]
-	}
 	if found == nil {
-		found = &pool{transport: c.newTransport(request.Certificate), owner: request.Endpoint}
-		c.pools[key] = found
+		found = &pool{guard: c.guard, transports: map[ids.Endpoint]*transport{}}
+		found.address = net.JoinHostPort(request.URL.Hostname(), cmp.Or(request.URL.Port(), "443"))
+		found.config = &tls.Config{
+			ServerName: request.URL.Hostname(), RootCAs: c.roots, MinVersion: tls.VersionTLS12, NextProtos: []string{http2Protocol, "http/1.1"},
+			// A request is of no use until all of it is there, so small records would only add writes.
+			ClientSessionCache: tls.NewLRUClientSessionCache(1), DynamicRecordSizingDisabled: true,
+		}
+		if request.Certificate != nil {
+			found.config.Certificates = []tls.Certificate{*request.Certificate}
+		}
+		if c.pools[key] = found; c.sweeper == nil {
+			c.sweeper = time.AfterFunc(sweepInterval, c.sweep)
+		}
 	}
 	found.used = now
 	return found
 }
 
-func (c *Client) learnProtocol(used *pool, major int) {
+// sweep stands in for a reader on every idle connection.
+func (c *Client) sweep() {
+	now := time.Now()
+	c.mutex.Lock()
+	pools := slices.Collect(maps.Values(c.pools))
+	unused := map[*pool]bool{}
+	maps.DeleteFunc(c.pools, func(_ poolKey, each *pool) bool {
+		unused[each] = now.Sub(each.used) > 2*idleTimeout
+		return unused[each]
+	})
+	c.mutex.Unlock()
+	for _, each := range pools {
+		each.prune(now, unused[each])
+	}
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	used.shareable = major == 1
-}
-
-func (c *Client) newTransport(certificate *tls.Certificate) *http.Transport {
-	config := &tls.Config{RootCAs: c.roots, MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(1)}
-	if certificate != nil {
-		config.Certificates = []tls.Certificate{*certificate}
-	}
-	return &http.Transport{
-		DialContext:            c.guard.DialContext,
-		TLSClientConfig:        config,
-		TLSHandshakeTimeout:    policy.MaxTimeout,
-		ForceAttemptHTTP2:      true,
-		DisableCompression:     true,
-		MaxIdleConnsPerHost:    4 * policy.MaxInFlight,
-		IdleConnTimeout:        idleTimeout,
-		MaxResponseHeaderBytes: maxHeaderBytes,
-		// Without pings, a dead HTTP/2 connection would swallow every request until the kernel gave up on it.
-		HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 5 * time.Second},
+	if len(c.pools) == 0 {
+		c.sweeper = nil
+	} else {
+		c.sweeper.Reset(sweepInterval)
 	}
 }
 
-// Close closes the connections that no request is using.
+// Close closes the connections that no request is using, and the others of HTTP/1.1 as they come free.
 func (c *Client) Close() {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	for _, each := range c.pools {
-		each.transport.CloseIdleConnections()
+		each.prune(time.Now(), true)
 	}
-	clear(c.pools)
+	if clear(c.pools); c.sweeper != nil && c.sweeper.Stop() {
+		c.sweeper = nil
+	}
+}
+
+// take returns nil if there is no usable idle connection.
+func (p *pool) take() *connection {
+	for {
+		p.mutex.Lock()
+		if len(p.idle) == 0 {
+			p.mutex.Unlock()
+			return nil
+		}
+		last := p.idle[len(p.idle)-1]
+		p.idle = slices.Delete(p.idle, len(p.idle)-1, len(p.idle))
+		p.mutex.Unlock()
+		if last.quiet() {
+			return last
+		}
+		last.close()
+	}
+}
+
+func (p *pool) keep(used *connection) {
+	used.idleSince = time.Now()
+	p.mutex.Lock()
+	kept := !p.closed && len(p.idle) < maxIdle
+	if kept {
+		p.idle = append(p.idle, used)
+	}
+	p.mutex.Unlock()
+	if !kept {
+		used.close()
+	}
+}
+
+// prune closes what has been idle for too long, or has been closed by the host.
+func (p *pool) prune(now time.Time, forGood bool) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.closed = p.closed || forGood
+	p.idle = slices.DeleteFunc(p.idle, func(each *connection) bool {
+		idleFor := now.Sub(each.idleSince)
+		stale := forGood || idleFor > idleTimeout || idleFor > sweepInterval && !each.quiet()
+		if stale {
+			each.close()
+		}
+		return stale
+	})
+	maps.DeleteFunc(p.transports, func(_ ids.Endpoint, each *transport) bool {
+		stale := forGood || now.Sub(each.used) > 2*idleTimeout
+		if stale {
+			each.CloseIdleConnections()
+		}
+		return stale
+	})
 }
