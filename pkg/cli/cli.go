@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 
 	"github.com/go-json-experiment/json"
@@ -15,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/headroom"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
 	"github.com/waybill-hq/waybill/pkg/internal/version"
 )
@@ -25,6 +27,8 @@ func Main(arguments []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop)
+	var background sync.WaitGroup
+	background.Go(func() { headroom.Keep(ctx) })
 
 	root := &cobra.Command{
 		Use: "waybill", Short: "Waybill delivers events from Kafka to partners as signed webhooks, in order.",
@@ -34,7 +38,9 @@ func Main(arguments []string) int {
 	root.AddCommand(publishCommand(), listenCommand(), backupCommand(), restoreCommand())
 	root.AddCommand(operatorCommands()...)
 	root.SetArgs(append([]string{}, arguments...))
-	if err := root.ExecuteContext(ctx); err != nil {
+	err := root.ExecuteContext(ctx)
+	stop()
+	if background.Wait(); err != nil {
 		fmt.Fprintln(os.Stderr, "waybill:", err)
 		return 1
 	}

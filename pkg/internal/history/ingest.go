@@ -1,9 +1,11 @@
 package history
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -59,6 +61,8 @@ type ingest struct {
 	added    map[ids.Delivery]*Row
 	moved    map[*progress]bool
 	activity tally
+	sorted   *writes
+	encoded  *bytes.Buffer
 }
 
 type rowPlace struct {
@@ -74,7 +78,7 @@ type changedRow struct {
 
 func (s *Store) begin() *ingest {
 	return &ingest{
-		database: s.database, batch: s.database.NewBatch(),
+		database: s.database, batch: s.database.NewBatch(), sorted: &s.sorted, encoded: new(bytes.Buffer),
 		rows: map[rowPlace]*changedRow{}, added: map[ids.Delivery]*Row{}, moved: map[*progress]bool{},
 	}
 }
@@ -172,22 +176,25 @@ func (i *ingest) commit() error {
 		}
 	}
 	for _, row := range i.rows {
-		note(put(i.batch, rowKey(row.Endpoint, row.Offset), row.Row))
+		i.encoded.Reset()
+		note(json.MarshalWrite(i.encoded, row.Row, lenient))
+		i.sorted.set(rowKey(row.Endpoint, row.Offset), i.encoded.Bytes())
 		if row.isNew {
 			for _, key := range row.fixedKeys() {
-				note(i.batch.Set(key, nil, nil))
+				i.sorted.set(key, nil)
 			}
 		}
 		if row.was != row.Status {
-			note(i.batch.Set(row.indexKey(keyStatus, string(row.Status)), nil, nil))
+			i.sorted.set(row.indexKey(keyStatus, string(row.Status)), nil)
 			if !row.isNew {
-				note(i.batch.Delete(row.indexKey(keyStatus, string(row.was)), nil))
+				i.sorted.remove(row.indexKey(keyStatus, string(row.was)))
 			}
 		}
 	}
 	for id, row := range i.added {
-		note(put(i.batch, idKey(row.Endpoint, id), row.Offset))
+		i.sorted.set(idKey(row.Endpoint, id), strconv.AppendInt(make([]byte, 0, 20), row.Offset, 10))
 	}
+	note(i.sorted.flush(i.batch))
 	for log := range i.moved {
 		log.Marks = log.Marks[:0]
 		for source, mark := range log.marks {

@@ -28,6 +28,8 @@ type Store struct {
 	database *pebble.DB
 	lock     *flock.Flock
 	path     string
+	// sorted belongs to the Feeder.
+	sorted writes
 }
 
 // Open takes the first store in directory that no other process has. It starts afresh
@@ -54,7 +56,7 @@ func Open(directory, identity string, logger *zap.Logger) (*Store, error) {
 		if err != nil {
 			return nil, errors.Join(err, lock.Close())
 		}
-		return &Store{database, lock, path}, nil
+		return &Store{database: database, lock: lock, path: path}, nil
 	}
 	return nil, fmt.Errorf("%d processes use %s already", maxSharers, directory)
 }
