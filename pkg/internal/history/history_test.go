@@ -1,6 +1,7 @@
 package history
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
@@ -183,6 +184,21 @@ func BenchmarkFilteredPage(b *testing.B) {
 				}
 				b.ReportMetric(float64(f.DiskBytes())/float64(count), "disk-B/delivery")
 			})
+		}
+	}
+}
+
+func TestALateOutcomeDoesNotReopenADelivery(t *testing.T) {
+	f := fill(t, 100)
+	for _, each := range []struct {
+		was    Status
+		result core.Result
+		want   Status
+	}{{Succeeded, core.Retrying, Succeeded}, {Succeeded, core.Exhausted, Succeeded}, {Failed, core.Held, Failed}, {Failed, core.Succeeded, Succeeded}} {
+		row, batch := f.rows[slices.IndexFunc(f.rows, func(row Row) bool { return row.Status == each.was })], f.begin()
+		err := errors.Join(batch.outcome(&record.Outcome{Endpoint: row.Endpoint, Offset: row.Offset, Result: string(each.result), Attempt: 2}), batch.commit())
+		if stored, _ := readRow(f.database, row.Endpoint, row.Offset); err != nil || stored.Status != each.want {
+			t.Errorf("%s after %s: got %+v, %v", each.result, each.was, stored, err)
 		}
 	}
 }

@@ -152,11 +152,14 @@ func (i *ingest) outcome(outcome *record.Outcome) error {
 	if attempt.Number > 0 && !slices.Contains(row.Attempts, attempt) {
 		row.Attempts = append(row.Attempts[max(0, len(row.Attempts)+1-maxAttempts):], attempt)
 	}
-	if outcome.Offset != row.Latest {
+	// An owner that was frozen can report a failure after its successor has finished the delivery.
+	result := core.Result(outcome.Result)
+	late := row.Status == Succeeded || row.Status != Pending && (result == core.Retrying || result == core.Held)
+	if outcome.Offset != row.Latest || late {
 		return nil
 	}
 	row.Status, row.NextAttemptAt, row.Reason, row.EndedAt = Pending, outcome.NextAttemptAt, "", 0
-	switch result := core.Result(outcome.Result); {
+	switch {
 	case result == core.Succeeded:
 		row.Status = Succeeded
 	case result == core.Cancelled:
