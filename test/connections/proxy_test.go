@@ -1,0 +1,44 @@
+//go:build full
+
+package connections
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/waybill-hq/waybill/test/harness"
+	"github.com/waybill-hq/waybill/test/stack"
+)
+
+func TestDeliveriesGoThroughARealProxy(t *testing.T) {
+	t.Parallel()
+	stack.Require(t, "tinyproxy", "tinyproxy-bin")
+	log := filepath.Join(t.TempDir(), "proxy.log")
+	proxy := stack.Own(t, stack.Program(func(_ string, port int) []string {
+		return []string{"tinyproxy", "-d", "-c", harness.WriteFile(t, "tinyproxy.conf",
+			fmt.Sprintf("Listen 127.0.0.1\nPort %d\nTimeout 60\nBasicAuth waybill hunter2\nLogLevel Connect\nLogFile %q\n", port, log))}
+	}))
+	installed, receiver := harness.Install(t), harness.NewReceiver(t, nil)
+
+	process := installed.Serve("--egress-proxy-url", "http://waybill:not-hunter2@"+proxy.Address)
+	endpoint := installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": ["1h"]}`)
+	installed.Must(http.StatusAccepted, "POST /v1/events", anEvent, "first", "acme")
+	trace := awaitAnswer(t, installed.API, "GET /v1/events/first?partner_id=acme", "the egress proxy answered 40")
+	process.Stop()
+	lacks(t, trace.Body+process.Output(), "hunter2")
+	if requests := receiver.Requests(); len(requests) > 0 {
+		t.Fatalf("%d requests went round the proxy", len(requests))
+	}
+
+	must(t, os.Truncate(log, 0))
+	installed.Serve("--egress-proxy-url-file", harness.WriteFile(t, "proxy", "http://waybill:hunter2@"+proxy.Address))
+	installed.Must(http.StatusOK, "PATCH "+endpoint.Path, `{"status": "active"}`)
+	contains(t, string(receiver.AwaitAccepted(1)[0].Body), `"first"`)
+	logged, err := os.ReadFile(log)
+	must(t, err)
+	contains(t, string(logged), "CONNECT "+strings.TrimPrefix(receiver.URL, "https://"))
+}
