@@ -73,7 +73,8 @@ func (s *service) runSender(ctx context.Context) error {
 	return sender.Role{
 		Cluster: s.cluster, Registry: s.registry, Ledger: s.ledger, Metrics: s.metrics, Logger: s.logger.Named(config.Sender),
 		Attempts:    &attempt.Maker{Client: client, PlannerID: s.settings.PlannerID},
-		MaxInFlight: s.settings.MaxInFlight, CacheBytes: s.settings.CacheBytes, Retention: s.deliveries.Load().Retention(),
+		MaxInFlight: s.settings.MaxInFlight, CacheBytes: s.settings.CacheBytes,
+		CurrentRetention: func() time.Duration { return s.deliveries.Load().Retention() },
 	}.Run(ctx)
 }
 
