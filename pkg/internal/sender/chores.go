@@ -51,6 +51,7 @@ func (l *loop) chores(now time.Time) {
 func (l *loop) report(census core.Census) {
 	l.Metrics.Partitions.Set(float64(census.Partitions))
 	l.Metrics.Pending.Set(float64(census.Pending))
+	l.Metrics.OldestPending.Set(float64(census.Oldest) / 1000)
 	l.Metrics.InFlight.Set(float64(census.Running))
 	l.Metrics.BreakersOpen.Set(float64(census.BreakersOpen))
 	l.Metrics.StrandedEndpoints.Set(float64(len(census.Stranded)))

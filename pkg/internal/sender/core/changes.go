@@ -77,7 +77,7 @@ func (p *partition) nextWrite(now time.Time, release bool) *Write {
 		addAll(&pending.marks, p.marks)
 		addAll(&pending.health, p.endpoints)
 	}
-	p.sequence++
+	p.sequence, p.lastWrite = p.sequence+1, now
 	write := &Write{
 		Partition: p.number, Sequence: p.sequence, Replace: pending.everything, Release: release, Position: p.position,
 		owner: p, sent: now, settles: pending.settles,

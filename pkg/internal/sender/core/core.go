@@ -30,6 +30,8 @@ const (
 	// maxUnsaved stops new jobs while Kafka or Redis is not taking their results.
 	maxUnsaved    = 4096
 	sweepInterval = time.Second
+	// confirmAfter is the longest that an owner goes without a write. Only a write shows that Redis has lost earlier ones.
+	confirmAfter = 15 * time.Second
 )
 
 // Settings is what the registry says about an endpoint. A nil Policy means
@@ -71,8 +73,11 @@ type Core struct {
 	unsaved int
 	jobs    []*Job
 
-	retryTimers    minHeap[*delivery]
+	// retryTimers go by the wall clock, as stored due times must.
+	retryTimers minHeap[*delivery]
+	// endpointTimers go by the time since origin, so that setting the clock neither stalls an endpoint nor makes it spin.
 	endpointTimers minHeap[*endpoint]
+	origin         time.Time
 	nextSweep      time.Time
 }
 
@@ -99,22 +104,18 @@ func (c *Core) Jobs(now time.Time) []*Job {
 
 // NextWake is the latest time by which Jobs must be called again.
 func (c *Core) NextWake(now time.Time) time.Time {
-	next := now.Add(min(c.nextSweep.Sub(now), sweepInterval))
-	earlier := func(candidate time.Time) {
-		if candidate.Before(next) {
-			next = candidate
-		}
-	}
+	delay := min(c.nextSweep.Sub(now), sweepInterval)
+	earlier := func(candidate time.Time) { delay = min(delay, candidate.Sub(now)) }
 	if len(c.retryTimers) > 0 {
 		earlier(time.UnixMilli(c.retryTimers[0].key))
 	}
 	if len(c.endpointTimers) > 0 {
-		earlier(time.UnixMicro(c.endpointTimers[0].key))
+		earlier(c.origin.Add(time.Duration(c.endpointTimers[0].key)))
 	}
 	if c.started.length() > 0 {
 		earlier(c.started.first().started.Add(slowAfter))
 	}
-	return next
+	return now.Add(delay)
 }
 
 func (c *Core) advance(now time.Time) {
@@ -130,7 +131,7 @@ func (c *Core) advance(now time.Time) {
 	for len(c.retryTimers) > 0 && c.retryTimers[0].key <= now.UnixMilli() {
 		c.consider(now, c.retryTimers.take())
 	}
-	for len(c.endpointTimers) > 0 && c.endpointTimers[0].key <= now.UnixMicro() {
+	for len(c.endpointTimers) > 0 && c.endpointTimers[0].key <= int64(now.Sub(c.origin)) {
 		due := c.endpointTimers.take()
 		due.timer = 0
 		c.giveTurn(due)
@@ -138,6 +139,9 @@ func (c *Core) advance(now time.Time) {
 	if !now.Before(c.nextSweep) {
 		c.nextSweep = now.Add(sweepInterval)
 		for _, owned := range c.partitions {
+			if !owned.writing && now.Sub(owned.lastWrite) >= confirmAfter {
+				owned.changes.needed = true
+			}
 			for _, source := range owned.marks.Expire(now) {
 				owned.touchMark(source)
 			}
@@ -171,6 +175,8 @@ type Census struct {
 	// Pending counts deliveries read and not finished, Running among them.
 	Pending, Running int
 	BreakersOpen     int
+	// Oldest is when the oldest pending delivery was written, in Unix milliseconds, or 0.
+	Oldest int64
 	// HandoverAwaitsWrites says that a revoked partition has no job left, and is not released yet.
 	HandoverAwaitsWrites bool
 	// Stranded lists the endpoints whose deliveries wait because the registry cannot describe them.
@@ -185,6 +191,9 @@ func (c *Core) Census() Census {
 		census.HandoverAwaitsWrites = census.HandoverAwaitsWrites || owned.revoked && owned.running == 0
 		for _, each := range owned.order {
 			census.Pending += each.pending
+			if first := each.oldest; first != nil && (census.Oldest == 0 || first.Created < census.Oldest) {
+				census.Oldest = first.Created
+			}
 			if each.breaker.open() {
 				census.BreakersOpen++
 			}

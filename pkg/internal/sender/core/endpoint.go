@@ -131,8 +131,8 @@ func (c *Core) giveTurn(target *endpoint) {
 	}
 }
 
-func (c *Core) giveTurnAt(target *endpoint, moment time.Time) {
-	if key := moment.UnixMicro() + 1; target.timer == 0 || key < target.timer {
+func (c *Core) giveTurnAt(now time.Time, target *endpoint, moment time.Time) {
+	if key := int64(now.Sub(c.origin) + moment.Sub(now) + time.Microsecond); target.timer == 0 || key < target.timer {
 		target.timer = key
 		c.endpointTimers.add(key, target)
 	}

@@ -50,7 +50,7 @@ func (c *Core) nextJob(now time.Time, target *endpoint) *Job {
 		return nil
 	}
 	if now.Before(target.restUntil) {
-		c.giveTurnAt(target, target.restUntil)
+		c.giveTurnAt(now, target, target.restUntil)
 		return nil
 	}
 	canEnd := target.givenUp.length() > 0 && target.endings < maxEndingsInFlight
@@ -92,7 +92,7 @@ func (c *Core) mayRequest(now time.Time, target *endpoint) bool {
 	}
 	for _, moment := range waits {
 		if now.Before(moment) {
-			c.giveTurnAt(target, moment)
+			c.giveTurnAt(now, target, moment)
 			return false
 		}
 	}
@@ -107,7 +107,7 @@ func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
 	case target.breaker.open():
 		chosen = target.nextProbe(now)
 		target.breaker.probed(now)
-		c.giveTurnAt(target, target.breaker.nextProbe)
+		c.giveTurnAt(now, target, target.breaker.nextProbe)
 	default:
 		chosen = target.takeReady()
 	}

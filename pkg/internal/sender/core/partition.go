@@ -18,9 +18,10 @@ type partition struct {
 	// order lists the endpoints, so that the same events always give the same decisions.
 	order []*endpoint
 
-	changes  changes
-	sequence int64
-	writing  bool
+	changes   changes
+	sequence  int64
+	writing   bool
+	lastWrite time.Time
 
 	leaseEnd time.Time
 	// leaseWaiters get a turn when the lease is renewed.
@@ -70,16 +71,19 @@ func (c *Core) partition(number int32) *partition {
 
 // Claim takes a partition over. No request starts before the first write is confirmed.
 func (c *Core) Claim(now time.Time, number int32, ledger Ledger) {
-	c.Drop(number)
+	if c.Drop(number); c.origin.IsZero() {
+		c.origin = now
+	}
 	claimed := &partition{
-		number: number, position: ledger.Position, marks: map[Source]Mark{},
+		number: number, position: ledger.Position, lastWrite: now, marks: map[Source]Mark{},
 		pages: map[int64][]*delivery{}, endpoints: map[ids.Endpoint]*endpoint{},
 	}
 	for source, mark := range ledger.Marks {
 		claimed.marks[source] = mark
 	}
 	if ledger.Unreleased {
-		claimed.formerLeaseEnd = now.Add(ledger.LeaseLeft)
+		// More than a lease is left only if Redis's clock was set back.
+		claimed.formerLeaseEnd = now.Add(min(ledger.LeaseLeft, Lease))
 	}
 	c.partitions = append(c.partitions, claimed)
 	for _, id := range sortedEndpoints(ledger.Health) {
