@@ -57,6 +57,10 @@ var faults = []fault{
 	}},
 	{"stale relay", func(w *world, name string) {
 		w.note(name, w.relay().name, "")
+		// Each stale member repeats every hop of the others, so a crowd of them would only bury the schedule in records.
+		for _, earlier := range w.relays {
+			earlier.dead = earlier.dead || earlier.replaced
+		}
 		w.relay().expel()
 		w.startRelay()
 	}},
