@@ -4,7 +4,7 @@ GOLANGCI := bin/golangci-lint-$(GOLANGCI_VERSION)
 # The race detector needs a C compiler. Without one, Go turns cgo off and the tests run without it.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-.PHONY: help build run test test-full soak lint generate check-api bench dist stack-up stack-down
+.PHONY: help build run test test-full test-faults soak vulncheck lint generate check-api bench dist stack-up stack-down
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  %-11s %s\n", $$1, $$2}' Makefile
@@ -23,8 +23,14 @@ test-full: ## Run every suite on Apache Kafka and Redis
 	go test -tags full -count=1 -timeout 15m ./...
 	cd test/interop && go test -tags full -count=1 ./...
 
+test-faults: ## Run every fault singly and in a seeded mix, and print the figures
+	go test -tags full ./test/faults -count=1 -timeout 90m -v -long
+
 soak: ## Run a million schedules of the simulation
 	go test ./pkg/internal/simulation -count=1 -timeout 2h -run TestSchedules -v -schedules 1000000
+
+vulncheck: ## Look for known vulnerabilities in the code that the binary reaches; needs the network
+	go run golang.org/x/vuln/cmd/govulncheck@v1.10.0 ./cmd/... ./pkg/...
 
 lint: $(GOLANGCI) ## Compile, vet and lint all code, tests included
 	go build ./...

@@ -133,11 +133,11 @@ func (f *Feeder) feed(ctx context.Context) error {
 	}
 	defer current.client.Close()
 	for nextCheck := time.Now(); ctx.Err() == nil; {
+		if err := f.Store.disk.checkRoom(leastFreeBytes); err != nil {
+			return err
+		}
 		if now := time.Now(); !now.Before(nextCheck) {
 			nextCheck = now.Add(lagInterval)
-			if err := f.Store.checkRoom(); err != nil {
-				return err
-			}
 			current.checkEnds(ctx)
 			for _, log := range current.logs {
 				log.marks.Expire(now)

@@ -8,7 +8,6 @@ import (
 	"strconv"
 
 	"github.com/cockroachdb/pebble/v2"
-	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/gofrs/flock"
@@ -20,14 +19,11 @@ import (
 // maxSharers is how many processes can have their stores in one directory.
 const maxSharers = 16
 
-// leastFreeBytes is room for what is in memory, and for a compaction.
-const leastFreeBytes = 256 << 20
-
 // Store is one process's index. Reading is safe for concurrent use; one Feeder writes.
 type Store struct {
 	database *pebble.DB
 	lock     *flock.Flock
-	path     string
+	disk     *disk
 	// sorted belongs to the Feeder.
 	sorted writes
 }
@@ -38,6 +34,10 @@ func Open(directory, identity string, logger *zap.Logger) (*Store, error) {
 	if err := os.MkdirAll(directory, 0o700); err != nil {
 		return nil, err
 	}
+	room := &disk{directory: directory, logger: logger}
+	if err := room.checkRoom(leastBytesToOpen); err != nil {
+		return nil, err
+	}
 	for number := range maxSharers {
 		path := filepath.Join(directory, "history-"+strconv.Itoa(number))
 		lock := flock.New(path + ".lock")
@@ -46,28 +46,28 @@ func Open(directory, identity string, logger *zap.Logger) (*Store, error) {
 		} else if !locked {
 			continue
 		}
-		database, err := openAs(path, format+" "+identity, logger)
+		database, err := openAs(path, format+" "+identity, room, logger)
 		if err != nil {
 			logger.Warn("rebuilding the history", zap.Error(err))
 			if err = os.RemoveAll(path); err == nil {
-				database, err = openAs(path, format+" "+identity, logger)
+				database, err = openAs(path, format+" "+identity, room, logger)
 			}
 		}
 		if err != nil {
 			return nil, errors.Join(err, lock.Close())
 		}
-		return &Store{database: database, lock: lock, path: path}, nil
+		return &Store{database: database, lock: lock, disk: room}, nil
 	}
 	return nil, fmt.Errorf("%d processes use %s already", maxSharers, directory)
 }
 
-func openAs(path, identity string, logger *zap.Logger) (*pebble.DB, error) {
+func openAs(path, identity string, room *disk, logger *zap.Logger) (*pebble.DB, error) {
 	database, err := pebble.Open(path, &pebble.Options{
 		// Kafka is the log. Positions are written with what they cover, so a crash only means reading again.
 		DisableWAL:   true,
 		MemTableSize: 16 << 20, CacheSize: 64 << 20, FormatMajorVersion: pebble.FormatNewest,
 		L0CompactionThreshold: 4, L0StopWritesThreshold: 100,
-		Logger: pebbleLog{logger.Sugar()},
+		Logger: pebbleLog{logger.Sugar()}, FS: room.filesystem(),
 		// Pebble would end the process, and with it the sender. The read that met the damage fails instead.
 		EventListener: &pebble.EventListener{DataCorruption: func(damage pebble.DataCorruptionInfo) {
 			logger.Error("the history is damaged; stop the process and delete WAYBILL_DATA_DIR to have it rebuilt", zap.Error(damage.Details))
@@ -95,17 +95,9 @@ type pebbleLog struct{ *zap.SugaredLogger }
 
 func (pebbleLog) Infof(string, ...any) {}
 
-// checkRoom stops the feeding before the disk is full, because Pebble ends the process when it cannot write its manifest.
-func (s *Store) checkRoom() error {
-	if usage, err := vfs.Default.GetDiskUsage(s.path); err == nil && usage.AvailBytes < leastFreeBytes {
-		return fmt.Errorf("the history waits: its disk has %d MiB free, and it needs %d", usage.AvailBytes>>20, leastFreeBytes>>20)
-	}
-	return nil
-}
-
 // Close writes out what is in memory. No read may be under way.
 func (s *Store) Close() error {
-	return errors.Join(s.database.Flush(), s.database.Close(), s.lock.Close())
+	return s.disk.unlessFull(func() error { return errors.Join(s.database.Flush(), s.database.Close(), s.lock.Close()) })
 }
 
 func get[T any](reader pebble.Reader, key []byte, target *T) (found bool, _ error) {
