@@ -41,7 +41,7 @@ func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
 	process := installed.Serve("--api-rate-limit", "100000", "--log-level", "debug")
 	receiver := harness.NewReceiver(t, nil)
 	victim := installed.AddEndpoint("victim", receiver.URL+"/victim", `"auth": {"type": "basic", "username": "u", "password": "victims-password"}`)
-	installed.Must(201, "POST /v1/partners", `{"id": "intruder"}`)
+	installed.Must(201, "POST /v1/partners", `{"id": "intruder", "profile": "fibric"}`)
 	victimKey := installed.Must(201, "POST /v1/api_keys", `{"partner_id": "victim"}`)
 	installed.Must(201, "POST /webhook_topics", `{"site_id": "victim", "topic": "victims.type"}`)
 	installed.Produce(harness.Event("victim", "d", "victims-event", `{"of":"victim"}`))
@@ -51,15 +51,17 @@ func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
 	objects := map[string]string{
 		"partners/{id}": "victim", "api_keys/{id}": victimKey.Get("id"), "event_types/{name}": "victims.type", "events/{id}": "victims-event",
 		"webhook_endpoints/{id}": victim.ID, "webhooks/{id}": victim.ID, "deliveries/{delivery_id}": delivery, "replays/{id}": replay,
+		"documents/{id}": "d", "profiles/{name}": "standard",
 	}
 	bodies := map[string]string{
-		"createEndpoint":     `{"partner_id": "victim", "url": "https://127.0.0.1:1/", "types": ["*"]}`,
-		"updateEndpoint":     `{"rotate_secret": true}`,
-		"publishEvents":      `{"partner_id": "victim", "type": "a", "data": {}}`,
-		"checkEvents":        `{"partner_id": "victim", "type": "a", "data": {}}`,
-		"createWebhook":      `{"site_id": "victim", "webhook": {"url": "https://127.0.0.1:1/"}}`,
-		"setWebhookStatus":   `{"site_id": "intruder", "status": "disabled"}`,
-		"createWebhookTopic": `{"site_id": "victim", "topic": "a"}`,
+		"createEndpoint":      `{"partner_id": "victim", "url": "https://127.0.0.1:1/", "types": ["*"]}`,
+		"updateEndpoint":      `{"rotate_secret": true}`,
+		"updateAlertContacts": `{"on_failure": {"contact_emails": ["intruder@example.com"]}}`,
+		"publishEvents":       `{"partner_id": "victim", "type": "a", "data": {}}`,
+		"checkEvents":         `{"partner_id": "victim", "type": "a", "data": {}}`,
+		"createWebhook":       `{"site_id": "victim", "webhook": {"url": "https://127.0.0.1:1/"}}`,
+		"setWebhookStatus":    `{"site_id": "intruder", "status": "disabled"}`,
+		"createWebhookTopic":  `{"site_id": "victim", "topic": "a"}`,
 	}
 	scopes := []string{"webhooks:read", "webhooks:write", "events:write"}
 	keyWithout := map[string]string{}

@@ -21,6 +21,8 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/signin"
+	"github.com/waybill-hq/waybill/pkg/internal/status"
 	"github.com/waybill-hq/waybill/pkg/internal/version"
 )
 
@@ -50,6 +52,11 @@ type API struct {
 	Keyring   secret.Keyring
 	RateLimit int
 	PlannerID string
+	SignIns   signin.Store
+	// PublicURL is the base of portal links.
+	PublicURL string
+	// Status reads the consumer groups, topics and backlogs.
+	Status func(context.Context) status.Snapshot
 
 	routes   huma.API
 	limiters limiters
@@ -87,6 +94,9 @@ func (a *API) Handler() http.Handler {
 	a.addDeadLetterRoutes()
 	a.addOneStockRoutes()
 	a.addAuditRoutes()
+	a.addPortalRoutes()
+	a.addSearchRoutes()
+	a.addOverviewRoutes()
 	mux.HandleFunc("GET /openapi.json", a.serveDocument)
 	mux.HandleFunc("/", func(writer http.ResponseWriter, request *http.Request) { unknownRoute(mux, writer, request) })
 

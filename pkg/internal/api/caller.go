@@ -10,6 +10,9 @@ import (
 	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/signin"
 )
 
 type scope string
@@ -24,10 +27,12 @@ const (
 
 // caller is the holder of a valid key.
 type caller struct {
-	// keyID is "operator" for the key in the settings.
+	// keyID is "operator" for the key in the settings. Under a portal link, it is "portal:" and the id of the key that made the link.
 	keyID string
 	// partnerID is empty for an operator.
 	partnerID string
+	scopes    []string
+	grant     signin.Grant
 	// action and body are those of the request, for the audit log.
 	action string
 	body   []byte
@@ -56,9 +61,44 @@ func hashKey(key string) []byte {
 	return sum[:]
 }
 
+// grantOf returns what a request claims to be: the holder of its key, or else a sign-in of the console.
+func (a *API) grantOf(ctx context.Context, key string) (signin.Grant, bool) {
+	if key == "" {
+		return signin.From(ctx)
+	}
+	id, _, _ := strings.Cut(key, keySeparator)
+	grant := signin.ForKey(id, secret.Text(key))
+	if subtle.ConstantTimeCompare(grant.KeyHash, hashKey(a.OperatorKey.Reveal())) == 1 {
+		grant.KeyID = signin.SettingsKeyID
+	}
+	return grant, true
+}
+
+// identify returns false for a grant whose key or partner is gone.
+func (a *API) identify(grant signin.Grant) (caller, bool) {
+	stored := a.Registry.APIKey(grant.KeyID)
+	if grant.KeyID == signin.SettingsKeyID && a.OperatorKey != "" {
+		stored = &registry.APIKey{ID: grant.KeyID, Hash: hashKey(a.OperatorKey.Reveal())}
+	}
+	if stored == nil || subtle.ConstantTimeCompare(grant.KeyHash, stored.Hash) != 1 {
+		return caller{}, false
+	}
+	if grant.PartnerID == "" {
+		return caller{keyID: stored.ID, partnerID: stored.PartnerID, scopes: stored.Scopes, grant: grant}, true
+	}
+	partner := a.Registry.Partner(grant.PartnerID)
+	if partner == nil || !partner.CreatedAt.Equal(grant.PartnerCreatedAt) {
+		return caller{}, false
+	}
+	return caller{keyID: "portal:" + stored.ID, partnerID: partner.ID, scopes: webhookScopes(), grant: grant}, true
+}
+
+func webhookScopes() []string { return []string{string(readWebhooks), string(writeWebhooks)} }
+
 func (a *API) authorize(ctx context.Context, key string, needs scope) (caller, error) {
 	unauthenticated := problem(http.StatusUnauthorized, "unauthenticated", "Authorization: must be Bearer and a valid API key")
-	if key == "" {
+	grant, claimed := a.grantOf(ctx, key)
+	if !claimed {
 		return caller{}, unauthenticated
 	}
 	if a.Partitions() == 0 {
@@ -67,21 +107,14 @@ func (a *API) authorize(ctx context.Context, key string, needs scope) (caller, e
 	if err := a.Registry.Sync(ctx); err != nil {
 		return caller{}, err
 	}
-	hash := hashKey(key)
-	if subtle.ConstantTimeCompare(hash, hashKey(a.OperatorKey.Reveal())) == 1 {
-		return caller{keyID: "operator"}, nil
-	}
-	id, _, _ := strings.Cut(key, keySeparator)
-	stored := a.Registry.APIKey(id)
-	if stored == nil || subtle.ConstantTimeCompare(hash, stored.Hash) != 1 {
-		return caller{}, unauthenticated
-	}
-	admitted := caller{keyID: stored.ID, partnerID: stored.PartnerID}
+	admitted, valid := a.identify(grant)
 	switch {
+	case !valid:
+		return caller{}, unauthenticated
 	case admitted.operator():
 	case needs == operatorOnly:
 		return caller{}, forbidden("this route needs an operator's key")
-	case !slices.Contains(stored.Scopes, string(needs)):
+	case !slices.Contains(admitted.scopes, string(needs)):
 		return caller{}, forbidden("this route needs the scope %s", needs)
 	}
 	return admitted, nil

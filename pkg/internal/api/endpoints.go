@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"slices"
 
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/policy"
@@ -27,6 +28,12 @@ type endpointChanges struct {
 	EndpointFields
 	RotateSecret    bool `json:"rotate_secret,omitzero"`
 	ExpireOldSecret bool `json:"expire_old_secret,omitzero" doc:"Stops signing with earlier secrets at once, as after a leak."`
+}
+
+type endpointsInput struct {
+	PartnerPaging
+	TextQuery
+	AwaitingApproval bool `query:"awaiting_approval" doc:"Only those with a pending_url_change."`
 }
 
 type endpointPatch struct {
@@ -100,7 +107,7 @@ func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Bod
 	return a.answerEdit(ctx, made, http.StatusCreated)
 }
 
-func (a *API) listEndpoints(ctx context.Context, who caller, input *PartnerPaging) (*reply[list[endpointView]], error) {
+func (a *API) listEndpoints(ctx context.Context, who caller, input *endpointsInput) (*reply[list[endpointView]], error) {
 	var targets []*registry.Target
 	switch partnerID := cmp.Or(input.PartnerID, who.partnerID); {
 	case partnerID == "":
@@ -109,6 +116,11 @@ func (a *API) listEndpoints(ctx context.Context, who caller, input *PartnerPagin
 		targets = a.Registry.TargetsOf(partnerID)
 	default:
 		return nil, notFound("partner")
+	}
+	if input.Contains != "" || input.AwaitingApproval {
+		targets = slices.DeleteFunc(slices.Clone(targets), func(target *registry.Target) bool {
+			return input.AwaitingApproval && target.Pending == nil || !input.matches(target.URL.URL.Reveal(), target.PartnerID, target.ID.String())
+		})
 	}
 	return page(input.Paging, "endpoint", targets,
 		func(target *registry.Target) string { return target.ID.String() },

@@ -52,7 +52,7 @@ func (a *API) createKey(ctx context.Context, who caller, input *struct{ Body new
 		// A forgotten partner_id must not turn a narrow key into an operator's.
 		return nil, invalid("partner_id: is required with scopes; leave both out for an operator's key")
 	case stored.PartnerID != "" && stored.Scopes == nil:
-		stored.Scopes = []string{string(readWebhooks), string(writeWebhooks)}
+		stored.Scopes = webhookScopes()
 	}
 	for _, named := range stored.Scopes {
 		if !slices.Contains([]scope{readWebhooks, writeWebhooks, writeEvents}, scope(named)) {

@@ -15,6 +15,16 @@ type Paging struct {
 	Cursor string `query:"cursor" maxLength:"1024" doc:"The next_cursor of the page before."`
 }
 
+// TextQuery narrows a list of partners or endpoints.
+type TextQuery struct {
+	Contains string `query:"contains" maxLength:"256" doc:"Text in the id, name or URL, in any case."`
+}
+
+func (q TextQuery) matches(values ...string) bool {
+	wanted := strings.ToLower(q.Contains)
+	return slices.ContainsFunc(values, func(value string) bool { return strings.Contains(strings.ToLower(value), wanted) })
+}
+
 type list[T any] struct {
 	Object     string  `json:"object" enum:"list"`
 	Data       []T     `json:"data" nullable:"false"`

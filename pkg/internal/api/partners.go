@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/mail"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/event"
@@ -35,6 +36,11 @@ type PartnerFields struct {
 type newPartner struct {
 	ID string `json:"id,omitzero" doc:"The partner_id of its events. Waybill makes one up if it is left out."`
 	PartnerFields
+}
+
+type partnersInput struct {
+	Paging
+	TextQuery
 }
 
 type partnerPatch struct {
@@ -76,9 +82,10 @@ func addressable(field, name string) error {
 	return nil
 }
 
-func (a *API) listPartners(_ context.Context, _ caller, input *Paging) (*reply[list[partnerView]], error) {
+func (a *API) listPartners(_ context.Context, _ caller, input *partnersInput) (*reply[list[partnerView]], error) {
 	place := func(partner *registry.Partner) string { return placeByAge(partner.CreatedAt, partner.ID) }
-	return page(*input, "partner", a.Registry.Partners(), place, infallible(viewPartner))
+	partners := slices.DeleteFunc(a.Registry.Partners(), func(partner *registry.Partner) bool { return !input.matches(partner.ID, partner.Name) })
+	return page(input.Paging, "partner", partners, place, infallible(viewPartner))
 }
 
 func (a *API) getPartner(_ context.Context, _ caller, input *byID) (*reply[partnerView], error) {
