@@ -10,20 +10,33 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/api"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/console"
 	"github.com/waybill-hq/waybill/pkg/internal/history"
 	"github.com/waybill-hq/waybill/pkg/internal/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/replay"
+	"github.com/waybill-hq/waybill/pkg/internal/signin"
+	"github.com/waybill-hq/waybill/pkg/internal/status"
 )
 
-// historyCacheBytes holds the neighbours of the payloads that pages and replays read from Kafka.
-const historyCacheBytes = 32 << 20
+const (
+	// historyCacheBytes holds the neighbours of the payloads that pages and replays read from Kafka.
+	historyCacheBytes = 32 << 20
+	// overviewBacklogs is how many of the largest and of the oldest backlogs the overview knows.
+	overviewBacklogs = 25
+)
 
-// routes are what the api role serves.
+// routes are what the api role serves: the pages, and the API behind them.
 func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Handler {
 	if s.settings.OperatorKey == "" {
 		s.logger.Warn("WAYBILL_OPERATOR_KEY is not set, so only keys that were made earlier can use the API")
 	}
+	signIns := signin.Store{Client: s.redis, Prefix: s.settings.Prefix, Keyring: s.settings.Keyring}
+	var readings status.Cache
 	routes := &api.API{
+		SignIns: signIns, PublicURL: s.settings.PublicURL,
+		Status: func(ctx context.Context) status.Snapshot {
+			return readings.Read(ctx, status.Source{Cluster: s.cluster, Ledger: s.ledger, Registry: s.registry, Top: overviewBacklogs})
+		},
 		Registry: s.registry, Ledger: s.ledger, Publisher: publisher, Guard: s.guard,
 		Logger: s.logger.Named(config.API), OperatorKey: s.settings.OperatorKey,
 		History: s.history.Load, Stopping: ctx.Done(), Keyring: s.settings.Keyring, RateLimit: s.settings.APIRateLimit, PlannerID: s.settings.PlannerID,
@@ -34,7 +47,7 @@ func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Han
 			return 0
 		},
 	}
-	return routes.Handler()
+	return console.Console{API: routes.Handler(), SignIns: signIns, PublicURL: s.settings.PublicURL, Logger: s.logger.Named("console")}.Handler()
 }
 
 // historyRoles are the api role's work in the background. Whichever runs first opens the

@@ -1,0 +1,80 @@
+package console
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+)
+
+// catalog is sorted by name.
+func (v *visit) catalog() ([]eventType, error) {
+	types, err := getAll[eventType](v, v1("event_types"))
+	slices.SortFunc(types, func(first, second eventType) int { return strings.Compare(first.Name, second.Name) })
+	return types, err
+}
+
+func showCatalog(v *visit) error {
+	types, err := v.catalog()
+	if err != nil {
+		return err
+	}
+	return render(v, "catalog", "Event types", types)
+}
+
+func typeInputs(current eventType) []*field {
+	return []*field{
+		{Name: "description", Label: "Description", Kind: linesField, Value: current.Description, Hint: "Partners see it when they choose their types."},
+		{Name: "document_pointer", Label: "Document pointer", Kind: textField, Value: current.DocumentPointer, Hint: "Where in the data the document's id is, such as /order/id."},
+		{Name: "example", Label: "Example", Kind: linesField, Value: indent(current.Example), Hint: "A JSON object. It is also what a test event sends."},
+		{Name: "schema", Label: "Schema", Kind: linesField, Value: indent(current.Schema), Hint: "A JSON Schema. Events that break it are refused."},
+	}
+}
+
+func newTypeForm(v *visit) (*form, error) {
+	name := &field{Name: "name", Label: "Name", Kind: textField, Required: true, Placeholder: "order.paid"}
+	return &form{Title: "Add an event type", Groups: fields(append([]*field{name}, typeInputs(eventType{})...)...), Submit: "Add event type", Cancel: v.link("catalog")}, nil
+}
+
+func editTypeForm(v *visit) (*form, error) {
+	current, err := get[eventType](v, v1("event_types", v.path("type")))
+	return &form{
+		Title: "Edit the event type", Facts: []fact{{"Name", current.Name}}, Groups: fields(typeInputs(current)...), Submit: "Save changes", Cancel: v.link("catalog"),
+	}, err
+}
+
+func (v *visit) saveType(method string, route operation, message string) (err error) {
+	typed := eventType{Name: v.posted("name"), Description: v.posted("description"), DocumentPointer: v.posted("document_pointer")}
+	if typed.Example, err = v.postedJSON("example"); err != nil {
+		return err
+	}
+	if typed.Schema, err = v.postedJSON("schema"); err != nil {
+		return err
+	}
+	if _, err := send[nothing](v, method, route, typed); err != nil {
+		return err
+	}
+	return v.done(v.link("catalog"), message)
+}
+
+func createType(v *visit) error {
+	return v.saveType(http.MethodPost, v1("event_types"), "The event type is added.")
+}
+
+func updateType(v *visit) error {
+	return v.saveType(http.MethodPatch, v1("event_types", v.path("type")), "The changes are saved.")
+}
+
+func deleteTypeForm(v *visit) (*form, error) {
+	current, err := get[eventType](v, v1("event_types", v.path("type")))
+	return &form{
+		Title: "Remove this event type?", Facts: []fact{{"Name", current.Name}}, Submit: "Remove event type", Danger: true, Cancel: v.link("catalog"),
+		Intro: "Its schemas, example and document pointer are lost. Endpoints that subscribe to it stay subscribed.",
+	}, err
+}
+
+func deleteType(v *visit) error {
+	if err := v.act(http.MethodDelete, v1("event_types", v.path("type"))); err != nil {
+		return err
+	}
+	return v.done(v.link("catalog"), "The event type is removed.")
+}

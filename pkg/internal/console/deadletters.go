@@ -1,0 +1,114 @@
+package console
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"time"
+)
+
+type letterGroup struct {
+	place
+	PartnerID string `json:"partner_id"`
+	Failed    int64  `json:"failed"`
+	Examined  int64  `json:"examined"`
+	Causes    []struct {
+		Reason     string    `json:"reason"`
+		Count      int64     `json:"count"`
+		LatestAt   time.Time `json:"latest_at"`
+		DeliveryID string    `json:"delivery_id"`
+		result
+	} `json:"causes"`
+}
+
+func showLetterGroups(v *visit) error {
+	groups, err := getPage[letterGroup](v, v1("dead_letters", "groups").with("partner_id", v.query("partner")))
+	if err != nil {
+		return err
+	}
+	return render(v, "letter-groups", "Dead letters", groups)
+}
+
+type letter struct {
+	Reason     string    `json:"reason"`
+	Detail     string    `json:"detail"`
+	PartnerID  string    `json:"partner_id"`
+	EndpointID string    `json:"endpoint_id"`
+	DeliveryID string    `json:"delivery_id"`
+	EventID    string    `json:"event_id"`
+	Type       string    `json:"type"`
+	Source     string    `json:"source"`
+	Replayed   bool      `json:"replayed"`
+	CreatedAt  time.Time `json:"created_at"`
+}
+
+type lettersPage struct {
+	Letters list[letter]
+	Invalid bool
+}
+
+func showLetters(v *visit) error {
+	letters, err := getPage[letter](v, v1("dead_letters").with("reason", v.query("reason")).with("endpoint_id", v.query("endpoint")))
+	if err != nil {
+		return err
+	}
+	return render(v, "letters", "Dead letters", lettersPage{letters, v.query("reason") == "invalid_event"})
+}
+
+func replayLettersForm(v *visit) (_ *form, err error) {
+	target, partner := endpoint{ID: "Every endpoint"}, v.query("partner")
+	if id := v.query("endpoint"); id != "" {
+		target, err = get[endpoint](v, v1("webhook_endpoints", id))
+	}
+	return &form{
+		Title: "Replay these dead letters?", Submit: "Replay dead letters", Cancel: v.link("dead-letters"),
+		Intro: "Each one that is still failed is sent again, oldest first, with the same id. It can arrive after later events about the same document.",
+		Facts: []fact{
+			{"Partner", cmp.Or(target.PartnerID, partner, "Every partner")}, {"Endpoint", target.Name()}, {"Cause", cmp.Or(words(v.query("reason")), "Any")},
+		},
+	}, err
+}
+
+func replayLetters(v *visit) error {
+	endpointID := v.query("endpoint")
+	return v.startReplay(v1("dead_letters", "replay").with("partner_id", v.query("partner")).with("endpoint_id", endpointID).with("reason", v.query("reason")), endpointID)
+}
+
+func (v *visit) startReplay(route operation, endpointID string) error {
+	started, err := sendRaw[created](v, http.MethodPost, route, nil)
+	if err != nil {
+		return err
+	}
+	return v.redirect(v.link("replays", started.ID) + "?" + url.Values{"endpoint": {endpointID}}.Encode())
+}
+
+type replayPage struct {
+	ID        string    `json:"id"`
+	Status    string    `json:"status"`
+	Total     *int64    `json:"total"`
+	Queued    int64     `json:"queued"`
+	Skipped   int64     `json:"skipped"`
+	CreatedAt time.Time `json:"created_at"`
+
+	EndpointID string `json:"-"`
+}
+
+// Percent is how far the replay has come.
+func (r replayPage) Percent() int64 {
+	if r.Status == "completed" {
+		return 100
+	}
+	if r.Total == nil || *r.Total == 0 {
+		return 0
+	}
+	return 100 * (r.Queued + r.Skipped) / *r.Total
+}
+
+func showReplay(v *visit) error {
+	page, err := get[replayPage](v, v1("replays", v.path("replay")))
+	if err != nil {
+		return err
+	}
+	page.EndpointID = v.query("endpoint")
+	return render(v, "replay", "Replay", page)
+}
