@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -25,8 +26,11 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/receiver"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
+	"github.com/waybill-hq/waybill/pkg/internal/signin"
 	"github.com/waybill-hq/waybill/pkg/internal/topic"
 )
+
+const consoleLinkLife = 30 * 24 * time.Hour
 
 func devCommand() *cobra.Command {
 	var withDemo bool
@@ -43,8 +47,8 @@ func devCommand() *cobra.Command {
 			return runDev(command.Context(), settings, logger, command.OutOrStdout(), withDemo)
 		},
 	}
-	config.AddFlags(command.Flags())
-	command.Flags().BoolVar(&withDemo, "demo", false, "Add a partner, a local HTTPS receiver and sample traffic with failures.")
+	config.AddFlags(command.Flags(), config.DevKeys...)
+	command.Flags().BoolVar(&withDemo, "demo", false, "Add partners, a local HTTPS receiver and sample traffic with failures.")
 	return command
 }
 
@@ -109,10 +113,11 @@ func runDev(ctx context.Context, settings config.Settings, logger *zap.Logger, o
 			err = story.Register(running, api, partner.URL)
 		}
 		if err == nil {
-			printWelcome(output, settings, api)
+			err = printWelcome(running, output, settings, api)
 		}
 		if err == nil && withDemo {
 			group.Go(func() error { return story.WatchDeadLetters(running, cluster) })
+			group.Go(func() error { return demo.PublishQuietly(running, api) })
 			err = story.Publish(running, api)
 		}
 		if ctx.Err() != nil {
@@ -123,10 +128,25 @@ func runDev(ctx context.Context, settings config.Settings, logger *zap.Logger, o
 	return group.Wait()
 }
 
-func printWelcome(output io.Writer, settings config.Settings, api client.Client) {
+// consoleLink can be used again and again, since the terminal that shows it also shows the key.
+func consoleLink(ctx context.Context, settings config.Settings, base string) (string, error) {
+	signIns := signin.Store{Client: service.ConnectRedis(settings), Prefix: settings.Prefix, Keyring: settings.Keyring}
+	defer signIns.Client.Close()
+	grant := signin.ForKey(signin.SettingsKeyID, settings.OperatorKey)
+	grant.Reusable = true
+	token, err := signIns.Issue(ctx, signin.Link, grant, consoleLinkLife)
+	return signin.LinkURL(cmp.Or(settings.PublicURL, base), signin.ConsoleArea, token), err
+}
+
+func printWelcome(ctx context.Context, output io.Writer, settings config.Settings, api client.Client) error {
+	link, err := consoleLink(ctx, settings, api.URL)
+	if err != nil {
+		return err
+	}
 	authorization := strings.ReplaceAll("Authorization: Bearer "+api.Key.Reveal(), `'`, `'\''`)
 	fmt.Fprintf(output, `Waybill runs on embedded Kafka and Redis, which keep nothing after it exits.
 
+  Console       %[7]s
   API           %[1]s  (also /openapi.json, /readyz, /metrics)
   Kafka         %[2]s  (publish to %[3]s)
   Operator key  %[4]s
@@ -135,5 +155,6 @@ Publish an event:
 
   curl %[1]s/v1/events -H '%[5]s' -H 'Content-Type: application/json' -d '{"type":"document.state-changed","partner_id":"%[6]s","data":{"document_ref":{"source_id":"SO-1"},"to_state":"SHIPPED"}}'
 
-`, api.URL, settings.KafkaBrokers[0], settings.Prefix.Topic(names.Events), api.Key.Reveal(), authorization, demo.PartnerID)
+`, api.URL, settings.KafkaBrokers[0], settings.Prefix.Topic(names.Events), api.Key.Reveal(), authorization, demo.PartnerID, link)
+	return nil
 }

@@ -22,6 +22,8 @@ const (
 	// PartnerID is the demo's partner.
 	PartnerID = "acme"
 
+	storyPath = "/webhooks"
+
 	roundInterval = 20 * time.Second
 	stepInterval  = 300 * time.Millisecond
 )
@@ -52,8 +54,11 @@ func (d *Demo) Register(ctx context.Context, api client.Client, url string) erro
 		return err
 	}
 	endpoint, err := api.Post(ctx, "/v1/webhook_endpoints", fmt.Sprintf(
-		`{"partner_id": %q, "url": %q, "types": ["*"], "policy": {"retry_intervals": ["1s", "1s"], "jitter": 0}}`, PartnerID, url+"/webhooks"))
+		`{"partner_id": %q, "url": %q, "types": ["*"], "policy": {"retry_intervals": ["1s", "1s"], "jitter": 0}}`, PartnerID, url+storyPath))
 	if err != nil {
+		return err
+	}
+	if err := registerOthers(ctx, api, url); err != nil {
 		return err
 	}
 	d.mutex.Lock()

@@ -28,6 +28,10 @@ type body struct {
 }
 
 func (d *Demo) ServeHTTP(writer http.ResponseWriter, request *http.Request) {
+	if request.URL.Path != storyPath {
+		serveOthers(writer, request)
+		return
+	}
 	d.mutex.Lock()
 	verifier := d.verifier
 	d.mutex.Unlock()
