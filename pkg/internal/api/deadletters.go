@@ -1,21 +1,18 @@
 package api
 
 import (
-	"cmp"
 	"context"
 	"net/http"
-	"slices"
 	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/history"
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/replay"
-	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 )
 
-const maxReplayIDs = 1000
-
 type deadLetterView struct {
+	ID         string    `json:"id" doc:"Its partition and offset on the DLQ, as dlq_0_17."`
 	Object     string    `json:"object" enum:"dead_letter"`
 	Reason     string    `json:"reason" doc:"invalid_event, rejected, exhausted or expired."`
 	Detail     string    `json:"detail"`
@@ -28,6 +25,10 @@ type deadLetterView struct {
 	Source     string    `json:"source" doc:"The record that was given up, as topic/partition/offset."`
 	Replayed   bool      `json:"replayed" doc:"The delivery has been sent again since."`
 	CreatedAt  time.Time `json:"created_at"`
+
+	DeliveryStatus history.Status    `json:"delivery_status,omitzero" enum:"pending,succeeded,failed,cancelled" doc:"Where the delivery stands now."`
+	Event          *letterEventView  `json:"event,omitzero" doc:"With the content: what the delivery carried."`
+	Record         *letterRecordView `json:"record,omitzero" doc:"With the content: an invalid event as it came."`
 }
 
 // LetterQuery narrows the dead letters. The period is that of their dead-lettering.
@@ -42,18 +43,9 @@ type LetterQuery struct {
 type lettersInput struct {
 	Paging
 	LetterQuery
-}
-
-type letterReplayFields struct {
-	PartnerID  string `json:"partner_id,omitzero"`
-	EndpointID string `json:"endpoint_id,omitzero"`
-	Type       string `json:"type,omitzero"`
-	replay.LetterFilter
-}
-
-type letterReplayInput struct {
-	LetterQuery
-	Body *letterReplayFields
+	DeliveryID string `query:"delivery_id"`
+	Order      string `query:"order" enum:"newest,oldest" default:"newest"`
+	Content    bool   `query:"content" doc:"Adds each letter's event or record. A page then ends at 8 MiB of them."`
 }
 
 func (a *API) addDeadLetterRoutes() {
@@ -63,71 +55,67 @@ func (a *API) addDeadLetterRoutes() {
 		method: http.MethodPost, path: all + "/replay", name: "replayDeadLetters", summary: "Send again the failed deliveries that match",
 		needs: operatorOnly, status: http.StatusAccepted, needsHistory: currentHistory,
 	}, a.replayDeadLetters)
+	handle(a, route{method: http.MethodPost, path: all + "/replay/check", name: "checkDeadLetterReplay", summary: "Count what such a replay would send", needs: operatorOnly, needsHistory: currentHistory}, a.checkLetterReplay)
+	handle(a, route{method: http.MethodGet, path: all + "/{id}", name: "getDeadLetter", summary: "Read a dead letter with its content", needs: operatorOnly, needsHistory: recentHistory}, a.getDeadLetter)
 }
 
-func (a *API) listDeadLetters(_ context.Context, _ caller, input *lettersInput) (*reply[list[deadLetterView]], error) {
-	place, err := input.place("dead_letter")
+func (a *API) listDeadLetters(ctx context.Context, _ caller, input *lettersInput) (*reply[list[deadLetterView]], error) {
+	kind, walk := "dead_letter", a.History().Store.DeadLetters
+	if input.Order == "oldest" {
+		kind, walk = "oldest_dead_letter", a.History().Store.OldestDeadLetters
+	}
+	place, err := input.place(kind)
 	if err != nil {
 		return nil, err
 	}
 	fits := func(wanted, value string) bool { return wanted == "" || wanted == value }
-	letters, next, err := a.History().Store.DeadLetters(input.period(), place, input.Limit, func(letter *history.DeadLetter) bool {
-		return fits(input.PartnerID, letter.PartnerID) && fits(input.EndpointID, letter.EndpointID) && fits(input.Reason, letter.Reason) && fits(input.Type, letter.Type)
+	letters, next, err := walk(input.period(), place, input.Limit, func(letter *history.DeadLetter) bool {
+		return fits(input.PartnerID, letter.PartnerID) && fits(input.EndpointID, letter.EndpointID) && fits(input.Reason, letter.Reason) &&
+			fits(input.Type, letter.Type) && fits(input.DeliveryID, letter.DeliveryID)
 	})
 	if err != nil {
 		return nil, err
 	}
-	result := list[deadLetterView]{Object: "list", HasMore: next != ""}
-	if result.HasMore {
-		result.NextCursor = encodeCursor("dead_letter", next)
-	}
-	for _, letter := range letters {
-		view := deadLetterView{
-			Object: "dead_letter", Reason: letter.Reason, Detail: letter.Detail, Source: letter.Source, CreatedAt: letter.At.UTC(),
-			PartnerID: orNull(letter.PartnerID), EndpointID: orNull(letter.EndpointID), DeliveryID: orNull(letter.DeliveryID),
-			EventID: orNull(letter.EventID), Type: orNull(letter.Type), DocumentID: orNull(letter.DocumentID),
+	result, reader, bytes := list[deadLetterView]{Object: "list"}, a.readLetters(), 0
+	for index, letter := range letters {
+		if bytes >= maxPageBytes {
+			next = letters[index-1].Place()
+			break
 		}
-		if endpoint, err := ids.ParseEndpoint(letter.EndpointID); err == nil {
-			row, err := a.History().Store.Delivery(endpoint, ids.DeliveryOf(endpoint, letter.EventID))
-			if err != nil {
-				return nil, err
+		view, err := a.viewLetter(&letter)
+		var source *kgo.Record
+		if err == nil && input.Content {
+			source, err = reader.read(ctx, letter.Partition, letter.Offset)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if source != nil {
+			view.addContent(source)
+			bytes += len(source.Key) + len(source.Value)
+			for _, header := range source.Headers {
+				bytes += len(header.Key) + len(header.Value)
 			}
-			view.Replayed = row != nil && row.Latest > letter.SourceOffset()
 		}
 		result.Data = append(result.Data, view)
+	}
+	if result.HasMore = next != ""; result.HasMore {
+		result.NextCursor = encodeCursor(kind, next)
 	}
 	return answer(result), nil
 }
 
-// replayDeadLetters goes by deliveries that are still failed, so that one that was sent again since is left alone.
-func (a *API) replayDeadLetters(ctx context.Context, who caller, input *letterReplayInput) (*reply[replayView], error) {
-	body := cmp.Or(input.Body, &letterReplayFields{})
-	job := replay.Job{
-		Filter: history.Filter{Status: history.Failed, Type: cmp.Or(body.Type, input.Type)},
-		Letters: &replay.LetterFilter{
-			Reason: cmp.Or(body.Reason, input.Reason), DeliveryIDs: body.DeliveryIDs,
-			Period: history.Period{Since: cmp.Or(body.Since, input.Since), Until: cmp.Or(body.Until, input.Until)},
-		},
+func (a *API) viewLetter(letter *history.DeadLetter) (view deadLetterView, err error) {
+	view = deadLetterView{
+		ID: letterID(letter.Partition, letter.Offset), Object: "dead_letter", Reason: letter.Reason, Detail: letter.Detail, Source: letter.Source, CreatedAt: letter.At.UTC(),
+		PartnerID: orNull(letter.PartnerID), EndpointID: orNull(letter.EndpointID), DeliveryID: orNull(letter.DeliveryID),
+		EventID: orNull(letter.EventID), Type: orNull(letter.Type), DocumentID: orNull(letter.DocumentID),
 	}
-	switch reason := job.Letters.Reason; {
-	case reason != "" && !core.Result(reason).DeadLetter():
-		return nil, invalid("reason: must be rejected, exhausted or expired; an invalid event must be corrected and published again")
-	case len(body.DeliveryIDs) > maxReplayIDs:
-		return nil, invalid("delivery_ids: there are more than %d", maxReplayIDs)
-	}
-	partnerID, endpointID := cmp.Or(body.PartnerID, input.PartnerID), cmp.Or(body.EndpointID, input.EndpointID)
-	if partnerID != "" && a.Registry.Partner(partnerID) == nil {
-		return nil, invalid("partner_id: there is no partner %.64q", partnerID)
-	}
-	if _, err := a.liveEndpoint(who, endpointID); endpointID != "" && err != nil {
-		return nil, invalid("endpoint_id: there is no endpoint %.64q", endpointID)
-	}
-	var endpoints []ids.Endpoint
-	for _, target := range a.Registry.Targets() {
-		if (partnerID == "" || target.PartnerID == partnerID) && (endpointID == "" || target.ID.String() == endpointID) {
-			endpoints = append(endpoints, target.ID)
+	if endpoint, unknown := ids.ParseEndpoint(letter.EndpointID); unknown == nil {
+		var row *history.Row
+		if row, err = a.History().Store.Delivery(endpoint, ids.DeliveryOf(endpoint, letter.EventID)); row != nil {
+			view.Replayed, view.DeliveryStatus = row.Latest > letter.SourceOffset(), row.Status
 		}
 	}
-	slices.SortFunc(endpoints, ids.Endpoint.Compare)
-	return a.startReplay(ctx, &job, endpoints)
+	return view, err
 }

@@ -30,6 +30,8 @@ type historyNeed int
 
 const (
 	noHistory historyNeed = iota
+	// openHistory is for what stands beside the store, and does not read it.
+	openHistory
 	// recentHistory is for reading. An answer may lag, and then says by how much.
 	recentHistory
 	// currentHistory is for decisions, which a lagging history would get wrong.
@@ -45,6 +47,9 @@ func (a *API) awaitHistory(ctx context.Context, header http.Header, need history
 	}
 	if past == nil {
 		return unavailable("the history is not open; /readyz says why")
+	}
+	if need == openHistory {
+		return nil
 	}
 	missing, err := past.CatchUp(ctx, historyPatience)
 	switch {

@@ -1,13 +1,11 @@
 package history
 
 import (
-	"encoding/binary"
 	"errors"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/go-json-experiment/json"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -15,14 +13,8 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/record"
 )
 
-// Invalid is the reason in the trace of an event that went to the DLQ unread.
-const Invalid record.SkipReason = "invalid"
-
-const (
-	maxSkips = 1000
-	// maxLettersScanned ends a page early, so that a rare filter cannot hold a request for long.
-	maxLettersScanned = 100_000
-)
+// maxLettersScanned ends a page early, so that a rare filter cannot hold a request for long.
+const maxLettersScanned = 100_000
 
 // DeadLetter is a record of the DLQ, without its value. Fields are empty where they are not known.
 type DeadLetter struct {
@@ -32,6 +24,9 @@ type DeadLetter struct {
 	At         time.Time
 	// Source is the record that was given up, as topic/partition/offset.
 	Source string
+	// Partition and Offset are the letter's own place on the DLQ.
+	Partition int32 `json:",omitzero"`
+	Offset    int64 `json:",omitzero"`
 }
 
 // SourceOffset is the last part of Source.
@@ -40,77 +35,93 @@ func (d *DeadLetter) SourceOffset() int64 {
 	return offset
 }
 
-func skipPrefix(partnerID, eventID string) []byte {
-	return binary.BigEndian.AppendUint64([]byte{keySkip}, xxhash.Sum64String(partnerID+"/"+eventID))
+// Place is what DeadLetters takes to go on after this letter.
+func (d *DeadLetter) Place() string { return string(d.key()[1:]) }
+
+func (d *DeadLetter) key() []byte {
+	return withNumber(withNumber(letterKey(d.At), int64(d.Partition)), d.Offset)
 }
 
-// skip is keyed by the event's source, so that a repeat from fan-out is not counted again.
-func (i *ingest) skip(skipped record.Skipped) error {
-	return put(i.batch, append(skipPrefix(skipped.PartnerID, skipped.EventID), skipped.Source...), skipped)
-}
+func letterKey(at time.Time) []byte { return withNumber([]byte{keyLetter}, max(at.UnixMilli(), 0)) }
 
-func (i *ingest) deadLetter(source *kgo.Record) error {
+// LetterOf returns nil for a record of the DLQ that Waybill did not write.
+func LetterOf(source *kgo.Record) *DeadLetter {
 	header := func(name string) string { return string(record.Header(source, "waybill-"+name)) }
-	letter := DeadLetter{Reason: header("reason"), At: source.Timestamp, Source: header("source"), Subject: record.Subject{
-		PartnerID: header("partner-id"), EndpointID: header("endpoint-id"), DeliveryID: header("delivery-id"),
-		EventID: header("event-id"), Detail: header("detail"),
-	}}
+	letter := &DeadLetter{
+		Reason: header("reason"), At: source.Timestamp, Source: header("source"), Partition: source.Partition, Offset: source.Offset,
+		Subject: record.Subject{
+			PartnerID: header("partner-id"), EndpointID: header("endpoint-id"), DeliveryID: header("delivery-id"),
+			EventID: header("event-id"), Detail: header("detail"),
+		},
+	}
 	if letter.Reason == "" || letter.At.UnixMilli() < 0 || letter.At.Year() > 9999 {
 		return nil
 	}
 	if delivery, err := record.DecodeDelivery(source.Value); err == nil {
 		letter.Type, letter.DocumentID = delivery.Event.Type, delivery.Event.DocumentID
 	}
-	if letter.Reason == record.InvalidEvent && letter.EventID != "" {
-		if err := i.skip(record.Skipped{PartnerID: letter.PartnerID, EventID: letter.EventID, Reason: Invalid, At: letter.At, Source: letter.Source}); err != nil {
-			return err
-		}
-	}
-	return put(i.batch, withNumber(withNumber(letterKey(letter.At), int64(source.Partition)), source.Offset), letter)
+	return letter
 }
 
-func letterKey(at time.Time) []byte { return withNumber([]byte{keyLetter}, max(at.UnixMilli(), 0)) }
-
-// Skips returns the times that fan-out read an event and made no delivery of it.
-func (s *Store) Skips(partnerID, eventID string) (skips []record.Skipped, _ error) {
-	prefix, oldest := skipPrefix(partnerID, eventID), time.Now().Add(-Retention)
-	err := scan(s.database, prefix, after(prefix), func(_, value []byte) (bool, error) {
-		var skipped record.Skipped
-		err := json.Unmarshal(value, &skipped)
-		if skipped.PartnerID == partnerID && skipped.EventID == eventID && skipped.At.After(oldest) {
-			skips = append(skips, skipped)
-		}
-		return len(skips) < maxSkips, err
-	})
-	return skips, err
+func (i *ingest) deadLetter(source *kgo.Record) error {
+	letter := LetterOf(source)
+	if letter == nil {
+		return nil
+	}
+	var errSkip, errNote error
+	if letter.EventID != "" {
+		errNote = put(i.batch, append(eventLetterPrefix(letter.PartnerID, letter.EventID), letter.Source...), letter)
+	}
+	if letter.EventID != "" && letter.Reason == record.InvalidEvent {
+		errSkip = i.skip(record.Skipped{PartnerID: letter.PartnerID, EventID: letter.EventID, Reason: Invalid, At: letter.At, Source: letter.Source})
+	}
+	return errors.Join(errSkip, errNote, put(i.batch, letter.key(), letter))
 }
 
 // DeadLetters returns up to limit wanted letters of a period, newest first. place is empty,
 // or the next of an earlier call. next is empty when there are no more.
 func (s *Store) DeadLetters(period Period, place string, limit int, wanted func(*DeadLetter) bool) (letters []DeadLetter, next string, _ error) {
-	first, end := letterKey(period.since()), string([]byte{keyLetter + 1})
+	return s.deadLetters(period, place, limit, false, wanted)
+}
+
+// OldestDeadLetters is DeadLetters, oldest first.
+func (s *Store) OldestDeadLetters(period Period, place string, limit int, wanted func(*DeadLetter) bool) (letters []DeadLetter, next string, _ error) {
+	return s.deadLetters(period, place, limit, true, wanted)
+}
+
+func (s *Store) deadLetters(period Period, place string, limit int, ascending bool, wanted func(*DeadLetter) bool) (letters []DeadLetter, next string, _ error) {
+	first, end := string(letterKey(period.since())), string([]byte{keyLetter + 1})
 	if !period.Until.IsZero() {
 		end = string(letterKey(period.Until.Add(time.Millisecond - 1)))
 	}
-	if place != "" {
+	if place != "" && ascending {
+		first = max(first, string(keyLetter)+place+"\x00")
+	} else if place != "" {
 		end = min(end, string(keyLetter)+place)
 	}
-	if end <= string(first) {
+	if end <= first {
 		return nil, "", nil
 	}
-	iterator, err := s.database.NewIter(&pebble.IterOptions{LowerBound: first, UpperBound: []byte(end)})
+	iterator, err := s.database.NewIter(&pebble.IterOptions{LowerBound: []byte(first), UpperBound: []byte(end)})
 	if err != nil {
 		return nil, "", err
 	}
-	for more, scanned := iterator.Last(), 0; more && err == nil; more, scanned = iterator.Prev(), scanned+1 {
+	begin, step := iterator.Last, iterator.Prev
+	if ascending {
+		begin, step = iterator.First, iterator.Next
+	}
+	for more, scanned := begin(), 0; more && err == nil; more, scanned = step(), scanned+1 {
 		var letter DeadLetter
+		key := iterator.Key()
 		err = json.Unmarshal(iterator.Value(), &letter)
+		// The first release stored a letter's place only in its key.
+		letter.Partition, letter.Offset = int32(lastNumber(key[:len(key)-8])), lastNumber(key)
 		matches := wanted(&letter)
 		if matches && len(letters) == limit || scanned == maxLettersScanned {
 			next = place
 			break
 		}
-		if place = string(iterator.Key()[1:]); matches {
+		if place = string(key[1:]); matches {
 			letters = append(letters, letter)
 		}
 	}

@@ -65,6 +65,15 @@ func (j *Job) walk(store *history.Store, part Part, visit func(*history.Row) boo
 	})
 }
 
+// Count says how many of an endpoint's deliveries the job would take now.
+func (s *Service) Count(ctx context.Context, job *Job, endpoint ids.Endpoint) (matches int64, _ error) {
+	err := job.walk(s.history.Store, Part{Endpoint: endpoint}, func(*history.Row) bool {
+		matches++
+		return ctx.Err() == nil
+	})
+	return matches, errors.Join(err, ctx.Err())
+}
+
 // Start stores a job for the endpoints' deliveries so far. Any api process may then run it.
 func (s *Service) Start(ctx context.Context, job *Job, endpoints []ids.Endpoint) error {
 	running, err := s.running(ctx)

@@ -1,4 +1,5 @@
-// Package replay writes deliveries to the deliveries topic again: one at a time, or all that match a filter.
+// Package replay writes deliveries to the deliveries topic again, one at a time or all that match
+// a filter. It also backfills: it makes the deliveries that an endpoint never had, from the input topics.
 package replay
 
 import (
@@ -6,13 +7,16 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/history"
+	"github.com/waybill-hq/waybill/pkg/internal/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
@@ -30,6 +34,10 @@ var ErrPending = errors.New("the delivery is pending")
 
 // Service is safe for concurrent use.
 type Service struct {
+	// Inputs and SchemaRegistry are fan-out's, for backfills. They are set before the first use.
+	Inputs         intake.Inputs
+	SchemaRegistry *confluent.Registry
+
 	cluster  broker.Cluster
 	redis    redis.UniversalClient
 	registry *registry.Registry
@@ -37,15 +45,18 @@ type Service struct {
 	payloads *payload.Store
 
 	// producers has the one producer, or nil while there is none. Taking it is the right to write.
-	producers chan *broker.Producer
-	nudges    chan struct{}
+	producers              chan *broker.Producer
+	nudges, backfillNudges chan struct{}
+	// Reader returns a client for reading at any offset. It is made on first use.
+	Reader func() (*kgo.Client, error)
 }
 
 // New returns a service, which the caller closes.
 func New(client redis.UniversalClient, endpoints *registry.Registry, feeder *history.Feeder, payloads *payload.Store) *Service {
 	s := &Service{
 		cluster: feeder.Cluster, redis: client, registry: endpoints, history: feeder, payloads: payloads,
-		producers: make(chan *broker.Producer, 1), nudges: make(chan struct{}, 1),
+		producers: make(chan *broker.Producer, 1), nudges: make(chan struct{}, 1), backfillNudges: make(chan struct{}, 1),
+		Reader: sync.OnceValues(func() (*kgo.Client, error) { return feeder.Cluster.Client() }),
 	}
 	s.producers <- nil
 	return s
@@ -53,6 +64,9 @@ func New(client redis.UniversalClient, endpoints *registry.Registry, feeder *his
 
 // Close waits for a write under way.
 func (s *Service) Close() {
+	if reader, err := s.Reader(); err == nil {
+		reader.Close()
+	}
 	if producer := <-s.producers; producer != nil {
 		producer.Close()
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/waybill-hq/waybill/pkg/internal/history"
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
@@ -26,8 +27,15 @@ const (
 	historyPatience = 2 * time.Second
 )
 
-// Run moves the running replays on, a page each in turn, until ctx ends or something fails.
+// Run moves the running replays and backfills on, a page each in turn, until ctx ends or something fails.
 func (s *Service) Run(ctx context.Context) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return s.runReplays(ctx) })
+	group.Go(func() error { return s.runBackfills(ctx) })
+	return group.Wait()
+}
+
+func (s *Service) runReplays(ctx context.Context) error {
 	for {
 		s.payloads.Age()
 		jobs, err := s.running(ctx)
@@ -42,10 +50,10 @@ func (s *Service) Run(ctx context.Context) error {
 			if err != nil {
 				break
 			}
-			var worked bool
-			if worked, err = s.takeTurn(ctx, job.ID); worked {
+			err = s.inTurn(ctx, job.ID, func() error {
 				pause = 0
-			}
+				return s.replayTurn(ctx, job.ID)
+			})
 		}
 		if err != nil {
 			return err
@@ -59,15 +67,20 @@ func (s *Service) Run(ctx context.Context) error {
 	}
 }
 
-func (s *Service) takeTurn(ctx context.Context, id string) (worked bool, err error) {
+// inTurn does nothing while another process has the job.
+func (s *Service) inTurn(ctx context.Context, id string, work func() error) error {
 	key, token := s.key("turn:"+id), rand.Text()
 	if holder, err := claim(ctx, s.redis, key, token, turnLife); err != nil || holder != token {
-		return false, err
+		return err
 	}
-	defer func() { err = errors.Join(err, s.redis.Del(context.WithoutCancel(ctx), key).Err()) }()
+	err := work()
+	return errors.Join(err, s.redis.Del(context.WithoutCancel(ctx), key).Err())
+}
+
+func (s *Service) replayTurn(ctx context.Context, id string) error {
 	job, err := s.Job(ctx, id)
 	if job == nil || !job.FinishedAt.IsZero() {
-		return false, err
+		return err
 	}
 	switch {
 	case job.Total == nil:
@@ -76,12 +89,12 @@ func (s *Service) takeTurn(ctx context.Context, id string) (worked bool, err err
 		err = s.replayPage(ctx, job)
 	}
 	if err != nil {
-		return false, fmt.Errorf("replay %s: %w", id, err)
+		return fmt.Errorf("replay %s: %w", id, err)
 	}
 	if job.Part == len(job.Parts) {
 		job.FinishedAt = time.Now().UTC().Truncate(time.Millisecond)
 	}
-	return true, s.save(ctx, job)
+	return s.save(ctx, job)
 }
 
 func (s *Service) count(ctx context.Context, job *Job) error {

@@ -5,17 +5,21 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 )
 
-// peekTimeout limits the wait for the first unread record of every partition.
-const peekTimeout = 5 * time.Second
+// Limits on reading the first unread record of every partition.
+const (
+	peekTimeout = 5 * time.Second
+	maxPeeks    = 8
+)
 
 // span is the offsets from first up to end.
 type span struct{ first, end int64 }
@@ -61,8 +65,22 @@ func after(logs map[int32]span, committed map[int32]kadm.OffsetResponse) map[int
 	return unread
 }
 
-// times has the timestamp of one record for each topic and partition.
-type times map[string]map[int32]time.Time
+type place struct {
+	topic     string
+	partition int32
+	offset    int64
+}
+
+func addHeads(heads map[place]bool, topic string, unread map[int32]span) {
+	for partition, each := range unread {
+		if each.first < each.end {
+			heads[place{topic, partition, each.first}] = true
+		}
+	}
+}
+
+// times has the timestamps of some records.
+type times map[place]time.Time
 
 // age is that of the oldest among the first records, or nil if one of those is not known.
 func (t times) age(topic string, unread map[int32]span, now time.Time) *float64 {
@@ -71,7 +89,7 @@ func (t times) age(topic string, unread map[int32]span, now time.Time) *float64 
 		if each.first == each.end {
 			continue
 		}
-		written, known := t[topic][partition]
+		written, known := t[place{topic, partition, each.first}]
 		if !known || written.UnixMilli() < 0 {
 			return nil
 		}
@@ -80,40 +98,31 @@ func (t times) age(topic string, unread map[int32]span, now time.Time) *float64 
 	return &oldest
 }
 
-// firstTimes reads the first record of each span, because Kafka can turn a time into an offset but not the reverse.
-func firstTimes(ctx context.Context, cluster broker.Cluster, unread spans) (times, error) {
-	found, starts, left := times{}, map[string]map[int32]kgo.Offset{}, 0
-	for topic, partitions := range unread {
-		for partition, each := range partitions {
-			if each.first == each.end {
-				continue
-			}
-			if starts[topic] == nil {
-				starts[topic], found[topic] = map[int32]kgo.Offset{}, map[int32]time.Time{}
-			}
-			starts[topic][partition], left = kgo.NewOffset().At(each.first), left+1
-		}
-	}
-	if left == 0 {
+// timesOf reads the records, because Kafka can turn a time into an offset but not the reverse.
+func timesOf(ctx context.Context, cluster broker.Cluster, places map[place]bool) (times, error) {
+	found := times{}
+	if len(places) == 0 {
 		return found, nil
 	}
-	client, err := cluster.Client(kgo.ConsumePartitions(starts), kgo.KeepControlRecords(), kgo.DisableFetchSessions(),
-		kgo.FetchMaxWait(20*time.Millisecond), kgo.FetchMaxPartitionBytes(16<<10), kgo.FetchMaxBytes(1<<20))
+	client, err := cluster.Client()
 	if err != nil {
 		return found, err
 	}
 	defer client.Close()
 	ctx, cancel := context.WithTimeout(ctx, peekTimeout)
 	defer cancel()
-	for left > 0 && ctx.Err() == nil && err == nil {
-		fetches := client.PollFetches(ctx)
-		err = broker.FetchError(ctx, fetches)
-		fetches.EachPartition(func(fetched kgo.FetchTopicPartition) {
-			if _, known := found[fetched.Topic][fetched.Partition]; !known && len(fetched.Records) > 0 {
-				found[fetched.Topic][fetched.Partition], left = fetched.Records[0].Timestamp, left-1
-				client.PauseFetchPartitions(broker.Partitions{fetched.Topic: {fetched.Partition}})
+	var mutex sync.Mutex
+	var readers errgroup.Group
+	readers.SetLimit(maxPeeks)
+	for at := range places {
+		readers.Go(func() error {
+			if written, known := broker.Timestamp(ctx, client, at.topic, at.partition, at.offset); known {
+				mutex.Lock()
+				defer mutex.Unlock()
+				found[at] = written
 			}
+			return nil
 		})
 	}
-	return found, err
+	return found, readers.Wait()
 }

@@ -42,25 +42,27 @@ func (s Source) readKafka(ctx context.Context, snapshot *Snapshot) (partitions i
 		topics = append(topics, each.topics...)
 	}
 	logs, errLogs := readLogs(ctx, admin, topics)
-	unread := spans{letters: logs[letters]}
+	heads := map[place]bool{}
+	addHeads(heads, letters, logs[letters])
 	for _, each := range groups {
 		for _, topic := range each.topics {
-			unread[topic] = after(logs[topic], each.committed[topic])
+			addHeads(heads, topic, after(logs[topic], each.committed[topic]))
 		}
 	}
-	firsts, errFirsts := firstTimes(ctx, s.Cluster, unread)
-	depth := func(topic string) TopicDepth {
-		return TopicDepth{Topic: topic, Records: records(unread[topic]), OldestSeconds: firsts.age(topic, unread[topic], snapshot.At)}
+	firsts, errFirsts := timesOf(ctx, s.Cluster, heads)
+	depth := func(topic string, unread map[int32]span) TopicDepth {
+		return TopicDepth{Topic: topic, Records: records(unread), OldestSeconds: firsts.age(topic, unread, snapshot.At)}
 	}
-	snapshot.DeadLetters = depth(letters)
+	snapshot.DeadLetters = depth(letters, logs[letters])
 	var errOverdue error
 	for _, each := range groups {
 		each.LagSeconds = new(0.0)
 		for index, topic := range each.topics {
-			lag := depth(topic)
+			unread := after(logs[topic], each.committed[topic])
+			lag := depth(topic, unread)
 			if each.Role == config.Relay {
 				snapshot.RetryTopics = append(snapshot.RetryTopics, lag)
-				lag, err = overdue(ctx, admin, lag, unread[topic], names.Tiers[index].Delay, snapshot.At)
+				lag, err = overdue(ctx, admin, lag, unread, names.Tiers[index].Delay, snapshot.At)
 				errOverdue = cmp.Or(errOverdue, err)
 			}
 			each.add(lag)
@@ -101,7 +103,9 @@ func readGroups(ctx context.Context, admin *kadm.Client, prefix names.Prefix) ([
 		{Stage: Stage{Role: config.Fanout}, topics: []string{prefix.Topic(names.Events)}},
 		{Stage: Stage{Role: config.Sender}, topics: []string{prefix.Topic(names.Deliveries)}},
 		{Stage: Stage{Role: config.Relay}},
-		{Stage: Stage{Role: config.Notifier}, topics: []string{prefix.Topic(names.Alerts)}},
+	}
+	for _, channel := range names.NotifierGroups {
+		groups = append(groups, group{Stage: Stage{Role: channel}, topics: []string{prefix.Topic(names.Alerts)}})
 	}
 	var wanted []string
 	for index := range groups {
@@ -130,7 +134,10 @@ func readGroups(ctx context.Context, admin *kadm.Client, prefix names.Prefix) ([
 		}
 		each.fill(prefix, description, fetched[each.Group].Fetched)
 	}
-	return groups, nil
+	// A channel of alerts that is not configured has no group.
+	return slices.DeleteFunc(groups, func(each group) bool {
+		return slices.Contains(names.NotifierGroups, each.Role) && len(each.Members)+len(each.committed) == 0
+	}), nil
 }
 
 func (g *group) fill(prefix names.Prefix, description kadm.DescribedGroup, committed kadm.OffsetResponses) {

@@ -33,6 +33,7 @@ type Snapshot struct {
 
 // Stage is a role that reads Kafka as a consumer group.
 type Stage struct {
+	// Role is fanout, sender, relay, or notifier and a channel, such as notifier.email.
 	Role  string `json:"role"`
 	Group string `json:"group"`
 	// State is Kafka's word, such as Stable or Empty.

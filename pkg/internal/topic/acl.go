@@ -60,7 +60,7 @@ func (p Planner) grants() (grants []grant) {
 		}
 	}
 	var groups []string
-	for _, role := range []string{config.Fanout, config.Sender, config.Relay, config.Notifier} {
+	for _, role := range append([]string{config.Fanout, config.Sender, config.Relay}, names.NotifierGroups...) {
 		groups = append(groups, p.Prefix.Group(role))
 	}
 	principals := p.Definitions.ACLs

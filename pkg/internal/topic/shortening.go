@@ -117,10 +117,8 @@ func (p plan) deliveriesRetentionAfter() time.Duration {
 func (p plan) stillNeeded(ctx context.Context, each subject) ([]Change, error) {
 	reader := config.Relay
 	switch {
-	case each.name == names.Outcomes, each.name == names.DeadLetters:
+	case each.name == names.Outcomes, each.name == names.DeadLetters, each.name == names.Alerts:
 		return nil, nil
-	case each.name == names.Alerts:
-		reader = config.Notifier
 	case each.name == names.Deliveries:
 		reader = config.Sender
 		groups, err := p.Admin.DescribeGroups(ctx, p.Prefix.Group(reader))
