@@ -61,10 +61,23 @@ func (w *world) withoutNode(id int32, meanwhile func()) {
 	node := shared.kafka.Nodes[id]
 	node.Kill()
 	defer func() {
-		leaderless := w.partition("deliveries", 0).Leader < 0
-		if w.must(node.Start()); leaderless {
-			w.mended()
-		}
+		w.must(node.Start())
+		// After a crash, Kafka does not trust a sole replica by itself. This one has lost nothing, since the machine ran on.
+		harness.Eventually(w.t, "every partition to have a leader", func() bool {
+			time.Sleep(pollPause)
+			topics, err := w.admin.ListTopics(w.t.Context())
+			var orphans kadm.TopicsSet
+			topics.EachPartition(func(each kadm.PartitionDetail) {
+				if each.Leader < 0 && len(each.Replicas) == 1 {
+					orphans.Add(each.Topic, each.Partition)
+				}
+			})
+			if len(orphans) > 0 {
+				_, _ = w.admin.ElectLeaders(w.t.Context(), kadm.ElectLiveReplica, orphans) // The next round tries again.
+				w.mended()
+			}
+			return err == nil && len(orphans) == 0
+		})
 		w.awaitReplicas()
 	}()
 	meanwhile()

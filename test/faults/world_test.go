@@ -35,6 +35,8 @@ type setting struct {
 	// smallDisk puts the history on a filesystem that can be filled.
 	smallDisk   bool
 	environment []string
+	// binary runs the first processes, if it is not this tree's.
+	binary string
 }
 
 // world is one installation on the shared Kafka, with a Redis of its own.
@@ -80,6 +82,7 @@ func newWorld(t *testing.T, wanted setting) *world {
 	w.admin = kadm.NewClient(w.Client(directSeeds()))
 	t.Cleanup(w.deleteTopics)
 	w.awaitReplicas()
+	w.Binary = wanted.binary
 	w.fill()
 	w.load = newLoad(w)
 	w.awaitBalance()
