@@ -4,6 +4,8 @@ package e2e
 
 import (
 	"net/http"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/redis/go-redis/v9"
@@ -68,4 +70,37 @@ func TestAStopDoesNotWaitForEverForRedis(t *testing.T) {
 	store.Kill()
 	process.Stop()
 	contains(t, process.Output(), "could not release a partition")
+}
+
+func TestRedisReturnsToItsSizeAfterTenThousandDeliveries(t *testing.T) {
+	installed := harness.Install(t)
+	installed.Serve("--dedupe-window", "2s")
+	receiver := harness.NewReceiver(t, failOneInTen())
+	installed.AddEndpoint("acme", receiver.URL, quickRetries)
+	client := stack.Redis(t)
+	atRest := func(what string) (keys, fields int) {
+		harness.Eventually(t, what, func() bool {
+			keys, fields = 0, 0
+			for _, key := range client.Keys(t.Context(), installed.Prefix+":*").Val() {
+				names := client.HKeys(t.Context(), key).Val() // Other types have none.
+				if strings.Contains(key, "{seen.") || slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, "page:") }) {
+					return false
+				}
+				keys, fields = keys+1, fields+len(names)
+			}
+			return true
+		})
+		return keys, fields
+	}
+	// A ledger keeps a field for each endpoint and input partition that it has met.
+	installed.AwaitMetric("waybill_sender_partitions", 2)
+	installed.Produce(steps("acme", 200, 0, 1)...)
+	awaitInOrder(t, receiver, 200)
+	keysBefore, fieldsBefore := atRest("the first deliveries to be forgotten")
+
+	installed.Produce(steps("acme", 200, 1, 51)...)
+	awaitInOrder(t, receiver, 10_200)
+	keys, fields := atRest("the dedupe window to pass")
+	equal(t, "keys", keys, keysBefore)
+	equal(t, "fields of hashes", fields, fieldsBefore)
 }

@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
@@ -102,4 +105,39 @@ func TestRetriesGoToACorrectedURL(t *testing.T) {
 	wrong.Await(2)
 	installed.Must(200, "PATCH "+endpoint.Path, `{"url": %q}`, right.URL)
 	awaitInOrder(t, right, 6)
+}
+
+func TestAnEndpointGetsTheEventPublishedRightAfterItsCreation(t *testing.T) {
+	const endpoints = 40
+	installed := harness.Install(t, "--partitions", "4")
+	installed.Serve("--roles", "fanout")
+	installed.Serve("--roles", "fanout,sender")
+	installed.Serve("--roles", "api")
+	receiver, producer := harness.NewReceiver(t, nil), installed.Client(kgo.ProducerLinger(0))
+	for number := range endpoints {
+		partner := fmt.Sprint("partner", number)
+		installed.AddEndpoint(partner, receiver.URL+"/"+partner, "")
+		equal(t, "produce", producer.ProduceSync(t.Context(), steps(partner, 1, 0, 1)...).FirstErr(), nil)
+	}
+	equal(t, "repeats", awaitInOrder(t, receiver, endpoints), 0)
+}
+
+func TestAnEndpointThatCannotBeDecryptedKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
+	const lostKey = "ZmVkY2JhOTg3NjU0MzIxMGZlZGNiYTk4NzY1NDMyMTA="
+	installed := harness.Install(t, "--partitions", "1")
+	sealed, healthy := harness.NewReceiver(t, nil), harness.NewReceiver(t, nil)
+	first := installed.Serve("--roles", "api", "--encryption-key", lostKey)
+	endpoint := installed.AddEndpoint("acme", sealed.URL, "")
+	first.Stop()
+
+	second := installed.Serve()
+	installed.AddEndpoint("acme", healthy.URL, "")
+	installed.Produce(steps("acme", 2, 0, 3)...)
+	awaitInOrder(t, healthy, 6)
+	second.AwaitOutput(`"endpoint_id":"` + endpoint.ID + `","error":"`)
+	contains(t, second.Output(), "an endpoint's deliveries wait", "WAYBILL_ENCRYPTION_KEY")
+	second.Stop()
+
+	installed.Serve("--encryption-key", lostKey)
+	equal(t, "repeats", awaitInOrder(t, sealed, 6), 0)
 }
