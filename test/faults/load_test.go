@@ -24,6 +24,8 @@ const (
 	documents           = 15 * partners
 	lanes               = documents * endpointsPerPartner
 	eventInterval       = 20 * time.Millisecond
+	// mostBacklog is more than the longest outage leaves. It bounds a run on a machine that cannot keep up.
+	mostBacklog = 7000
 
 	// One event in rejectEvery is always refused for good, and one in duplicateEvery is published twice.
 	rejectEvery, duplicateEvery = 97, 23
@@ -98,7 +100,9 @@ func (l *load) resume() {
 		ticker := time.NewTicker(eventInterval)
 		defer ticker.Stop()
 		for ; ctx.Err() == nil; <-ticker.C {
-			l.publish()
+			if published, concluded := l.progress(); published-concluded < mostBacklog {
+				l.publish()
+			}
 		}
 	})
 	l.pause = func() {
@@ -144,20 +148,28 @@ func (l *load) publish() {
 	}
 }
 
+// progress returns how many deliveries have been published, and how many from the first on have had their final answer.
+func (l *load) progress() (published, concluded int) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	for l.concluded < len(l.owed) && !l.owed[l.concluded].concluded.IsZero() {
+		l.concluded++
+	}
+	return len(l.owed), l.concluded
+}
+
 // await returns once all that has been published, and as many deliveries more, have had their final answer.
+// It gives up on a delivery that is stuck, and not on a backlog that drains slowly.
 func (l *load) await(more int) {
 	l.world.t.Helper()
-	l.mutex.Lock()
-	wanted := len(l.owed) + more
-	l.mutex.Unlock()
-	harness.Eventually(l.world.t, fmt.Sprintf("the first %d deliveries", wanted), func() bool {
-		l.mutex.Lock()
-		defer l.mutex.Unlock()
-		for l.concluded < len(l.owed) && !l.owed[l.concluded].concluded.IsZero() {
-			l.concluded++
-		}
-		return l.concluded >= wanted
-	})
+	published, concluded := l.progress()
+	for concluded < published+more {
+		oldest := concluded
+		harness.Eventually(l.world.t, fmt.Sprint("the deliveries of e", oldest/endpointsPerPartner), func() bool {
+			_, concluded = l.progress()
+			return concluded > oldest
+		})
+	}
 }
 
 // flow waits until every lane has moved past this moment.
