@@ -57,7 +57,7 @@ func (o *publishOptions) run(command *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	job := publishJob{api: client.Client{URL: settings.URL, Key: settings.APIKey}, file: file, terminal: io.Discard}
+	job := publishJob{api: clientOf(settings), file: file, terminal: io.Discard}
 	if len(file.Entries) > longFileEvents && term.IsTerminal(int(os.Stderr.Fd())) {
 		job.terminal = os.Stderr
 	}

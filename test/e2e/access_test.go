@@ -51,7 +51,7 @@ func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
 	objects := map[string]string{
 		"partners/{id}": "victim", "api_keys/{id}": victimKey.Get("id"), "event_types/{name}": "victims.type", "events/{id}": "victims-event",
 		"webhook_endpoints/{id}": victim.ID, "webhooks/{id}": victim.ID, "deliveries/{delivery_id}": delivery, "replays/{id}": replay,
-		"documents/{id}": "d", "profiles/{name}": "standard",
+		"documents/{id}": "d", "profiles/{name}": "standard", "dead_letters/{id}": "dlq_0_0", "backfills/{id}": "bkf_0",
 	}
 	bodies := map[string]string{
 		"createEndpoint":      `{"partner_id": "victim", "url": "https://127.0.0.1:1/", "types": ["*"]}`,

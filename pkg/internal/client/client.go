@@ -3,6 +3,7 @@ package client
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"io"
 	"net/http"
@@ -14,12 +15,15 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 )
 
-const maxAnswerBytes = 4 << 20
+// maxAnswerBytes has room for a full page of content in which every byte needs an escape.
+const maxAnswerBytes = 64 << 20
 
 // Client is one installation and a key to it.
 type Client struct {
 	URL string
 	Key secret.Text
+	// TLS is nil for the system's roots.
+	TLS *tls.Config
 }
 
 // Created has the members of an answer that callers go on with.
@@ -55,9 +59,6 @@ func (c Client) AwaitReady(ctx context.Context, limit time.Duration) error {
 	}
 }
 
-// transport uses no proxy, since the address is our own, and keeps no connection open behind its caller.
-var transport = &http.Transport{DisableKeepAlives: true}
-
 // stay keeps a redirect from turning a POST into a GET, whose success would mean nothing.
 func stay(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 
@@ -67,6 +68,8 @@ func (c Client) call(ctx context.Context, method, path, body string) ([]byte, er
 		return nil, err
 	}
 	request.Header.Set("Authorization", "Bearer "+c.Key.Reveal())
+	// It uses no proxy, since the address is our own, and keeps no connection open behind its caller.
+	transport := &http.Transport{DisableKeepAlives: true, TLSClientConfig: c.TLS}
 	response, err := (&http.Client{Transport: transport, Timeout: time.Minute, CheckRedirect: stay}).Do(request)
 	if err != nil {
 		return nil, err
@@ -74,7 +77,7 @@ func (c Client) call(ctx context.Context, method, path, body string) ([]byte, er
 	defer response.Body.Close()
 	answer, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
 	if err == nil && response.StatusCode/100 != 2 {
-		err = fmt.Errorf("%s %s: %w", method, path, newRefusal(response, answer))
+		err = fmt.Errorf("%s %s: %w", method, request.URL.EscapedPath(), newRefusal(response, answer))
 	}
 	return answer, err
 }

@@ -48,10 +48,14 @@ func (r *refusal) Error() string {
 	return strconv.Itoa(r.status) + " " + http.StatusText(r.status) + ": " + r.message
 }
 
-// postPatiently repeats a request that is safe to repeat, while the service is busy or the connection breaks.
 func (c Client) postPatiently(ctx context.Context, path, body string) ([]byte, error) {
+	return c.callPatiently(ctx, http.MethodPost, path, body)
+}
+
+// callPatiently repeats a request that is safe to repeat, while the service is busy or the connection breaks.
+func (c Client) callPatiently(ctx context.Context, method, path, body string) ([]byte, error) {
 	for try := 1; ; try++ {
-		answer, err := c.call(ctx, http.MethodPost, path, body)
+		answer, err := c.call(ctx, method, path, body)
 		pause, passing := retryAfter(err)
 		if !passing || try == maxTries {
 			return answer, err

@@ -1,0 +1,130 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"iter"
+	"net/url"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/waybill-hq/waybill/pkg/internal/client"
+	"github.com/waybill-hq/waybill/pkg/internal/text"
+)
+
+const lettersPath = "/v1/dead_letters"
+
+type letterAnswer = client.Answer[client.DeadLetter]
+
+// letterFilter is the flags that narrow dead letters.
+type letterFilter struct {
+	partner, endpoint, reason, eventType string
+	since, until                         momentFlag
+}
+
+func (f *letterFilter) addFlags(command *cobra.Command) {
+	flags := command.Flags()
+	flags.StringVar(&f.partner, "partner", "", "Only this partner's.")
+	flags.StringVar(&f.endpoint, "endpoint", "", "Only this endpoint's.")
+	flags.StringVar(&f.reason, "reason", "", "invalid_event, rejected, exhausted or expired.")
+	flags.StringVar(&f.eventType, "type", "", "Only events of this type.")
+	flags.Var(&f.since, "since", "Dead-lettered from then on: "+momentHelp+".")
+	flags.Var(&f.until, "until", "Dead-lettered before then.")
+}
+
+func (f *letterFilter) query() map[string]string {
+	return map[string]string{
+		"partner_id": f.partner, "endpoint_id": f.endpoint, "reason": f.reason, "type": f.eventType, "since": f.since.String(), "until": f.until.String(),
+	}
+}
+
+func (r remote) letters(ctx context.Context, query map[string]string) iter.Seq2[letterAnswer, error] {
+	return client.List[client.DeadLetter](ctx, r.api, lettersPath, query)
+}
+
+func dlqCommand() *cobra.Command {
+	return parentCommand("dlq", "List, show, replay and export dead letters", dlqListCommand(), dlqShowCommand(), dlqReplayCommand(), dlqExportCommand())
+}
+
+func dlqListCommand() *cobra.Command {
+	var filter letterFilter
+	var limit int
+	command := remoteCommand("list", "List dead letters, newest first", cobra.NoArgs, func(ctx context.Context, r remote) error {
+		letters, more, err := client.Collect(r.letters(ctx, filter.query()), limit)
+		if err != nil {
+			return err
+		}
+		if err = show(r.command, r.format, letters, drawLetters); more {
+			r.note("There are more than these %d; --limit 0 lists all.", limit)
+		}
+		return err
+	})
+	filter.addFlags(command)
+	command.Flags().IntVar(&limit, "limit", 50, "The most to list, or 0 for all.")
+	return command
+}
+
+func replayedOf(letter client.DeadLetter) string {
+	if letter.Replayed {
+		return qualified("yes", letter.DeliveryStatus)
+	}
+	return "no"
+}
+
+func drawLetters(drawn *screen, letters []letterAnswer) {
+	if len(letters) == 0 {
+		drawn.line("No dead letters.")
+		return
+	}
+	rows := [][]string{{"ID", "TIME", "REASON", "PARTNER", "ENDPOINT", "EVENT", "TYPE", "REPLAYED", "DETAIL"}}
+	for _, answer := range letters {
+		each := answer.Value
+		rows = append(rows, []string{
+			each.ID, second(each.CreatedAt), each.Reason, clip(each.PartnerID, 32), each.EndpointID, clip(each.EventID, 40), each.Type, replayedOf(each), clip(each.Detail, 80),
+		})
+	}
+	drawn.table(rows)
+}
+
+// findLetter takes a letter's id, or a delivery's for its latest letter.
+func (r remote) findLetter(ctx context.Context, id string) (letterAnswer, error) {
+	if !strings.HasPrefix(id, "dlv_") {
+		return client.Get[client.DeadLetter](ctx, r.api, lettersPath+"/"+url.PathEscape(id))
+	}
+	for letter, err := range r.letters(ctx, map[string]string{"delivery_id": id, "content": "true", "limit": "1"}) {
+		return letter, err
+	}
+	return letterAnswer{}, errors.New("that delivery has no dead letter")
+}
+
+func dlqShowCommand() *cobra.Command {
+	return remoteCommand("show ID", "Show a dead letter and its content, by its own id or its delivery's", cobra.ExactArgs(1), func(ctx context.Context, r remote) error {
+		letter, err := r.findLetter(ctx, r.arguments[0])
+		if err != nil {
+			return err
+		}
+		return show(r.command, r.format, letter, drawLetter)
+	})
+}
+
+func drawLetter(drawn *screen, answer letterAnswer) {
+	letter := answer.Value
+	drawn.table([][]string{
+		{"ID", letter.ID}, {"Time", text.Time(letter.CreatedAt)}, {"Reason", letter.Reason}, {"Detail", letter.Detail}, {"Replayed", replayedOf(letter)},
+		{"Partner", letter.PartnerID}, {"Endpoint", letter.EndpointID}, {"Delivery", letter.DeliveryID}, {"Event", letter.EventID},
+		{"Type", letter.Type}, {"Document", letter.DocumentID}, {"Source", letter.Source},
+	})
+	drawn.line("")
+	switch {
+	case letter.Event != nil:
+		drawn.line("%s", text.PrintableJSON(letter.Event))
+	case letter.Record == nil:
+		drawn.line("Kafka no longer has its content.")
+	case letter.Record.Value.Base64 != "":
+		drawn.line("In base64: %s", letter.Record.Value.Base64)
+	default:
+		drawn.line("%s", cmp.Or(letter.Record.Value.Text, "The record's value is empty."))
+	}
+}

@@ -1,0 +1,63 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/waybill-hq/waybill/pkg/internal/client"
+)
+
+type traceResult struct {
+	Events   []client.Answer[client.Trace] `json:"events"`
+	Timeline []step                        `json:"timeline"`
+}
+
+func traceCommand() *cobra.Command {
+	var partner, document string
+	var limit int
+	command := remoteCommand("trace [EVENT_ID]", "Show what happened to an event, or to a document's events, and why", cobra.MaximumNArgs(1), func(ctx context.Context, r remote) error {
+		query := map[string]string{"partner_id": partner, "document_id": document, "event_id": cmp.Or(r.arguments...)}
+		if (query["event_id"] == "") == (document == "") {
+			return errors.New("give either an event's id or --document")
+		}
+		traces, more, err := client.Collect(client.List[client.Trace](ctx, r.api, "/v1/events", query), limit)
+		if err != nil {
+			return err
+		}
+		if len(traces) == 0 {
+			return errors.New("the history of the last 30 days has no such event; if it was just published, `waybill status` shows whether fanout has read it")
+		}
+		slices.Reverse(traces)
+		if err = show(r.command, r.format, traceResult{traces, timelineOf(traces, time.Now().UTC().Truncate(time.Millisecond))}, drawTrace); more {
+			r.note("These are the latest %d events; --limit 0 shows the earlier ones too.", limit)
+		}
+		return err
+	})
+	command.Flags().StringVar(&partner, "partner", "", "The partner. Without it, every partner is searched.")
+	command.Flags().StringVar(&document, "document", "", "A document's id, in place of an event's.")
+	command.Flags().IntVar(&limit, "limit", 50, "The most events to show, or 0 for all.")
+	return command
+}
+
+func drawTrace(drawn *screen, result traceResult) {
+	events := [][]string{{"EVENT", "PARTNER", "TYPE", "DOCUMENT"}}
+	for _, each := range result.Events {
+		events = append(events, []string{each.Value.ID, each.Value.PartnerID, each.Value.Type, each.Value.DocumentID})
+	}
+	drawn.table(events)
+	drawn.line("")
+	steps := [][]string{{"TIME", "EVENT", "ENDPOINT", "WHAT", "WHY"}}
+	for _, each := range result.Timeline {
+		at := each.At.Format("2006-01-02 15:04:05.000Z")
+		if each.What == waitingStep {
+			at = "now"
+		}
+		steps = append(steps, []string{at, clip(each.EventID, 40), each.EndpointID, each.What, clip(each.Why, 160)})
+	}
+	drawn.table(steps)
+}
