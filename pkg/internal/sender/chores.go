@@ -21,10 +21,7 @@ func (l *loop) chores(now time.Time) {
 	}
 	l.busiest = l.outstanding
 	l.payloads.Age()
-	if l.CurrentRetention != nil {
-		l.Retention = l.CurrentRetention()
-	}
-	l.core.SetRetention(l.Retention)
+	l.core.SetRetention(l.CurrentRetention())
 
 	census := l.core.Census()
 	l.report(census)

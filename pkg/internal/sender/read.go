@@ -81,14 +81,16 @@ func (s *session) decode(source *kgo.Record) (arrival, error) {
 		}
 		decoded.retry = &retry
 	default:
-		value := bytes.Clone(source.Value)
-		delivery, err := record.DecodeDelivery(value)
+		delivery, err := record.DecodeDelivery(source.Value)
 		if err != nil || delivery.Polled {
 			return decoded, err
 		}
 		decoded.delivery = delivery
 		// A paused endpoint's backlog would only push the others' payloads out of the cache.
 		if target := s.Registry.Target(delivery.Endpoint); target == nil || target.Status == policy.Active {
+			// The data is the record's last field, and all that the delivery shares with the fetch buffer.
+			value := bytes.Clone(source.Value)
+			delivery.Event.Data = value[len(value)-len(delivery.Event.Data):]
 			s.payloads.Put(decoded.place, payload.Payload{Value: value, Delivery: delivery})
 		}
 	}

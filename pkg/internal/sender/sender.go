@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/time/rate"
 
 	"github.com/waybill-hq/waybill/pkg/internal/attempt"
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
@@ -41,9 +42,7 @@ type Role struct {
 
 	MaxInFlight int
 	CacheBytes  int
-	// Retention is that of the deliveries topic, or 0 for no limit.
-	Retention time.Duration
-	// CurrentRetention replaces it while the role runs. It must not block.
+	// CurrentRetention returns that of the deliveries topic, or 0 for no limit. It must not block.
 	CurrentRetention func() time.Duration
 }
 
@@ -62,11 +61,13 @@ type session struct {
 	goroutines       sync.WaitGroup
 	// awaited counts those who wait for a handover: a stop, and the group in a rebalance.
 	awaited atomic.Int32
+	// readWarning keeps a partition without a leader from costing a log line for every job.
+	readWarning rate.Sometimes
 }
 
 // Run works until ctx ends or something fails. Either way it finishes the requests in flight and releases its partitions.
 func (r Role) Run(ctx context.Context) (err error) {
-	current := &session{Role: r}
+	current := &session{Role: r, readWarning: rate.Sometimes{Interval: 10 * time.Second}}
 	if current.payloads, err = payload.NewStore(r.Cluster, r.CacheBytes, r.Metrics.PayloadFetches); err != nil {
 		return err
 	}

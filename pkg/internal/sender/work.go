@@ -54,7 +54,7 @@ func (s *session) perform(current *task) {
 		current.result.Ending, current.result.Error = core.Missing, err.Error()
 		return
 	case err != nil:
-		s.Logger.Warn("sending waits: could not read a delivery from Kafka", zap.Error(err))
+		s.readWarning.Do(func() { s.Logger.Warn("sending waits: could not read a delivery from Kafka", zap.Error(err)) })
 		return
 	}
 	current.payload = loaded

@@ -70,7 +70,7 @@ func TestSchedules(t *testing.T) {
 
 // TestTheModelOfTheLedgerAgreesWithTheScripts sends every claim and write to the real store as well.
 func TestTheModelOfTheLedgerAgreesWithTheScripts(t *testing.T) {
-	real := newScripts(t)
+	actual := newScripts(t)
 	for _, wanted := range []string{"released", "fenced", "gap"} {
 		for seed, found := *firstSeed, 0; found < 5; seed++ {
 			plain := newWorld(seed)
@@ -78,8 +78,8 @@ func TestTheModelOfTheLedgerAgreesWithTheScripts(t *testing.T) {
 				continue
 			}
 			found++
-			real.server.FlushAll()
-			if w := traced(seed, real); w.violation != "" {
+			actual.server.FlushAll()
+			if w := traced(seed, actual); w.violation != "" {
 				t.Fatal(w.account())
 			}
 		}
@@ -94,9 +94,9 @@ func TestASeedAlwaysGivesTheSameTranscript(t *testing.T) {
 	}
 }
 
-func traced(seed uint64, real *scripts) *world {
+func traced(seed uint64, actual *scripts) *world {
 	w := newWorld(seed)
-	w.tracing, w.redis.scripts = true, real
+	w.tracing, w.redis.scripts = true, actual
 	w.run()
 	return w
 }
