@@ -75,17 +75,12 @@ func (w *world) run() {
 	w.note("calm", "", "")
 	// Endpoints that are paused or disabled stay so for now, and must hold up no other.
 	w.settle(w.doneButForWhatMustWait)
-	for _, target := range w.registry.live {
-		if w.stopped(target) {
-			w.setStatus(target, policy.Active)
-		}
-	}
 	// A clock that was set back leaves due times hours away, and a retry record needs a hop for each digit of the wait.
-	for skips := 0; w.clocksJumped && skips < 8 && w.violation == "" && !w.done(); skips++ {
+	for skips := 0; w.clocksJumped && skips < 8 && w.violation == "" && !w.resumeAll(); skips++ {
 		w.now += 7 * time.Hour
-		w.runUntil(w.done, 3*time.Second)
+		w.runUntil(w.resumeAll, 3*time.Second)
 	}
-	w.settle(w.done)
+	w.settle(w.resumeAll)
 	w.judge()
 }
 
@@ -143,6 +138,16 @@ func (w *world) settle(condition func() bool) {
 	if !w.runUntil(condition, patience) {
 		w.fail("unfinished %s after the last fault: %s", patience, w.leftovers())
 	}
+}
+
+// resumeAll sets stopped endpoints active, and says whether all is done. An answer from before the calm can stop one late.
+func (w *world) resumeAll() bool {
+	for _, target := range w.registry.live {
+		if w.stopped(target) {
+			w.setStatus(target, policy.Active)
+		}
+	}
+	return w.done()
 }
 
 // stopped says whether an endpoint waits for someone to set it active.
