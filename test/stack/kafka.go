@@ -30,11 +30,11 @@ group.initial.rebalance.delay.ms=0
 
 // NewKafka prepares one Apache Kafka node in KRaft mode, with its data in directory.
 func NewKafka(directory string, port int) (*Server, error) {
-	return newKafkaWith(directory, port, func(string) string { return "" })
+	return NewKafkaWith(directory, port, func(string) string { return "" })
 }
 
-// newKafkaWith takes properties that override the usual ones, given the controller's address.
-func newKafkaWith(directory string, port int, overrides func(controller string) string) (*Server, error) {
+// NewKafkaWith takes properties that override the usual ones, given the controller's address.
+func NewKafkaWith(directory string, port int, overrides func(controller string) string) (*Server, error) {
 	if err := Install(); err != nil {
 		return nil, err
 	}

@@ -60,7 +60,7 @@ func OwnSecureKafka(t testing.TB, authority *Authority) *SecureKafka {
 			*address = loopback(free)
 		}
 		listeners := fmt.Sprintf("PLAINTEXT://%s,TLS://%s,MUTUAL://%s,SASL://%s", loopback(port), kafka.TLS, kafka.MutualTLS, kafka.SASL)
-		return newKafkaWith(directory, port, func(controller string) string {
+		return NewKafkaWith(directory, port, func(controller string) string {
 			return fmt.Sprintf(secureProperties, listeners, controller, keyStore, authority.File, PlainUser, PlainPassword)
 		})
 	})
