@@ -14,23 +14,30 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
-const surveyInterval = 15 * time.Second
+const (
+	surveyInterval = 15 * time.Second
+	// surveyTries come in quick succession before a failure is logged. A new Kafka cluster fails the first while it makes its topic of offsets.
+	surveyTries = 3
+)
 
 // keepSurveying runs in every process, because a stage that has lost all its processes cannot report its own lag.
 func (s *service) keepSurveying(ctx context.Context) {
-	for complete := true; ; {
+	for failures := 0; ; {
 		survey, err := s.survey(ctx)
 		if ctx.Err() != nil {
 			return
 		}
-		// An outage is in the log already.
-		if err != nil && complete && len(s.readiness.problems()) == 0 {
-			s.logger.Warn("the metrics of lag and memory are incomplete", zap.Error(err))
-			complete = false
-		}
-		complete = complete || err == nil
 		s.metrics.SetSurvey(survey)
-		if !wait.For(ctx, surveyInterval) {
+		pause := surveyInterval
+		switch failures++; {
+		case err == nil:
+			failures = 0
+		case failures < surveyTries:
+			pause = checkInterval
+		case failures == surveyTries:
+			s.logger.Warn("the metrics of lag and memory are incomplete", zap.Error(err))
+		}
+		if !wait.For(ctx, pause) {
 			return
 		}
 	}
