@@ -30,7 +30,7 @@ const endpointOptions = `"headers": {"X-Tenant": "north"}, "auth": {"type": "bea
 // data has spellings that a JSON library would change.
 func data(id string) string { return fmt.Sprintf(`{"id":%q,"price":1.50,"name":"\u00e9\/é"}`, id) }
 
-func event(document, id string) *kgo.Record { return harness.Event("acme", document, id, data(id)) }
+func event(id string) *kgo.Record { return harness.Event("acme", "order", id, data(id)) }
 
 // TestMakeFixture leaves an event at each stage. Nothing in it may depend on its age, so what waits in the ledger
 // has had an attempt: `hold` would end any other wait.
@@ -59,16 +59,16 @@ func TestMakeFixture(t *testing.T) {
 	made.Endpoint.Secret = installed.Must(200, "PATCH "+made.Endpoint.Path, `{"rotate_secret": true}`).Get("secret")
 	deleted := installed.AddEndpoint("gone", receiver.URL, "")
 	installed.Must(204, "DELETE "+deleted.Path, "")
-	installed.Produce(event("order", "delivered"), event("order", "delivered"), event("order", "rejected"), event("order", "retrying"),
+	installed.Produce(event("delivered"), event("delivered"), event("rejected"), event("retrying"),
 		harness.Event("gone", "order", "unrouted", `{}`), kgo.StringRecord("invalid"))
 	installed.AwaitMetric(`waybill_outcomes_total{result="retrying"}`, 1)
 	process.Stop()
 
 	process = installed.Serve("--roles", "fanout")
-	installed.Produce(event("order", "unread-by-the-sender"))
+	installed.Produce(event("unread-by-the-sender"))
 	installed.AwaitMetric(`waybill_events_total{result="accepted"}`, 1)
 	process.Stop()
-	installed.Produce(event("order", "unread-by-the-fan-out"))
+	installed.Produce(event("unread-by-the-fan-out"))
 
 	process = installed.Serve("--roles", "api")
 	paths := []string{"/v1/partners", "/v1/api_keys", "/v1/event_types", "/v1/audit_log", made.Endpoint.Path}

@@ -131,7 +131,7 @@ func (l loaded) checkWork() {
 	l.Serve("--alert-webhook-url", supervisors.URL)
 	// The retry may not be due yet.
 	l.Must(http.StatusOK, "PATCH "+l.Endpoint.Path, `{"status": "active"}`)
-	l.Produce(event("order", "delivered"), event("order", "new"))
+	l.Produce(event("delivered"), event("new"))
 
 	var history check.History
 	for _, id := range []string{"retrying", "unread-by-the-sender", "unread-by-the-fan-out", "new"} {
