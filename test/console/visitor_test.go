@@ -117,7 +117,7 @@ func (p page) find(t *testing.T, pattern string) string {
 
 const shownSecret = `id="secret">([^<]+)<`
 
-var reference = regexp.MustCompile(`(href|src|method="post" action)="([^"#]+)`)
+var reference = regexp.MustCompile(`(href|src|method="post" action)="([^"#][^"]*)`)
 
 // crawl follows every link from the given pages. It also returns where forms are posted.
 func (v *visitor) crawl(queue ...string) (pages map[string]page, posts []string) {
@@ -137,7 +137,7 @@ func (v *visitor) crawl(queue ...string) (pages map[string]page, posts []string)
 			posts = append(posts, path)
 		}
 		for _, match := range reference.FindAllStringSubmatch(pages[path].Body, -1) {
-			switch target := html.UnescapeString(match[2]); {
+			switch target, _, _ := strings.Cut(html.UnescapeString(match[2]), "#"); {
 			case strings.HasPrefix(match[1], "method"):
 				posts = append(posts, target)
 			case strings.HasPrefix(target, "?"):

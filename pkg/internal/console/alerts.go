@@ -7,8 +7,8 @@ import (
 )
 
 type contacts struct {
-	Emails  []string `json:"contact_emails"`
-	Mobiles []string `json:"contact_mobiles"`
+	Emails  []string `json:"contact_emails,omitzero"`
+	Mobiles []string `json:"contact_mobiles,omitzero"`
 }
 
 var alertKinds = []struct{ name, title, intro string }{
