@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"net/http"
+	"net/http/cookiejar"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -44,6 +45,17 @@ func TestTheDemoTellsItsStoryAndItsCurlLineWorks(t *testing.T) {
 	parts := regexp.MustCompile(`curl (\S+)/v1/events -H 'Authorization: Bearer ([^']+)' -H '[^']+' -d '([^']+)'`).FindStringSubmatch(output)
 	harness.NewAPI(t, parts[1], parts[2]).Must(http.StatusAccepted, "POST /v1/events", parts[3])
 	process.AwaitOutput("received      SO-1 SHIPPED, signature verified")
+
+	link := regexp.MustCompile(`Console +(\S+)`).FindStringSubmatch(output)[1]
+	for range 2 {
+		jar, _ := cookiejar.New(nil)
+		response, err := (&http.Client{Jar: jar, Timeout: harness.Patience}).Get(link)
+		if err != nil {
+			t.Fatal(err)
+		}
+		response.Body.Close()
+		equal(t, "where the console's link leads", response.Status+" "+response.Request.URL.Path, "200 OK /console/")
+	}
 	process.Stop()
 }
 
@@ -51,7 +63,7 @@ func TestTopicsApplyIsSafeToRepeatAndServeNeverCreatesOne(t *testing.T) {
 	installed := harness.Install(t)
 	contains(t, run(t, installed, 0, "topics", "apply", "--partitions", "2"), "No changes")
 	equal(t, "plan", run(t, installed, 0, "topics", "plan", "--partitions", "2", "--json"), "[]\n")
-	contains(t, run(t, installed, 0, "topics", "apply", "--partitions", "3"), "keep", "has 2 partitions, not 3")
+	contains(t, run(t, installed, 0, "topics", "apply"), "keep", "has 2 partitions, not 6")
 	contains(t, run(t, installed, 1, "topics", "apply", "--replication", "2"), "--replication", "1 brokers")
 
 	admin := kadm.NewClient(installed.Client())

@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"sync"
@@ -23,6 +24,8 @@ const (
 	historyCacheBytes = 32 << 20
 	// overviewBacklogs is how many of the largest and of the oldest backlogs the overview knows.
 	overviewBacklogs = 25
+	// storePart keeps the process from being ready before its history is open.
+	storePart = "store"
 )
 
 // routes are what the api role serves: the pages, and the API behind them.
@@ -55,6 +58,7 @@ func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Han
 func (s *service) historyRoles() (_ []role, release func()) {
 	var opening sync.Mutex
 	closeHistory := func() {}
+	s.readiness.set(storePart, errors.New("not open yet"))
 	with := func(run func(context.Context, *api.History) error) func(context.Context) error {
 		return func(ctx context.Context) (err error) {
 			opening.Lock()
@@ -63,6 +67,7 @@ func (s *service) historyRoles() (_ []role, release func()) {
 					err = fmt.Errorf("opening the history in WAYBILL_DATA_DIR: %w", failure)
 				} else {
 					closeHistory = closeOpened
+					s.readiness.set(storePart, nil)
 				}
 			}
 			if opening.Unlock(); err != nil {
@@ -96,6 +101,7 @@ func (s *service) openHistory() (release func(), _ error) {
 	}
 	feeder := &history.Feeder{Store: store, Cluster: s.cluster, Admin: admin, Lag: s.metrics.HistoryLag}
 	replays := replay.New(s.redis, s.registry, feeder, payloads)
+	s.shareInputs(replays)
 	s.history.Store(&api.History{Feeder: feeder, Replays: replays})
 	return func() {
 		replays.Close()
