@@ -35,7 +35,13 @@ func TestAPartnerLooksAfterAnEndpoint(t *testing.T) {
 	// Saving the form as it is shown keeps what it hides, and what it does not have.
 	installed.Must(200, "PATCH /v1/webhook_endpoints/"+id, `{"auth": {"type": "bearer", "token": "t"}}`)
 	form := partner.get(made.Path+"/edit").lacks(t, "a-token")
-	partner.post(form.Path, "url", receiver.URL, "shown_url", receiver.URL, "types", "*", "headers", form.find(t, `(?s)name="headers"[^>]*>(.*?)</textarea>`)).has(t, "saved")
+	rename := func(name string) page {
+		headers := strings.Replace(form.find(t, `(?s)name="headers"[^>]*>(.*?)</textarea>`), "X-Token", name, 1)
+		return partner.post(form.Path, "url", receiver.URL, "shown_url", receiver.URL, "types", "*", "headers", headers)
+	}
+	errorAt(t, rename("X-Other-Token").has(t, "only the hint"), "headers")
+	rename("X-TOKEN").has(t, "saved")
+	form.lacks(t, "Basic credentials")
 	sent := partner.post(made.Path+"/test", "type", "inventory.adjusted").has(t, "on its way", "MUG-BLUE")
 	request := receiver.Await(1)[0]
 	equal(t, "headers", request.Header.Get("X-Token")+" "+request.Header.Get("Authorization"), "a-token-that-is-long-enough Bearer t")
@@ -57,6 +63,9 @@ func TestAPartnerLooksAfterAnEndpoint(t *testing.T) {
 	partner.post("/portal/alerts", emails, "a@example.com; b@example.com", "alerts.on_deactivation.contact_mobiles", "+1 500 555 0006").has(t, "saved")
 	equal(t, "the alerts", installed.Must(200, "GET /v1/partners/acme", "").Get("alerts"),
 		`{"on_failure":{"contact_emails":["a@example.com","b@example.com"],"email_notification_name":"ours"},"on_deactivation":{"contact_mobiles":["+15005550006"]}}`)
+
+	installed.Must(200, "PATCH /v1/webhook_endpoints/"+id, `{"auth": null, "url": "https://user:password@127.0.0.1:1/"}`)
+	partner.get(form.Path).has(t, "changing it drops them")
 
 	partner.post(made.Path+"/delete").has(t, "No endpoints yet")
 	partner.get(sent.Path).has(t, "MUG-BLUE", "Attempt 2").lacks(t, "Redeliver")

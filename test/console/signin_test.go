@@ -90,12 +90,37 @@ func TestSignInsWorkInEveryProcessAndEndWithWhatTheyRestOn(t *testing.T) {
 	equal(t, "after the key in the settings", settings.isIn("/console"), false)
 }
 
+func attributes(cookie string) string {
+	_, rest, _ := strings.Cut(cookie, "; ")
+	return rest
+}
+
+func TestAFormOpenedForOnePartnerIsRefusedForAnother(t *testing.T) {
+	t.Parallel()
+	installed := harness.Install(t)
+	installed.Serve("--roles", "api")
+	tabs := newVisitor(t, installed.URL)
+	enter := func(partner string) {
+		installed.Must(201, "POST /v1/partners", `{"id": %q}`, partner)
+		tabs.get(installed.Must(201, "POST /v1/partners/"+partner+"/portal_links", "").Get("url"))
+	}
+	openedFor := func(path string) string { return tabs.get(path).find(t, `name="opened_for" value="([^"]+)"`) }
+	enter("first")
+	adding, alerts := openedFor("/portal/endpoints/new"), openedFor("/portal/alerts")
+	enter("second")
+	audit := installed.Must(200, "GET /v1/audit_log", "").Body
+	tabs.post("/portal/endpoints/new", "opened_for", adding, "url", "https://127.0.0.1:1/", "types", "*").has(t, "another account")
+	tabs.post("/portal/alerts", "opened_for", alerts, "alerts.on_failure.contact_emails", "first@example.com").has(t, "another account")
+	equal(t, "the audit log", installed.Must(200, "GET /v1/audit_log", "").Body, audit)
+	tabs.post("/portal/alerts", "opened_for", openedFor("/portal/alerts")).has(t, "saved")
+}
+
 func TestCookiesAndLinksFollowThePublicURL(t *testing.T) {
 	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve("--roles", "api")
 	cookie := newVisitor(t, installed.URL).stay().post("/console/sign-in", "key", harness.OperatorKey).Header.Get("Set-Cookie")
-	equal(t, "over HTTP", cookie[strings.Index(cookie, ";"):], "; Path=/console; Max-Age=43200; HttpOnly; SameSite=Lax")
+	equal(t, "over HTTP", attributes(cookie), "Path=/console; Max-Age=43200; HttpOnly; SameSite=Lax")
 	equal(t, "an unknown route", installed.Must(404, "GET /v1/console", "").Get("error.code"), "not_found")
 
 	// Nothing is sent to this name: the requests go to the process, as from a proxy.
@@ -108,7 +133,7 @@ func TestCookiesAndLinksFollowThePublicURL(t *testing.T) {
 	entered := proxy.get(path)
 	equal(t, "the redirect", entered.Header.Get("Location"), "/hooks/portal/endpoints")
 	cookie = entered.Header.Get("Set-Cookie")
-	equal(t, "over HTTPS", cookie[strings.Index(cookie, ";"):], "; Path=/hooks/portal; Max-Age=43200; HttpOnly; Secure; SameSite=Lax")
+	equal(t, "over HTTPS", attributes(cookie), "Path=/hooks/portal; Max-Age=43200; HttpOnly; Secure; SameSite=Lax")
 	proxy.header = http.Header{"Cookie": {strings.Split(cookie, ";")[0]}, "Origin": {"https://waybill.test"}}
 	proxy.get("/hooks/portal/endpoints").has(t, `href="/hooks/portal/endpoints/new"`)
 	equal(t, "a form from the public origin", proxy.post("/portal/alerts").Status, 303)

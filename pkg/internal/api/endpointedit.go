@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/http"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -105,7 +106,11 @@ func (a *API) applyPlainFields(endpoint *registry.Endpoint, requested edit) erro
 	requested.Policy.applyTo(&endpoint.Policy)
 	requested.HTTPMethod.applyTo(&endpoint.HTTPMethod)
 	if requested.Headers.given {
-		endpoint.Headers = keepHinted(requested.Headers.value, endpoint.Headers)
+		headers, err := keepHinted(requested.Headers.value, endpoint.Headers)
+		if err != nil {
+			return err
+		}
+		endpoint.Headers = headers
 	}
 	requested.Filter.applyTo(&endpoint.Filter)
 	requested.RateLimit.applyTo(&endpoint.RateLimit)
@@ -118,15 +123,23 @@ func (a *API) applyPlainFields(endpoint *registry.Endpoint, requested edit) erro
 	return nil
 }
 
-// keepHinted keeps the value of a header that is given again as it is shown, by its hint.
-func keepHinted(given, stored map[string]secret.Text) map[string]secret.Text {
-	merged := maps.Clone(given)
+var hintShape = regexp.MustCompile(`^…(.{4})?$`)
+
+// keepHinted keeps the value of a header that is given again as it is shown, by its hint. Any other hint would be sent as the value.
+func keepHinted(given, stored map[string]secret.Text) (map[string]secret.Text, error) {
+	merged, formerly := maps.Clone(given), map[string]secret.Text{}
+	for name, value := range stored {
+		formerly[strings.ToLower(name)] = value
+	}
 	for name, value := range given {
-		if former, had := stored[name]; had && value.Reveal() == former.Hint() {
+		switch former, had := formerly[strings.ToLower(name)]; {
+		case had && (value == former || value.Reveal() == former.Hint()):
 			merged[name] = former
+		case hintShape.MatchString(value.Reveal()):
+			return nil, invalid("headers.%.64s: has only the hint of a hidden value; give the value itself", name)
 		}
 	}
-	return merged
+	return merged, nil
 }
 
 func (e edit) applySecret(endpoint *registry.Endpoint, moment, overlapEnd time.Time) (rotated bool) {

@@ -79,7 +79,7 @@ func (v *visit) addEndpointFields(built *form, current endpoint) error {
 		shownURL = ""
 	}
 	built.Groups = []group{{Fields: []*field{
-		{Name: "url", Label: "URL", Kind: urlField, Value: current.URL, Placeholder: "https://example.com/webhooks", Hint: "A public HTTPS address."},
+		{Name: "url", Label: "URL", Kind: urlField, Value: current.URL, Placeholder: "https://example.com/webhooks", Hint: urlHint(current)},
 		{Name: "shown_url", Kind: hiddenField, Value: shownURL},
 		{Name: "types", Label: "Event types", Kind: checkboxField, Choices: choose(types, current.Types...)},
 		{Name: "patterns", Label: "Or by pattern", Kind: textField, Value: strings.Join(patterns, ", "), Hint: "Such as order.*, with commas between several."},
@@ -104,6 +104,14 @@ func (v *visit) addEndpointFields(built *form, current endpoint) error {
 		{Name: "profile", Label: "Profile", Kind: selectField, Choices: append(leading, profiles...)}, policyField(current.Policy),
 	}})
 	return err
+}
+
+// urlHint warns of what the form cannot show: the API hides a URL's user info, and replaces it with the URL.
+func urlHint(current endpoint) string {
+	if current.Auth.Type != "basic" {
+		return "A public HTTPS address."
+	}
+	return "This endpoint has Basic credentials. If they came with the URL, changing it drops them: write them in again, as https://user:password@host/path."
 }
 
 func (v *visit) postedEndpoint() (typed endpointFields, err error) {

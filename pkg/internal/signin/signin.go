@@ -18,8 +18,9 @@ import (
 )
 
 const (
-	// LinkLife and SessionLife count from the issue, whatever use is made of them.
-	LinkLife    = 10 * time.Minute
+	// LinkLife is how long a portal link may wait to be opened.
+	LinkLife = 10 * time.Minute
+	// SessionLife counts from the sign-in, whatever use is made of it.
 	SessionLife = 12 * time.Hour
 	// MaxPerHolder bounds the sessions, and apart from them the links, of one key or one partner's portal. The oldest give way.
 	MaxPerHolder = 1000
