@@ -4,6 +4,9 @@ GOLANGCI := bin/golangci-lint-$(GOLANGCI_VERSION)
 # The race detector needs a C compiler. Without one, Go turns cgo off and the tests run without it.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
+# Suites whose dependencies stay out of the main go.mod.
+MODULES := test/interop test/browser test/deploy/parsers
+
 .PHONY: help build run test test-full test-faults soak vulncheck lint generate check-api bench dist stack-up stack-down
 
 help: ## List the targets
@@ -20,8 +23,10 @@ test: ## Run the tests on embedded servers; needs only Go
 	go test $(RACE) -count=1 ./...
 
 test-full: ## Run every suite on Apache Kafka and Redis
-	go test -tags full -count=1 -timeout 15m ./...
-	cd test/interop && go test -tags full -count=1 ./...
+	go test -tags full -count=1 -timeout 25m $$(go list -tags full ./... | grep -v /test/faults)
+	@# Three brokers and three processes would starve whatever ran beside them.
+	go test -tags full -count=1 -timeout 25m ./test/faults
+	for module in $(MODULES); do (cd $$module && go test -tags full -count=1 ./...) || exit; done
 
 test-faults: ## Run every fault singly and in a seeded mix, and print the figures
 	go test -tags full ./test/faults -count=1 -timeout 90m -v -long
@@ -37,7 +42,7 @@ lint: $(GOLANGCI) ## Compile, vet and lint all code, tests included
 	go vet ./...
 	go vet -tags full ./...
 	$(GOLANGCI) run
-	cd test/interop && go vet -tags full ./... && ../../$(GOLANGCI) run
+	for module in $(MODULES); do (cd $$module && go vet -tags full ./... && $(CURDIR)/$(GOLANGCI) run) || exit; done
 
 generate: ## Rewrite schemas/openapi.json and the table in docs/settings.md from the code
 	go test ./test/e2e ./pkg/internal/config -count=1 -run IsCurrent -update
