@@ -35,6 +35,8 @@ func (p *pool) dial(ctx context.Context) (*connection, error) {
 	return made, nil
 }
 
+func (c *connection) isHTTP2() bool { return c.ConnectionState().NegotiatedProtocol == http2Protocol }
+
 // quiet says, without waiting, that the host has neither closed an idle connection nor sent anything on it.
 func (c *connection) quiet() bool {
 	c.socket.peeking = true

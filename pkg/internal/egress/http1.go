@@ -35,25 +35,22 @@ func (p *pool) send(ctx context.Context, request *Request) (Response, error) {
 	if err := current.encode(request); err != nil {
 		return Response{}, err
 	}
-	if idle := p.take(); idle != nil {
-		response, err := current.run(ctx, p, idle, request)
+	for mayReuse := true; ; mayReuse = false {
+		got := p.obtain(ctx, request.Deadline, mayReuse)
+		if got.err != nil {
+			return Response{}, got.err
+		}
+		if !got.reused && got.isHTTP2() {
+			p.speaksHTTP2.Store(true)
+			return p.sendHTTP2(ctx, request, got.connection)
+		}
+		response, err := current.run(ctx, p, got.connection, request)
 		// The host may close an idle connection as we write to it, and some say 408 first.
 		dropped := err != nil && !current.answered || response.Status == http.StatusRequestTimeout
-		if !dropped || ctx.Err() != nil || !time.Now().Before(request.Deadline) {
+		if !dropped || !got.reused || ctx.Err() != nil || !time.Now().Before(request.Deadline) {
 			return response, err
 		}
 	}
-	dialling, cancel := context.WithDeadline(ctx, request.Deadline)
-	defer cancel()
-	fresh, err := p.dial(dialling)
-	if err != nil {
-		return Response{}, err
-	}
-	if fresh.ConnectionState().NegotiatedProtocol == http2Protocol {
-		p.speaksHTTP2.Store(true)
-		return p.sendHTTP2(ctx, request, fresh)
-	}
-	return current.run(ctx, p, fresh, request)
 }
 
 // exchange has the buffers of one request, so that an idle connection needs none.

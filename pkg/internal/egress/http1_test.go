@@ -159,3 +159,24 @@ func TestOddAnswers(t *testing.T) {
 		}
 	}
 }
+
+func TestAHostThatServesOneConnectionAtATimeGetsEveryRequest(t *testing.T) {
+	var only sync.Mutex
+	send := rawHost(t, func(_ int32, connection net.Conn, next func() *http.Request) {
+		// The handshake comes with the first read.
+		only.Lock()
+		defer only.Unlock()
+		for next() != nil {
+			say(connection, accepted)
+		}
+	})
+	var sending sync.WaitGroup
+	for range 16 {
+		sending.Go(func() {
+			if response, err := send(""); err != nil || response.Status != 200 {
+				t.Errorf("got %d, %v", response.Status, err)
+			}
+		})
+	}
+	sending.Wait()
+}

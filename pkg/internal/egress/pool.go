@@ -2,6 +2,7 @@ package egress
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"maps"
 	"net"
@@ -35,10 +36,15 @@ type pool struct {
 	used time.Time
 	// speaksHTTP2 is set by the first handshake that says so.
 	speaksHTTP2 atomic.Bool
+	// A dial may outlive its request, but not the pool.
+	dials    sync.WaitGroup
+	lifetime context.Context
+	end      context.CancelFunc
 
 	mutex sync.Mutex
 	// idle has the most recently used connection last.
 	idle       []*connection
+	waiters    []*waiter
 	transports map[ids.Endpoint]*transport
 	closed     bool
 }
@@ -50,6 +56,7 @@ func (c *Client) poolFor(request *Request) *pool {
 	found := c.pools[key]
 	if found == nil {
 		found = &pool{guard: c.guard, transports: map[ids.Endpoint]*transport{}}
+		found.lifetime, found.end = context.WithCancel(context.Background())
 		found.address = net.JoinHostPort(request.URL.Hostname(), cmp.Or(request.URL.Port(), "443"))
 		found.config = &tls.Config{
 			ServerName: request.URL.Hostname(), RootCAs: c.roots, MinVersion: tls.VersionTLS12, NextProtos: []string{http2Protocol, "http/1.1"},
@@ -102,39 +109,12 @@ func (c *Client) Close() {
 	}
 }
 
-// take returns nil if there is no usable idle connection.
-func (p *pool) take() *connection {
-	for {
-		p.mutex.Lock()
-		if len(p.idle) == 0 {
-			p.mutex.Unlock()
-			return nil
-		}
-		last := p.idle[len(p.idle)-1]
-		p.idle = slices.Delete(p.idle, len(p.idle)-1, len(p.idle))
-		p.mutex.Unlock()
-		if last.quiet() {
-			return last
-		}
-		last.close()
-	}
-}
-
-func (p *pool) keep(used *connection) {
-	used.idleSince = time.Now()
-	p.mutex.Lock()
-	kept := !p.closed && len(p.idle) < maxIdle
-	if kept {
-		p.idle = append(p.idle, used)
-	}
-	p.mutex.Unlock()
-	if !kept {
-		used.close()
-	}
-}
-
 // prune closes what has been idle for too long, or has been closed by the host.
 func (p *pool) prune(now time.Time, forGood bool) {
+	if forGood {
+		defer p.dials.Wait()
+		defer p.end()
+	}
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	p.closed = p.closed || forGood
