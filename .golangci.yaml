@@ -30,7 +30,6 @@ linters:
           files: ["**/pkg/internal/sender/core/*.go", "**/pkg/internal/policy/*.go", "!$test"]
           allow:
             - cmp$
-            - container/heap$
             - errors$
             - fmt$
             - maps$

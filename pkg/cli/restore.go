@@ -31,7 +31,7 @@ func restoreCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "restore FILE", Short: "Bring an installation back after Redis has lost data", Args: cobra.ExactArgs(1),
 		Long: "Adds from a backup, or with - from standard input, what Redis lacks, and rebuilds missing ledgers from Kafka.\n" +
-			"It changes nothing that Redis has, and is safe to repeat. Running processes go on by themselves afterwards.",
+			"It keeps what Redis has, unless the backup is newer, and is safe to repeat. Running processes go on by themselves afterwards.",
 		RunE: func(command *cobra.Command, arguments []string) error {
 			report, err := runRestore(command, &restore, arguments[0])
 			switch {

@@ -158,3 +158,37 @@ func TestANewerBackupReplacesStandInsAndAGoneEndpointStaysDisabled(t *testing.T)
 	equal(t, "the partner's name", installed.Must(200, "GET /v1/partners/late", "").Get("name"), "late")
 	equal(t, "requests to the endpoint that is gone", len(gone.Requests()), 1)
 }
+
+func TestARedisThatWentBackIsBroughtForward(t *testing.T) {
+	t.Parallel()
+	installed, file := harness.Install(t, "--partitions", "1"), filepath.Join(t.TempDir(), "backup.json")
+	serving := installed.Serve()
+	receiver := harness.NewReceiver(t, nil)
+	installed.AddEndpoint("acme", receiver.URL, patientRetries)
+	revoked := installed.Must(201, "POST /v1/api_keys", `{"partner_id": "acme", "scopes": ["webhooks:read"]}`)
+	installed.Produce(steps("acme", 2, 0, 1)...)
+	installed.AwaitMetric(`waybill_outcomes_total{result="succeeded"}`, 2)
+	serving.Stop()
+	redis, key := stack.Redis(t), installed.Prefix+":v1:"
+	earlier := map[string]map[string]string{}
+	for _, name := range []string{"{registry}:marker", "{registry}:objects", "{ledger.0}:state"} {
+		earlier[key+name] = redis.HGetAll(t.Context(), key+name).Val()
+	}
+
+	serving = installed.Serve()
+	installed.Must(204, "DELETE /v1/api_keys/"+revoked.Get("id"), "")
+	command(t, installed, 0, "backup", file)
+	installed.Produce(steps("acme", 2, 1, 3)...)
+	installed.AwaitMetric(`waybill_outcomes_total{result="succeeded"}`, 4)
+	serving.Stop()
+	for name, fields := range earlier {
+		redis.Del(t.Context(), name)
+		equal(t, "going back", redis.HSet(t.Context(), name, fields).Err(), nil)
+	}
+
+	command(t, installed, 0, "restore", file, "--all-ledgers")
+	installed.Serve()
+	installed.As(revoked.Get("key")).Must(401, "GET /v1/webhook_endpoints", "")
+	installed.Produce(steps("acme", 2, 3, 4)...)
+	equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
+}

@@ -31,6 +31,7 @@ type File struct {
 	CreatedAt         time.Time        `json:"created_at"`
 	Prefix            names.Prefix     `json:"prefix"`
 	DeliveriesTopicID string           `json:"deliveries_topic_id"`
+	RegistryVersion   int64            `json:"registry_version"`
 	Checksum          string           `json:"objects_sha256"`
 	Objects           registry.Objects `json:"objects"`
 	// Audit has the oldest entry first.
@@ -51,7 +52,7 @@ func Take(ctx context.Context, source *registry.Registry, prefix names.Prefix) (
 		snapshot.Objects[field] = string([]rune(value))
 	}
 	file := &File{
-		Format: format, CreatedAt: time.Now().UTC().Truncate(time.Second), Prefix: prefix,
+		Format: format, CreatedAt: time.Now().UTC().Truncate(time.Second), Prefix: prefix, RegistryVersion: snapshot.Version,
 		DeliveriesTopicID: snapshot.DeliveriesTopicID, Objects: snapshot.Objects, Checksum: checksum(snapshot.Objects),
 	}
 	for before := ""; len(file.Audit) < registry.MaxAuditEntries; {

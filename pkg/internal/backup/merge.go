@@ -21,9 +21,10 @@ const (
 	standInHost = "https://unknown.invalid/"
 )
 
-// missing returns the backup's records that Redis lacks, or has only stand-ins for. What Redis has is never older.
-func missing(stored, saved registry.Objects, keyring secret.Keyring) (registry.Objects, error) {
-	current := stored.Open(keyring)
+// missing returns the backup's records that Redis lacks or has only stand-ins for, and those that differ if Redis has gone back to before the backup.
+func missing(stored registry.Snapshot, saved *File, keyring secret.Keyring) (registry.Objects, error) {
+	current := stored.Objects.Open(keyring)
+	outdated := stored.DeliveriesTopicID == saved.DeliveriesTopicID && stored.Version < saved.RegistryVersion
 	standIns, err := registry.Collect(keyring, func(change *registry.Change) {
 		for _, partner := range current.Partners() {
 			if partner.Name == standInName {
@@ -36,10 +37,10 @@ func missing(stored, saved registry.Objects, keyring secret.Keyring) (registry.O
 			}
 		}
 	})
-	added := maps.Clone(saved)
-	maps.DeleteFunc(added, func(field, _ string) bool {
-		_, present := stored[field]
-		return present && standIns[field] == ""
+	added := maps.Clone(saved.Objects)
+	maps.DeleteFunc(added, func(field, value string) bool {
+		held, present := stored.Objects[field]
+		return present && (held == value || !outdated && standIns[field] == "")
 	})
 	return added, err
 }

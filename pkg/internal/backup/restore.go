@@ -59,7 +59,7 @@ func (r *Restore) Run(ctx context.Context, file *File) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	added, err := missing(stored.Objects, file.Objects, r.Keyring)
+	added, err := missing(stored, file, r.Keyring)
 	if err != nil {
 		return nil, err
 	}
@@ -67,6 +67,8 @@ func (r *Restore) Run(ctx context.Context, file *File) (*Report, error) {
 	if err := checkUsable(known, deliveries.Partitions); err != nil {
 		return nil, err
 	}
+	// Senders may have written back ledgers that point into the former topic.
+	r.AllLedgers = r.AllLedgers || stored.Lost() && file.DeliveriesTopicID != deliveries.ID.String()
 	report := &Report{DryRun: r.DryRun, BackupCreatedAt: file.CreatedAt}
 	seen, err := r.restoreLedgers(ctx, admin, known, stored.Lost(), report)
 	if err != nil {
@@ -107,14 +109,16 @@ func (r *Restore) restoreLedgers(ctx context.Context, admin *kadm.Client, known 
 	}
 	for _, number := range slices.Sorted(maps.Keys(spans)) {
 		gone, err := r.Ledger.Missing(ctx, number)
-		switch {
-		case err != nil:
+		if err != nil {
 			return nil, err
-		case (gone || r.AllLedgers) && spans[number].end > 0:
-			report.Rebuilt = append(report.Rebuilt, number)
-		case !lost:
-			delete(spans, number)
 		}
+		if gone && spans[number].end > 0 || !gone && r.AllLedgers {
+			report.Rebuilt = append(report.Rebuilt, number)
+		}
+	}
+	// After any loss all partitions are read, since the event ids of each are spread over all of Redis.
+	if !lost && len(report.Rebuilt) == 0 {
+		return nil, nil
 	}
 	rebuilds, err := r.scan(ctx, admin, known, spans, !r.DryRun)
 	if err != nil {
@@ -166,7 +170,7 @@ func (r *Restore) restoreRegistry(ctx context.Context, file *File, topicID strin
 		if err != nil {
 			return err
 		}
-		added, err := missing(stored.Objects, file.Objects, r.Keyring)
+		added, err := missing(stored, file, r.Keyring)
 		if err != nil {
 			return err
 		}

@@ -41,12 +41,9 @@ func listSpans(ctx context.Context, admin *kadm.Client, topic string) (map[int32
 	return spans, nil
 }
 
-// scan reads outcomes and the given partitions of deliveries, and marks recent event ids again if asked to.
+// scan reads outcomes and deliveries, and marks recent event ids again if asked to.
 func (r *Restore) scan(ctx context.Context, admin *kadm.Client, known *registry.Registry, deliveries map[int32]span, markIDs bool) (map[int32]*rebuild, error) {
 	rebuilds := map[int32]*rebuild{}
-	if len(deliveries) == 0 {
-		return rebuilds, nil
-	}
 	for number, offsets := range deliveries {
 		rebuilds[number] = newRebuild(known, offsets.start, offsets.end)
 	}

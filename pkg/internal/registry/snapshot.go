@@ -86,15 +86,16 @@ type Snapshot struct {
 	// DeliveriesTopicID is empty if the marker is missing.
 	DeliveriesTopicID string
 
-	version string
+	// Version grows with every change, and is 0 if the marker is missing.
+	Version int64
 }
 
 // Lost says whether the marker is missing, which stops every process.
-func (s Snapshot) Lost() bool { return s.version == "" }
+func (s Snapshot) Lost() bool { return s.Version == 0 }
 
 var snapshotScript = redis.NewScript(`
 local marker = redis.call('HMGET', KEYS[1], 'format', 'version', 'deliveries_topic')
-local reply = {marker[1] or ARGV[1], marker[2] or '', marker[3] or ''}
+local reply = {marker[1] or ARGV[1], marker[2] or '0', marker[3] or ''}
 for _, field in ipairs(redis.call('ZRANGE', KEYS[3], 0, -1)) do
   reply[#reply + 1] = field
   reply[#reply + 1] = redis.call('HGET', KEYS[2], field) or ''
@@ -110,7 +111,8 @@ func (r *Registry) Snapshot(ctx context.Context) (Snapshot, error) {
 	if reply[0] != strconv.Itoa(format) {
 		return Snapshot{}, newerFormat(reply[0])
 	}
-	return Snapshot{version: reply[1], DeliveriesTopicID: reply[2], Objects: objectsOf(reply[3:])}, nil
+	version, err := strconv.ParseInt(reply[1], 10, 64)
+	return Snapshot{Version: version, DeliveriesTopicID: reply[2], Objects: objectsOf(reply[3:])}, readError(err)
 }
 
 // ErrChanged means that the registry is no longer as a snapshot showed it.
@@ -119,7 +121,7 @@ var ErrChanged = errors.New("the registry changed meanwhile")
 // The version follows the clock, as in updateScript, and so differs from any that a running process holds.
 var restoreScript = redis.NewScript(`
 local current = redis.call('HGET', KEYS[1], 'version')
-if (current or '') ~= ARGV[1] then return 0 end
+if (current or '0') ~= ARGV[1] then return 0 end
 local time = redis.call('TIME')
 local latest = redis.call('ZREVRANGE', KEYS[3], 0, 0, 'WITHSCORES')[2]
 local version = string.format('%.0f', math.max(tonumber(current or latest or '0') + 1, time[1] * 1000 + math.floor(time[2] / 1000)))
@@ -141,7 +143,7 @@ func (r *Registry) Restore(ctx context.Context, over Snapshot, objects Objects, 
 	if err != nil {
 		return err
 	}
-	arguments := []any{over.version, format, deliveriesTopicID, entry}
+	arguments := []any{over.Version, format, deliveriesTopicID, entry}
 	for _, each := range objects.pairs() {
 		arguments = append(arguments, each)
 	}

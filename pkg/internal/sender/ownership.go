@@ -103,9 +103,10 @@ func (s *session) handOver(revoked broker.Partitions) {
 	}
 }
 
-// tail ignores errors, since the next owner reads whatever it could not.
+// tail ignores errors, since the next owner reads whatever it could not. It leaves
+// a position of 0 alone, because only the consumer can tell that from a ledger that was lost.
 func (s *session) tail(number int32) {
-	if position := s.position(number); position >= 0 {
+	if position := s.position(number); position > 0 {
 		if records, err := s.payloads.Read(s.working, payload.Place{Partition: number, Offset: position}); err == nil {
 			_ = s.feed(s.working, records)
 		}
