@@ -7,10 +7,13 @@ import (
 	"iter"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/waybill-hq/waybill/pkg/internal/client"
+	"github.com/waybill-hq/waybill/pkg/internal/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/history"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
@@ -40,6 +43,13 @@ func (f *letterFilter) query() map[string]string {
 	}
 }
 
+// noteReach keeps a period that is longer than the history from passing for the whole DLQ.
+func (f *letterFilter) noteReach(r remote) {
+	if !f.since.at.IsZero() && time.Since(f.since.at) > history.Retention+time.Minute {
+		r.note("Only the last %s are covered. The DLQ topic may hold older letters, which `waybill dlq show` reads by id.", duration.Duration(history.Retention))
+	}
+}
+
 func (r remote) letters(ctx context.Context, query map[string]string) iter.Seq2[letterAnswer, error] {
 	return client.List[client.DeadLetter](ctx, r.api, lettersPath, query)
 }
@@ -52,6 +62,7 @@ func dlqListCommand() *cobra.Command {
 	var filter letterFilter
 	var limit int
 	command := remoteCommand("list", "List dead letters, newest first", cobra.NoArgs, func(ctx context.Context, r remote) error {
+		filter.noteReach(r)
 		letters, more, err := client.Collect(r.letters(ctx, filter.query()), limit)
 		if err != nil {
 			return err

@@ -20,6 +20,7 @@ func dlqExportCommand() *cobra.Command {
 	var filter letterFilter
 	var path string
 	command := remoteCommand("export", "Write dead letters with their content as JSON Lines, oldest first", cobra.NoArgs, func(ctx context.Context, r remote) error {
+		filter.noteReach(r)
 		if path == "" || path == "-" {
 			_, err := r.export(ctx, r.command.OutOrStdout(), filter, r.asJSON)
 			return err

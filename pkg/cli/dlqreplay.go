@@ -44,6 +44,7 @@ func dlqReplayCommand() *cobra.Command {
 		if !narrowed && !all && !dryRun {
 			return errors.New("give ids or a filter, or --all to replay every dead letter")
 		}
+		filter.noteReach(r)
 		request := letterReplay{filter.partner, filter.endpoint, filter.reason, filter.eventType, filter.since.at, filter.until.at, nil}
 		if request.DeliveryIDs, err = r.deliveriesOf(ctx, r.arguments); err != nil {
 			return err

@@ -42,7 +42,8 @@ func topicsSubcommand(use, short string) *cobra.Command {
 	flags := command.Flags()
 	config.AddFlags(flags, serverKeys("inputs_file")...)
 	flags.StringVarP(&options.file, "file", "f", "", "A file of definitions, in place of the built-in ones.")
-	flags.Int32Var(&options.planner.Partitions, "partitions", 0, "The partitions of every topic. One with fewer gets more.")
+	flags.Int32Var(&options.planner.Partitions, "partitions", 0, "The partitions of every topic.")
+	flags.BoolVar(&options.planner.MayGrow, "add-partitions", false, "Give more partitions to the topics that have too few, where that is safe.")
 	flags.Int16Var(&options.planner.Replication, "replication", 0, "The replication factor of every new topic.")
 	flags.StringArrayVar(&options.principals.Producers, "producer-principal", nil, "A principal, such as User:orders, to allow to publish events. Repeatable.")
 	flags.StringArrayVar(&options.principals.Services, "service-principal", nil, "A principal to allow to run Waybill. Repeatable.")
@@ -81,7 +82,7 @@ func (o *topicsOptions) run(command *cobra.Command) error {
 		return err
 	}
 	defer planner.Admin.Close()
-	planner.Prefix, planner.Inputs, planner.MayGrow = settings.Prefix, settings.Inputs.Topics(), o.file != "" || planner.Partitions > 0
+	planner.Prefix, planner.Inputs = settings.Prefix, settings.Inputs.Topics()
 	planner.Demand = func(ctx context.Context) (topic.Demand, error) { return readDemand(ctx, settings) }
 
 	ctx, cancel := context.WithTimeout(command.Context(), 2*topic.Timeout)

@@ -40,6 +40,11 @@ func TestScripts(t *testing.T) {
 			return stack.Real, nil
 		},
 		Setup: func(env *testscript.Env) error {
+			mail, stopMail, err := serveMail()
+			if err != nil {
+				return err
+			}
+			env.Defer(stopMail)
 			own := &world{program: filepath.Join(programs, "waybill"), status: 200}
 			receiver, others := httptest.NewTLSServer(own), httptest.NewServer(schemaRegistry())
 			env.Defer(receiver.Close)
@@ -49,7 +54,7 @@ func TestScripts(t *testing.T) {
 			roots := filepath.Join(env.WorkDir, "roots.pem")
 			for name, value := range map[string]string{
 				"PATH": programs + string(os.PathListSeparator) + env.Getenv("PATH"), "GORACE": "atexit_sleep_ms=0",
-				"RECEIVER": receiver.URL, "SCHEMA_REGISTRY": others.URL,
+				"RECEIVER": receiver.URL, "SCHEMA_REGISTRY": others.URL, "SMTP": mail,
 				"WAYBILL_KAFKA_BROKERS": kafka, "WAYBILL_REDIS_URL": "redis://" + redis, "WAYBILL_PREFIX": stack.Prefix(),
 				// Until a script serves, the API's address is one that is not Waybill's.
 				"WAYBILL_URL": others.URL, "WAYBILL_LISTEN": "127.0.0.1:0", "WAYBILL_DATA_DIR": filepath.Join(env.WorkDir, "data"),

@@ -117,12 +117,21 @@ func (s *Service) CancelBackfill(ctx context.Context, job *Backfill) error {
 	return s.redis.Set(ctx, s.key("cancel:"+job.ID.String()), "", core.ReplayLife).Err()
 }
 
+// saveScript leaves a finished job alone, which a process that stalled in its turn would bring back as running.
+// An earlier state over a later one only repeats work, whose marks the sender drops.
+var saveScript = redis.NewScript(`
+if not string.find(redis.call('GET', KEYS[1]) or '', '"finished_at":', 1, true) then
+  redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
+end
+return 0`)
+
 func (s *Service) saveBackfill(ctx context.Context, job *Backfill) error {
 	value, err := json.Marshal(job)
 	if err != nil {
 		return err
 	}
-	return s.redis.Set(ctx, s.backfillKey(job.ID.String()), value, max(time.Until(job.CreatedAt.Add(core.ReplayLife)), time.Second)).Err()
+	life := max(time.Until(job.CreatedAt.Add(core.ReplayLife)), time.Second)
+	return saveScript.Run(ctx, s.redis, []string{s.backfillKey(job.ID.String())}, value, life.Milliseconds()).Err()
 }
 
 // runningBackfills also takes off the list those that have ended.

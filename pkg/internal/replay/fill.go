@@ -14,12 +14,15 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
+	"github.com/waybill-hq/waybill/pkg/internal/redisnode"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 )
 
 const (
 	fillEvents = 2000
+	// mostMemory is where fan-out stops too.
+	mostMemory = 0.9
 	// fillTime ends a page well within its turn, and keeps the progress moving.
 	fillTime    = time.Second
 	fillTimeout = time.Minute
@@ -96,6 +99,11 @@ type page struct {
 func (p *page) run(ctx context.Context, client *kgo.Client) error {
 	if err := p.fannedOut(ctx, p.job); err != nil {
 		return err
+	}
+	if share, err := redisnode.MemoryShare(ctx, p.redis); err != nil {
+		return err
+	} else if share > mostMemory && !p.job.DryRun {
+		return fmt.Errorf("%.0f%% of Redis's maxmemory is in use, and the ledger needs the rest", 100*share)
 	}
 	if behind, err := p.history.CatchUp(ctx, historyPatience); err != nil {
 		return err

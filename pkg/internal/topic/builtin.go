@@ -17,7 +17,6 @@ func BuiltIn() Definitions {
 	if err != nil {
 		panic(err)
 	}
-	definitions.builtIn = true
 	return definitions
 }
 

@@ -30,8 +30,6 @@ type Definitions struct {
 	Config      Config       `json:"config"`
 	Topics      []Definition `json:"topics"`
 	ACLs        Principals   `json:"acls"`
-
-	builtIn bool
 }
 
 // Definition is one topic, named without the prefix.

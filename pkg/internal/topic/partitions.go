@@ -24,7 +24,7 @@ func (p plan) partitions(ctx context.Context, each subject) (Change, error) {
 	case want < have:
 		return each.change(Keep, "", "has %d partitions, not %d; Kafka cannot remove one", have, want), nil
 	case !p.MayGrow:
-		return each.change(Keep, "Ask for more with --partitions or -f.", "has %d partitions, not %d; the built-in number is only for new topics", have, want), nil
+		return each.change(Keep, "Pass --add-partitions to add them, which cannot be undone.", "has %d partitions, not %d", have, want), nil
 	case each.name == names.Deliveries && want > p.partitionsAfter(names.Outcomes):
 		return each.change(Refuse, fmt.Sprintf("Give %s %d partitions too.", p.Prefix.Topic(names.Outcomes), want),
 			"%d partitions are more than its outcomes have, and adding those later would move an endpoint's outcomes out of order", want), nil

@@ -52,7 +52,7 @@ type Planner struct {
 	// Inputs are the further topics that the service must be allowed to read.
 	Inputs []string
 
-	// MayGrow says that someone chose the numbers of partitions. The built-in ones are only for new topics.
+	// MayGrow allows more partitions on a topic that exists, which cannot be undone.
 	MayGrow bool
 	// Idle is how long an input topic must have gone without a record before it grows.
 	Idle time.Duration
@@ -60,7 +60,7 @@ type Planner struct {
 	MayShorten bool
 	// LongestWait, if it is not zero, stands for what the policies allow.
 	LongestWait time.Duration
-	// Demand is asked only when a retention of deliveries or outcomes would be shortened.
+	// Demand is asked only when the retention of deliveries would be shortened.
 	Demand func(context.Context) (Demand, error)
 }
 
@@ -111,7 +111,11 @@ func (p Planner) Plan(ctx context.Context) ([]Change, error) {
 		current.subjects[defined.Name] = each
 	}
 	changes := []Change{}
-	for _, defined := range p.Definitions.Topics {
+	compared := p.Definitions.Topics
+	if current.liftOutcomes() {
+		compared = append(slices.Clip(compared), Definition{Name: names.Outcomes})
+	}
+	for _, defined := range compared {
 		found, err := current.compare(ctx, current.subjects[defined.Name], replication)
 		if err != nil {
 			return nil, err

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/document"
 	"github.com/waybill-hq/waybill/pkg/internal/duration"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 )
@@ -43,17 +44,12 @@ func (p plan) retention(ctx context.Context, each subject) ([]Change, error) {
 	case each.exists() && want >= lasting(each.found):
 		return []Change{each.configure(retentionKey)}, nil
 	}
-	kept := each.change(Keep, "Pass --shorten-retention to delete them.", "retention.ms is %s, not %s; a shorter one would delete records",
-		each.found.config[retentionKey], each.config[retentionKey])
-	// Nobody asked for the built-in retention, so a longer one is no reason to fail.
-	if each.exists() && !p.MayShorten && p.Definitions.builtIn {
-		return []Change{kept}, nil
+	if each.exists() && !p.MayShorten {
+		return []Change{each.change(Keep, "Pass --shorten-retention to delete them, which is refused if waiting deliveries could need them.",
+			"retention.ms is %s, not %s; a shorter one would delete records", each.found.config[retentionKey], each.config[retentionKey])}, nil
 	}
 	if refusal, err := p.tooShort(ctx, each); err != nil || refusal != nil || !each.exists() {
 		return refusal, err
-	}
-	if !p.MayShorten {
-		return []Change{kept}, nil
 	}
 	if refusal, err := p.stillNeeded(ctx, each); err != nil || refusal != nil {
 		return refusal, err
@@ -74,19 +70,16 @@ func (p plan) tooShort(ctx context.Context, each subject) ([]Change, error) {
 			return refuse(2*tier.Delay, "", fmt.Sprintf("its records wait for %s before they are read", spell(tier.Delay))), nil
 		}
 	}
-	switch each.name {
-	case names.Outcomes:
-		return refuse(p.deliveriesRetentionAfter(), "", "it must last as long as the deliveries, since the two together say what is still waiting"), nil
-	case names.Deliveries:
-		demand, err := p.demand(ctx, each)
-		if demand.OldestWaiting > demand.LongestWait {
-			return refuse(demand.Retention(), ", or wait until `waybill status` shows no such backlog",
-				fmt.Sprintf("a delivery has been waiting for %s", spell(demand.OldestWaiting.Round(time.Minute)))), err
-		}
-		return refuse(demand.Retention(), ", or first lower hold and retry_intervals there; --longest-wait overrides the policies",
-			fmt.Sprintf("the hold and retry schedule of %s let a delivery wait for %s", demand.Holder, spell(demand.LongestWait.Round(time.Second)))), err
+	if each.name != names.Deliveries {
+		return nil, nil
 	}
-	return nil, nil
+	demand, err := p.demand(ctx, each)
+	if demand.OldestWaiting > demand.LongestWait {
+		return refuse(demand.Retention(), ", or wait until `waybill status` shows no such backlog",
+			fmt.Sprintf("a delivery has been waiting for %s", spell(demand.OldestWaiting.Round(time.Minute)))), err
+	}
+	return refuse(demand.Retention(), ", or first lower hold and retry_intervals there; --longest-wait overrides the policies",
+		fmt.Sprintf("the hold and retry schedule of %s let a delivery wait for %s", demand.Holder, spell(demand.LongestWait.Round(time.Second)))), err
 }
 
 // demand needs no Redis for a new topic, since no registry can be older than its deliveries topic.
@@ -102,15 +95,31 @@ func (p plan) demand(ctx context.Context, deliveries subject) (demand Demand, er
 	return demand, nil
 }
 
-// deliveriesRetentionAfter takes the definition's word, so that a plan that shortens both topics is judged as a whole.
-func (p plan) deliveriesRetentionAfter() time.Duration {
-	if wanted, defined := p.subjects[names.Deliveries]; defined {
-		return wanted.retention()
+// liftOutcomes keeps outcomes for as long as deliveries will be, whatever the definitions say, since the two
+// together tell what still waits. It returns true if that made a subject of a topic that they leave out.
+func (p plan) liftOutcomes() (added bool) {
+	var kept time.Duration
+	wanted, defined := p.subjects[names.Deliveries]
+	if found, exists := p.existing[p.Prefix.Topic(names.Deliveries)]; exists && (!defined || !p.MayShorten) {
+		kept = lasting(found)
 	}
-	if found, exists := p.existing[p.Prefix.Topic(names.Deliveries)]; exists {
-		return lasting(found)
+	if defined {
+		kept = max(kept, wanted.retention())
 	}
-	return 0
+	outcomes, defined := p.subjects[names.Outcomes]
+	if !defined {
+		topic := p.Prefix.Topic(names.Outcomes)
+		found := p.existing[topic]
+		outcomes = subject{names.Outcomes, topic, found.Partitions, Config{retentionKey: document.Scalar(found.config[retentionKey])}, found}
+	}
+	if !defined && !outcomes.exists() || outcomes.retention() >= kept {
+		return false
+	}
+	if outcomes.config[retentionKey] = "-1"; kept != forever {
+		outcomes.config[retentionKey] = document.Scalar(fmt.Sprint(kept.Milliseconds()))
+	}
+	p.subjects[names.Outcomes] = outcomes
+	return !defined
 }
 
 // stillNeeded refuses to delete records that have not been read, or that a running sender counts on.
