@@ -14,6 +14,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 // group is a stage, with what it reads and how far it has come.
@@ -33,6 +34,9 @@ func (s Source) readKafka(ctx context.Context, snapshot *Snapshot) (partitions i
 	prefix := s.Cluster.Prefix
 	// The groups come first, so that no committed offset is beyond its log's end.
 	groups, err := readGroups(ctx, admin, prefix)
+	for began := time.Now(); coordinatorIsComing(err) && time.Since(began) < Timeout/2 && wait.For(ctx, 250*time.Millisecond); {
+		groups, err = readGroups(ctx, admin, prefix)
+	}
 	if err != nil {
 		return 0, err
 	}
@@ -70,6 +74,11 @@ func (s Source) readKafka(ctx context.Context, snapshot *Snapshot) (partitions i
 		snapshot.Stages = append(snapshot.Stages, each.Stage)
 	}
 	return int32(len(logs[prefix.Topic(names.Deliveries)])), cmp.Or(errLogs, errFirsts, errOverdue)
+}
+
+// coordinatorIsComing is true on a new cluster, which makes its topic of offsets when it is first asked, and after a broker's restart.
+func coordinatorIsComing(err error) bool {
+	return errors.Is(err, kerr.CoordinatorNotAvailable) || errors.Is(err, kerr.CoordinatorLoadInProgress) || errors.Is(err, kerr.NotCoordinator)
 }
 
 func (s *Stage) add(lag TopicDepth) {
