@@ -68,6 +68,7 @@ func exercise(t *testing.T, installed *harness.Installation) *harness.Process {
 
 	installed.AwaitMetric("waybill_survey_complete", 1)
 	contains(t, run(t, installed, 0, "status"), installed.Prefix+".retry.1s")
+	run(t, installed, 0, "doctor")
 	run(t, installed, 0, "backup", filepath.Join(t.TempDir(), "backup"))
 	lacks(t, process.Output(), `"level":"error"`)
 	return process

@@ -5,6 +5,7 @@ package connections
 import (
 	"fmt"
 	"net/http"
+	"path/filepath"
 	"testing"
 
 	"github.com/waybill-hq/waybill/test/harness"
@@ -77,21 +78,31 @@ func TestSentinelsLeadToTheMasterAndToItsSuccessor(t *testing.T) {
 	refusedNothing(t, setup, append(group.Watchers, group.Master())...)
 }
 
-func TestAClusterHoldsEverythingAndAnyFullMasterStopsFanOut(t *testing.T) {
+func TestAClusterHoldsEverythingCanBeRestoredAndStopsFanOutWhenAnyMasterIsFull(t *testing.T) {
 	t.Parallel()
 	installed, setup := locked(t)
 	cluster := setup.OwnCluster(t)
 	set(installed, cluster.Environment()...)
-	exercise(t, installed)
+	exercise(t, installed).Stop()
+
+	backup := filepath.Join(t.TempDir(), "backup")
+	run(t, installed, 0, "backup", backup)
+	for index, node := range cluster.Nodes {
+		client := setup.Client(t, node.Address)
+		if client.DBSize(t.Context()).Val() == 0 {
+			t.Errorf("node %d has no key", index)
+		}
+		must(t, client.FlushAll(t.Context()).Err())
+	}
+	run(t, installed, 0, "restore", backup)
+	installed.Serve()
+	installed.Must(http.StatusOK, "GET /v1/partners/acme", "")
 	refusedNothing(t, setup, cluster.Nodes...)
 
 	receiver := harness.NewReceiver(t, nil)
 	installed.AddEndpoint("globex", receiver.URL, "")
 	for index, node := range cluster.Nodes {
 		client := setup.Client(t, node.Address)
-		if client.DBSize(t.Context()).Val() == 0 {
-			t.Errorf("node %d has no key", index)
-		}
 		// Nearly full but still writable, so that only the check of memory can stop fan-out.
 		must(t, client.SetRange(t.Context(), ballast[index], 100<<20, "x").Err())
 		var used int
