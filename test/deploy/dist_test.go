@@ -19,13 +19,13 @@ func runDemo(t *testing.T, binary string) {
 }
 
 func TestGoInstallFromACloneRunsTheDemo(t *testing.T) {
-	t.Parallel()
 	stack.Require(t, "git", "git")
 	root, err := filepath.Abs(harness.Root())
 	must(t, err)
 	clone, installed := t.TempDir(), t.TempDir()
 	output(t, clone, "git", "clone", "--quiet", "--depth=1", "file://"+root, ".")
-	output(t, clone, "env", "GOBIN="+installed, "go", "install", "./cmd/waybill")
+	// These two settings are those of a release, so that Go compiles the packages once for both tests.
+	output(t, clone, "env", "GOBIN="+installed, "CGO_ENABLED=0", "GOFLAGS=-trimpath", "go", "install", "./cmd/waybill")
 	must(t, os.RemoveAll(clone))
 	runDemo(t, filepath.Join(installed, "waybill"))
 }

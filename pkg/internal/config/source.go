@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"strings"
 )
@@ -35,12 +34,8 @@ func lookUp(sources []source, key string) (value, origin string, _ error) {
 	return "", "", nil
 }
 
-// readSecret leaves the path out of its errors, in case the secret itself was put in its place.
 func readSecret(path string) (string, error) {
 	content, err := readText(path)
-	if failure, ok := errors.AsType[*fs.PathError](err); ok {
-		return "", fmt.Errorf("the file cannot be read: %w", failure.Err)
-	}
 	if err == nil && strings.TrimSpace(string(content)) == "" {
 		err = errors.New("the file is empty")
 	}

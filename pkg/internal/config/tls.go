@@ -78,11 +78,11 @@ func (p *keyPair) read() error {
 	p.readAt = time.Now()
 	chain, err := readText(p.certificateFile)
 	if err != nil {
-		return err
+		return fmt.Errorf("the certificate: %w", err)
 	}
 	key, err := readText(p.keyFile)
 	if err != nil {
-		return err
+		return fmt.Errorf("the key: %w", err)
 	}
 	certificate, err := tls.X509KeyPair(chain, key)
 	if err == nil {

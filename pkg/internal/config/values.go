@@ -4,6 +4,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/netip"
 	"net/url"
@@ -149,9 +150,12 @@ func SystemRoots() *x509.CertPool {
 	return x509.NewCertPool()
 }
 
+// readText does not quote a path that it cannot open, in case a secret or a key itself was put in its place.
 func readText(path string) ([]byte, error) {
 	content, err := document.ReadFile(path)
-	if err != nil {
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, fmt.Errorf("the file cannot be read: %w", failure.Err)
+	} else if err != nil {
 		return nil, err
 	}
 	return text.Decode(content)
