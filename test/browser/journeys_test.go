@@ -134,17 +134,17 @@ func TestAnOperatorFindsAStuckDocumentApprovesAURLAndReplaysDeadLetters(t *testi
 }
 
 // startDemo returns the link that `make run` prints, and an operator's client.
-func startDemo(t *testing.T) (*harness.Process, string, harness.API) {
+func startDemo(t *testing.T) (string, harness.API) {
 	process := harness.Launch(t, nil, "dev", "--demo", "--listen", "127.0.0.1:0", "--kafka-brokers", "127.0.0.1:0")
 	process.AwaitOutput("dead-lettered event")
 	printed := func(label string) string {
 		return regexp.MustCompile(label + ` +(\S+)`).FindStringSubmatch(process.Output())[1]
 	}
-	return process, printed("Console"), harness.NewAPI(t, printed("API"), printed("Operator key"))
+	return printed("Console"), harness.NewAPI(t, printed("API"), printed("Operator key"))
 }
 
 func TestTheOverviewRefreshesWithoutLosingTheKeyboardsPlace(t *testing.T) {
-	_, link, _ := startDemo(t)
+	link, _ := startDemo(t)
 	page := launch(t)
 	page.open(link)
 	page.sees("1 URL waits for approval", "/harbor/orders")

@@ -27,7 +27,7 @@ const flaws = `[
 ].filter(Boolean).join("; ") || "none"`
 
 func TestEveryPageFitsAPhoneAndLabelsItsFields(t *testing.T) {
-	_, link, api := startDemo(t)
+	link, api := startDemo(t)
 	endpointOf := func(partner string) string {
 		return api.Must(200, "GET /v1/webhook_endpoints?partner_id="+partner, "").Get("data.0.id")
 	}

@@ -73,6 +73,9 @@ func (a *API) viewLane(ctx context.Context, who caller, latest *history.Row) (la
 		}
 		lane.Deliveries = append(lane.Deliveries, view)
 	}
+	if !lane.HasEarlier && !slices.ContainsFunc(rows, func(each found) bool { return each.row.Status == history.Pending }) {
+		return lane, nil
+	}
 	query.Status = history.Pending
 	pending, err := a.gather(query, 0)
 	if err != nil || len(pending) == 0 {

@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	// ActivityStep is the finest period that is counted, and ActivityReach how far back the counts go.
+	// ActivityStep is the finest period that is counted.
 	ActivityStep  = 10 * time.Second
-	ActivityReach = 25 * time.Hour
+	activityReach = 25 * time.Hour
 
 	// keyActivity is followed by a step's place in a ring, so old counts are overwritten and need no expiry.
 	keyActivity = 'a'
-	ringSteps   = int64(ActivityReach / ActivityStep)
+	ringSteps   = int64(activityReach / ActivityStep)
 
 	// Each latency class ends √2 times later than the one before, which spans 0.125 ms to 90 s.
 	latencyClasses = 40

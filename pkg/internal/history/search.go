@@ -49,7 +49,8 @@ func (s *Store) FindDeliveries(ctx context.Context, endpoints []ids.Endpoint, id
 func (s *Store) FindDocument(ctx context.Context, endpoints []ids.Endpoint, documentID string, limit int) (rows []*Row, _ error) {
 	prefix := func(endpoint ids.Endpoint) []byte { return indexPrefix(keyDocument, endpoint, documentID) }
 	err := s.probe(ctx, endpoints, prefix, func(endpoint ids.Endpoint, _ *pebble.Iterator) (bool, error) {
-		err := s.Walk(Query{Endpoint: endpoint, Filter: Filter{DocumentID: documentID}, NewestFirst: true}, func(_ int64, row *Row) bool {
+		// With resends, the walk needs no index of statuses, where a busy endpoint has many tombstones to cross.
+		err := s.Walk(Query{Endpoint: endpoint, Filter: Filter{DocumentID: documentID}, NewestFirst: true, Resends: true}, func(_ int64, row *Row) bool {
 			rows = append(rows, row)
 			return false
 		})
