@@ -56,7 +56,7 @@ func (r *run) backlog(ctx context.Context, installed *installation) error {
 			return err
 		}
 		r.stage("draining")
-		elapsed, err := waiting.timed(ctx, func(ctx context.Context, _ workload, _, _ int) error { return installed.api.Activate(ctx, id) }, 0, size)
+		elapsed, err := waiting.timed(ctx, func(ctx context.Context, _ workload, _, _ int) error { return installed.resume(ctx, id) }, 0, size)
 		rate = float64(size) / elapsed.Seconds()
 		return err
 	})

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"net/netip"
 	"os"
 	"strings"
@@ -18,6 +19,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/client"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
 	"github.com/waybill-hq/waybill/pkg/internal/topic"
@@ -106,6 +108,14 @@ func (r *run) register(ctx context.Context, installed *installation, load worklo
 		lastID = created.ID
 	}
 	return r.partners.expect(load), lastID, nil
+}
+
+func (i *installation) resume(ctx context.Context, endpointID string) error {
+	type status struct {
+		Status policy.Status `json:"status"`
+	}
+	_, err := client.Send[status](ctx, i.api, http.MethodPatch, client.EndpointPath(endpointID), status{policy.Active})
+	return err
 }
 
 func (i *installation) publish(ctx context.Context, load workload, first, end int) error {

@@ -170,9 +170,9 @@ func (r *run) besideDraining(ctx context.Context, installed *installation, rate 
 	if err != nil {
 		return nil, err
 	}
-	times, err := r.pipelineLatency(ctx, installed, fmt.Sprint("by-draining", rate), rate, func(ctx context.Context) error { return installed.api.Activate(ctx, id) })
+	times, err := r.pipelineLatency(ctx, installed, fmt.Sprint("by-draining", rate), rate, func(ctx context.Context) error { return installed.resume(ctx, id) })
 	if err == nil {
-		err = installed.api.Activate(ctx, id)
+		err = installed.resume(ctx, id)
 	}
 	if err == nil {
 		err = waiting.await(ctx, size)

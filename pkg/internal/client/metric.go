@@ -21,9 +21,3 @@ func (c Client) Metric(ctx context.Context, series string) (float64, error) {
 	}
 	return 0, fmt.Errorf("/metrics has no series %s", series)
 }
-
-// Activate sets an endpoint's status to active.
-func (c Client) Activate(ctx context.Context, endpointID string) error {
-	_, err := c.call(ctx, http.MethodPatch, "/v1/webhook_endpoints/"+endpointID, `{"status": "active"}`)
-	return err
-}
