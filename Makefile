@@ -5,7 +5,7 @@ GOLANGCI := bin/golangci-lint-$(GOLANGCI_VERSION)
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
 # Suites whose dependencies stay out of the main go.mod.
-MODULES := test/interop test/browser test/deploy/parsers
+MODULES := test/interop test/browser test/manifests
 
 .PHONY: help build run test test-full test-faults soak vulncheck lint generate check-api bench dist stack-up stack-down
 

@@ -15,8 +15,11 @@ func serveMail() (address string, stop func(), _ error) {
 	}
 	server := smtp.NewServer(smtp.BackendFunc(func(*smtp.Conn) (smtp.Session, error) { return loginOnly{}, nil }))
 	server.AllowInsecureAuth = true
-	stopped := make(chan error)
-	go func() { stopped <- server.Serve(listener) }()
+	stopped := make(chan struct{})
+	go func() {
+		defer close(stopped)
+		_ = server.Serve(listener) // It ends with Close.
+	}()
 	return listener.Addr().String(), func() {
 		server.Close()
 		listener.Close()

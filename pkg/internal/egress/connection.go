@@ -52,7 +52,7 @@ func (c *connection) close() {
 }
 
 // abort may be called from any goroutine.
-func (c *connection) abort() { c.socket.Conn.Close() }
+func (c *connection) abort() { c.socket.Close() }
 
 // socket lies under TLS, and can be made not to wait.
 type socket struct {

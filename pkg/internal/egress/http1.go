@@ -86,9 +86,10 @@ func (e *exchange) encode(request *Request) error {
 			head = append(append(append(append(head, "\r\n"...), name...), ": "...), strings.Trim(value, " \t")...)
 		}
 	}
-	if e.head = append(head, "\r\n\r\n"...); len(request.Body) <= maxInlineBytes {
-		e.head = append(e.head, request.Body...)
+	if head = append(head, "\r\n\r\n"...); len(request.Body) <= maxInlineBytes {
+		head = append(head, request.Body...)
 	}
+	e.head = head
 	return nil
 }
 

@@ -38,7 +38,8 @@ func (w *writes) flush(batch *pebble.Batch) (err error) {
 	for _, each := range w.entries {
 		if err != nil {
 			break
-		} else if each.remove {
+		}
+		if each.remove {
 			err = batch.Delete(key(each), nil)
 		} else {
 			err = batch.Set(key(each), w.bytes[each.middle:each.end], nil)

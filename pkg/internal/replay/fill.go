@@ -153,7 +153,7 @@ func (p *page) consider(ctx context.Context, decoder *intake.Decoder, source *kg
 		return nil
 	case err != nil || p.registry.EventType(published.Type).Complete(&published) != nil:
 		job.Invalid++
-		return nil
+		return nil //nolint:nilerr // Fan-out has dead-lettered it, and the job counts it.
 	}
 	wanted := filter.MatchesType(p.target.Types, published.Type)
 	if wanted && p.target.Selection != nil {

@@ -50,8 +50,11 @@ func (r *relayMember) run() error {
 				r.room.Forget(relay.Partition{Topic: tier.topic})
 				r.positions[index] = tier.committed
 			}
+			if r.paused[index] {
+				continue
+			}
 			// A poll can bring more than the room's limit.
-			for fetching := !r.paused[index]; fetching && r.positions[index] < tier.end(); r.positions[index]++ {
+			for ; r.positions[index] < tier.end(); r.positions[index]++ {
 				read := tier.messages[r.positions[index]]
 				source := &kgo.Record{Topic: tier.topic, Offset: r.positions[index], Timestamp: read.written}
 				r.room.Hold(r.clock(), relay.Held{Source: source, Retry: *read.retry}, names.Tiers[index].Delay)

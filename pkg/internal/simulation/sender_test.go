@@ -134,10 +134,12 @@ func (s *sender) record(notes []core.Note[*task]) {
 			continue
 		}
 		round[index] = message{to: &s.kafka.alerts, note: &note{each.Kind, entry.Result, entry.Schedule.Attempts, each.Subject.stored}}
-		if each.Kind == core.OutcomeNote {
+		switch each.Kind {
+		case core.OutcomeNote:
 			round[index].to = &s.kafka.outcomes
-		} else if each.Kind == core.DeadLetterNote {
+		case core.DeadLetterNote:
 			round[index].to = &s.kafka.letters
+		default:
 		}
 	}
 	s.produce(s.process, round, func(err error) {

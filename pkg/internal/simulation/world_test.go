@@ -103,7 +103,7 @@ func (w *world) setUp() {
 	w.api, w.registry, w.assignments = w.newProcess("api"), &snapshot{}, make([]assignment, partitions)
 	w.kafka.create(1+w.random.IntN(2), partitions)
 	w.redis.create(w, partitions)
-	w.observations.create()
+	w.create()
 	for range 1 + w.random.IntN(3) {
 		w.createEndpoint()
 	}

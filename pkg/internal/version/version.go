@@ -2,4 +2,4 @@
 package version
 
 // Number is shown in the User-Agent header and by `waybill --version`. A release build sets it with -ldflags -X.
-var Number = "0.1.0"
+var Number = "0.2.0"
