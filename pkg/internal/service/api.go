@@ -59,6 +59,8 @@ func (s *service) historyRoles() (_ []role, release func()) {
 	var opening sync.Mutex
 	closeHistory := func() {}
 	s.readiness.set(storePart, errors.New("not open yet"))
+	s.historyTried.Add(1)
+	tried := sync.OnceFunc(s.historyTried.Done)
 	with := func(run func(context.Context, *api.History) error) func(context.Context) error {
 		return func(ctx context.Context) (err error) {
 			opening.Lock()
@@ -70,6 +72,7 @@ func (s *service) historyRoles() (_ []role, release func()) {
 					s.readiness.set(storePart, nil)
 				}
 			}
+			tried()
 			if opening.Unlock(); err != nil {
 				return err
 			}

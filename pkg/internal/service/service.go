@@ -42,8 +42,10 @@ type service struct {
 	// deliveries is nil until the servers have been found fit.
 	deliveries atomic.Pointer[topic.State]
 	// history is nil until the api role has opened it.
-	history   atomic.Pointer[api.History]
-	readiness readiness
+	history atomic.Pointer[api.History]
+	// historyTried keeps the log from saying "ready" before /readyz does.
+	historyTried sync.WaitGroup
+	readiness    readiness
 }
 
 // Run serves until ctx ends, and then stops cleanly. It waits for servers that are
@@ -151,6 +153,7 @@ func (s *service) work(ctx context.Context, roles []role) error {
 	for _, each := range roles {
 		running.Go(func() { s.supervise(ctx, each) })
 	}
+	s.historyTried.Wait()
 	s.readiness.set(startPart, nil)
 	s.logger.Info("ready")
 
