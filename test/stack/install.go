@@ -4,6 +4,7 @@ package stack
 
 import (
 	_ "embed"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -52,13 +53,14 @@ func requireProgram(program, debianPackage string) error {
 	return run("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "install", "-y", "-qq", debianPackage)
 }
 
-// kafkaJars returns the directory of the broker's jars, and has Maven fill it on first use.
-func kafkaJars() (string, error) {
+// cached returns a path in the user's cache, and has build make it on first use.
+// The rename at the end keeps an interrupted build from passing for a whole one.
+func cached(directory, name string, build func(home string) (built string, _ error)) (string, error) {
 	cache, err := os.UserCacheDir()
 	if err != nil {
 		return "", err
 	}
-	home := filepath.Join(cache, "waybill", "kafka-"+kafkaVersion)
+	home := filepath.Join(cache, "waybill", directory)
 	if err := os.MkdirAll(home, 0o755); err != nil {
 		return "", err
 	}
@@ -67,27 +69,29 @@ func kafkaJars() (string, error) {
 		return "", err
 	}
 	defer lock.Close()
+	path := filepath.Join(home, name)
+	if _, err := os.Stat(path); err == nil {
+		return path, nil
+	}
+	fmt.Fprintln(os.Stderr, "fetching", directory)
+	built, err := build(home)
+	if err != nil {
+		return "", err
+	}
+	return path, os.Rename(built, path)
+}
 
-	jars := filepath.Join(home, "jars")
-	if _, err := os.Stat(jars); err == nil {
-		return jars, nil
-	}
-	if err := requireProgram("mvn", "maven"); err != nil {
-		return "", err
-	}
-	fmt.Fprintln(os.Stderr, "fetching Apache Kafka", kafkaVersion)
-	project := filepath.Join(home, "pom.xml")
-	if err := os.WriteFile(project, []byte(kafkaProject), 0o644); err != nil {
-		return "", err
-	}
-	// The rename at the end keeps an interrupted download from passing for a whole one.
-	partial := jars + ".partial"
-	if err := run("mvn", "--batch-mode", "--quiet", "--file", project,
-		"org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies",
-		"-Dkafka.version="+kafkaVersion, "-DincludeScope=runtime", "-DoutputDirectory="+partial); err != nil {
-		return "", err
-	}
-	return jars, os.Rename(partial, jars)
+// kafkaJars returns the directory of the broker's jars.
+func kafkaJars() (string, error) {
+	return cached("kafka-"+kafkaVersion, "jars", func(home string) (string, error) {
+		project, partial := filepath.Join(home, "pom.xml"), filepath.Join(home, "jars.partial")
+		if err := errors.Join(requireProgram("mvn", "maven"), os.WriteFile(project, []byte(kafkaProject), 0o644)); err != nil {
+			return "", err
+		}
+		return partial, run("mvn", "--batch-mode", "--quiet", "--file", project,
+			"org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies",
+			"-Dkafka.version="+kafkaVersion, "-DincludeScope=runtime", "-DoutputDirectory="+partial)
+	})
 }
 
 func run(program string, arguments ...string) error {

@@ -13,8 +13,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
-
-	"github.com/gofrs/flock"
 )
 
 const toxiproxyVersion = "v2.11.0"
@@ -44,28 +42,9 @@ func StartToxiproxy(directory string) (*Toxiproxy, error) {
 }
 
 func toxiproxyProgram() (string, error) {
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		return "", err
-	}
-	home := filepath.Join(cache, "waybill", "toxiproxy-"+toxiproxyVersion)
-	if err := os.MkdirAll(home, 0o755); err != nil {
-		return "", err
-	}
-	lock := flock.New(filepath.Join(home, "lock"))
-	if err := lock.Lock(); err != nil {
-		return "", err
-	}
-	defer lock.Close()
-	program := filepath.Join(home, "toxiproxy")
-	if _, err := os.Stat(program); err == nil {
-		return program, nil
-	}
-	fmt.Fprintln(os.Stderr, "building toxiproxy", toxiproxyVersion)
-	if err := run("env", "GOBIN="+home, "go", "install", "github.com/Shopify/toxiproxy/v2/cmd/server@"+toxiproxyVersion); err != nil {
-		return "", err
-	}
-	return program, os.Rename(filepath.Join(home, "server"), program)
+	return cached("toxiproxy-"+toxiproxyVersion, "toxiproxy", func(home string) (string, error) {
+		return filepath.Join(home, "server"), run("env", "GOBIN="+home, "go", "install", "github.com/Shopify/toxiproxy/v2/cmd/server@"+toxiproxyVersion)
+	})
 }
 
 func (t *Toxiproxy) call(method, path, body string) error {

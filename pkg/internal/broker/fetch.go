@@ -14,7 +14,7 @@ import (
 
 const stretchBytes = 256 << 10
 
-// Stretch is the committed records of a partition from one offset up to Next.
+// Stretch is the records of a partition from one offset up to Next.
 type Stretch struct {
 	Records []*kgo.Record
 	Next    int64
@@ -24,19 +24,32 @@ type Stretch struct {
 
 // Fetch asks a partition's leader once, for readers that jump about in a log. It fails where it cannot move past the offset.
 func Fetch(ctx context.Context, client *kgo.Client, topic string, partition int32, offset int64) (Stretch, error) {
-	return fetch(ctx, client, topic, partition, offset, true)
+	options := kgo.ProcessFetchPartitionOpts{Topic: topic, Partition: partition, Offset: offset, IsolationLevel: kgo.ReadCommitted()}
+	stretch, err := fetch(ctx, client, options, offset, stretchBytes)
+	if err == nil && stretch.Next <= offset {
+		err = fmt.Errorf("the leader of %s partition %d does not show offset %d", topic, partition, offset)
+	}
+	return stretch, err
+}
+
+// FetchRaw is Fetch for Waybill's own topics. It gives none at the end of the partition, and keeps
+// the records from keepFrom on, so a lower one gets the whole of the batch that has the offset.
+func FetchRaw(ctx context.Context, client *kgo.Client, topic string, partition int32, offset, keepFrom int64) (Stretch, error) {
+	return fetch(ctx, client, kgo.ProcessFetchPartitionOpts{Topic: topic, Partition: partition, Offset: keepFrom, KeepControlRecords: true}, offset, stretchBytes)
 }
 
 // Timestamp returns that of the first record from an offset on, be it part of an open transaction or its marker.
 func Timestamp(ctx context.Context, client *kgo.Client, topic string, partition int32, offset int64) (_ time.Time, known bool) {
-	if stretch, _ := fetch(ctx, client, topic, partition, offset, false); len(stretch.Records) > 0 {
+	options := kgo.ProcessFetchPartitionOpts{Topic: topic, Partition: partition, Offset: offset, KeepControlRecords: true}
+	if stretch, _ := fetch(ctx, client, options, offset, 1); len(stretch.Records) > 0 {
 		return stretch.Records[0].Timestamp, true
 	}
 	return time.Time{}, false
 }
 
-// fetch reads committed records, or else any one batch.
-func fetch(ctx context.Context, client *kgo.Client, topic string, partition int32, offset int64, committed bool) (Stretch, error) {
+// fetch gets at least one batch, however small maxBytes is.
+func fetch(ctx context.Context, client *kgo.Client, options kgo.ProcessFetchPartitionOpts, offset int64, maxBytes int32) (Stretch, error) {
+	topic, partition := options.Topic, options.Partition
 	admin := kadm.NewClient(client)
 	topics, err := admin.ListTopics(ctx, topic)
 	if err = errors.Join(err, topics.Error()); err != nil {
@@ -47,11 +60,10 @@ func fetch(ctx context.Context, client *kgo.Client, topic string, partition int3
 		return Stretch{}, fmt.Errorf("%s partition %d has no leader", topic, partition)
 	}
 	wanted := kmsg.NewFetchRequestTopicPartition()
-	wanted.Partition, wanted.FetchOffset, wanted.PartitionMaxBytes = partition, offset, 1
+	wanted.Partition, wanted.FetchOffset, wanted.PartitionMaxBytes = partition, offset, maxBytes
 	request := kmsg.NewPtrFetchRequest()
-	options := kgo.ProcessFetchPartitionOpts{Offset: offset, Topic: topic, Partition: partition, KeepControlRecords: !committed}
-	if committed {
-		wanted.PartitionMaxBytes, request.IsolationLevel, options.IsolationLevel = stretchBytes, 1, kgo.ReadCommitted()
+	if options.IsolationLevel == kgo.ReadCommitted() {
+		request.IsolationLevel = 1
 	}
 	request.Topics = []kmsg.FetchRequestTopic{{Topic: topic, TopicID: topics[topic].ID, Partitions: []kmsg.FetchRequestTopicPartition{wanted}}}
 	response, err := request.RequestWith(ctx, client.Broker(int(detail.Leader)))
@@ -68,11 +80,8 @@ func fetch(ctx context.Context, client *kgo.Client, topic string, partition int3
 			return Stretch{Next: start.Offset, Removed: true}, nil
 		}
 	}
-	switch {
-	case fetched.Err != nil:
+	if fetched.Err != nil {
 		return Stretch{}, fmt.Errorf("%s partition %d offset %d: %w", topic, partition, offset, fetched.Err)
-	case next <= offset:
-		return Stretch{}, fmt.Errorf("the leader of %s partition %d does not show offset %d", topic, partition, offset)
 	}
 	return Stretch{Records: fetched.Records, Next: next}, nil
 }

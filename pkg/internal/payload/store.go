@@ -9,20 +9,14 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/twmb/franz-go/pkg/kadm"
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
-	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 )
 
-const (
-	fetchBytes = 256 << 10
-	// loadTimeout includes the wait for other loads from the partition.
-	loadTimeout = 5 * time.Second
-)
+// loadTimeout includes the wait for other loads from the partition.
+const loadTimeout = 5 * time.Second
 
 // ErrGone means that Kafka no longer has the record.
 var ErrGone = errors.New("the delivery's record is gone from Kafka")
@@ -30,10 +24,9 @@ var ErrGone = errors.New("the delivery's record is gone from Kafka")
 // Store is safe for concurrent use.
 type Store struct {
 	cache
-	client       *kgo.Client
-	topic        string
-	decompressor kgo.Decompressor
-	fetches      prometheus.Counter
+	client  *kgo.Client
+	topic   string
+	fetches prometheus.Counter
 	// loading has a channel for each partition that admits one fetch, whose neighbours then serve the others who wait.
 	loading sync.Map
 }
@@ -42,8 +35,7 @@ type Store struct {
 func NewStore(cluster broker.Cluster, cacheBytes int, fetches prometheus.Counter) (*Store, error) {
 	client, err := cluster.Client()
 	return &Store{
-		cache: cache{limit: cacheBytes}, client: client, topic: cluster.Prefix.Topic(names.Deliveries),
-		decompressor: kgo.DefaultDecompressor(), fetches: fetches,
+		cache: cache{limit: cacheBytes}, client: client, topic: cluster.Prefix.Topic(names.Deliveries), fetches: fetches,
 	}, err
 }
 
@@ -98,36 +90,10 @@ func (s *Store) Read(ctx context.Context, place Place) ([]*kgo.Record, error) {
 	return s.fetch(ctx, place, place.Offset)
 }
 
-// fetch asks the leader directly, since a kgo consumer is made to follow a log and not to jump about in it.
 func (s *Store) fetch(ctx context.Context, place Place, keepFrom int64) ([]*kgo.Record, error) {
-	admin := kadm.NewClient(s.client)
-	topics, err := admin.ListTopics(ctx, s.topic)
-	if err != nil {
-		return nil, err
+	stretch, err := broker.FetchRaw(ctx, s.client, s.topic, place.Partition, place.Offset, keepFrom)
+	if stretch.Removed {
+		return nil, ErrGone
 	}
-	detail, known := topics[s.topic].Partitions[place.Partition]
-	if !known || detail.Leader < 0 {
-		return nil, fmt.Errorf("%s partition %d has no leader", s.topic, place.Partition)
-	}
-	partition := kmsg.NewFetchRequestTopicPartition()
-	partition.Partition, partition.FetchOffset, partition.PartitionMaxBytes = place.Partition, place.Offset, fetchBytes
-	request := kmsg.NewPtrFetchRequest()
-	request.Topics = []kmsg.FetchRequestTopic{{Topic: s.topic, TopicID: topics[s.topic].ID, Partitions: []kmsg.FetchRequestTopicPartition{partition}}}
-	response, err := request.RequestWith(ctx, s.client.Broker(int(detail.Leader)))
-	if err != nil {
-		return nil, err
-	}
-	if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
-		return nil, fmt.Errorf("an empty answer to a fetch from %s, with error code %d", s.topic, response.ErrorCode)
-	}
-	fetched, _ := kgo.ProcessFetchPartition(kgo.ProcessFetchPartitionOpts{
-		Offset: keepFrom, Topic: s.topic, Partition: place.Partition, KeepControlRecords: true,
-	}, &response.Topics[0].Partitions[0], s.decompressor, nil)
-	if errors.Is(fetched.Err, kerr.OffsetOutOfRange) {
-		starts, err := admin.ListStartOffsets(ctx, s.topic)
-		if start, found := starts.Lookup(s.topic, place.Partition); err == nil && found && start.Err == nil && place.Offset < start.Offset {
-			return nil, ErrGone
-		}
-	}
-	return fetched.Records, fetched.Err
+	return stretch.Records, err
 }
