@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"net/url"
+	"path"
 	"time"
 
 	"go.uber.org/zap"
@@ -12,6 +13,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/signin"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
@@ -26,6 +28,8 @@ type fields struct {
 	Link                      string
 	Count                     int64
 	Reasons                   map[string]int64
+	// route is the API's counterpart of Link, for programs.
+	route string
 }
 
 // contacts returns who at a partner hears of a kind of alert on this channel, and the name of their template.
@@ -78,7 +82,7 @@ func (s *session) fieldsOf(waiting notice) fields {
 		Kind: string(about.Kind), At: text.Time(about.At.Truncate(time.Second)), PartnerID: about.PartnerID, PartnerName: about.PartnerID,
 		EndpointID: about.EndpointID, DeliveryID: about.DeliveryID, EventID: about.EventID, Type: about.Type,
 		Reason: about.Reason, Detail: about.Detail, Attempts: about.Attempts,
-		Link: s.Channels.publicURL + "/v1/dead_letters", Reasons: waiting.Reasons,
+		Link: s.Channels.publicURL + pageOf(about), route: s.Channels.publicURL + "/v1/dead_letters", Reasons: waiting.Reasons,
 	}
 	for _, count := range waiting.Reasons {
 		shown.Count += count
@@ -87,10 +91,21 @@ func (s *session) fieldsOf(waiting notice) fields {
 		shown.PartnerName = oneLine(partner.Name, maxFieldBytes)
 	}
 	if id, err := ids.ParseEndpoint(about.EndpointID); err == nil {
-		shown.Link = s.Channels.publicURL + "/v1/webhook_endpoints/" + about.EndpointID
+		shown.route = s.Channels.publicURL + "/v1/webhook_endpoints/" + about.EndpointID
 		shown.EndpointURL = publicAddress(s.Registry.Target(id), about.Type)
 	}
 	return shown
+}
+
+// pageOf is where a person looks next: a supervisor in the console, and a partner in the portal.
+func pageOf(about incident) string {
+	switch {
+	case about.Kind != record.AlertDeadLetter:
+		return path.Join(signin.PortalArea, "endpoints", about.EndpointID)
+	case about.EndpointID == "":
+		return signin.ConsoleArea + "/dead-letters/log?reason=" + record.InvalidEvent
+	}
+	return signin.ConsoleArea + "/endpoints/" + about.EndpointID + "?status=failed"
 }
 
 // publicAddress leaves out the user info, query and fragment, which can hold a token.

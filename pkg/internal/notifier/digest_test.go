@@ -18,15 +18,29 @@ func TestFirstDeadLetterIsToldAtOnceAndTheRestWait(t *testing.T) {
 	in.start(Settings{SMTPURL: mails.url(), SupervisorEmails: []string{"boss@waybill.test", "deputy@waybill.test"}})
 	about := in.partner("acme", everything(registry.Contacts{Emails: []string{"ops@acme.test"}}))
 	in.publish(deadLetters(1, "exhausted", about)...)
-	wantText(t, mails.await(t, 2)[0].body, "exhausted: 1", "event-1", "https://partner.test/hooks", "HTTP 503")
+	wantText(t, mails.await(t, 2)[0].body, "exhausted: 1", "event-1", "https://partner.test/hooks", "HTTP 503",
+		"https://waybill.test/console/endpoints/"+about.EndpointID+"?status=failed")
 
 	// Queues are served by due time, so a second digest for the endpoint would come before this one.
 	in.publish(deadLetters(20, "exhausted", about)...)
 	in.awaitRead(email)
 	in.publish(deadLetters(1, record.InvalidEvent, record.Subject{Detail: "id: is required"})...)
-	wantText(t, mails.await(t, 4)[3].body, "id: is required", "https://waybill.test/v1/dead_letters")
+	wantText(t, mails.await(t, 4)[3].body, "id: is required", "https://waybill.test/console/dead-letters/log?reason=invalid_event")
 	subjects := []string{"1 dead letter for " + about.EndpointID, "1 dead letter from invalid events"}
 	mails.want(t, map[string][]string{"boss@waybill.test": subjects, "deputy@waybill.test": subjects})
+}
+
+func TestPostLinksPeopleToAPageAndProgramsToARoute(t *testing.T) {
+	t.Parallel()
+	in, posts := install(t), startChat(t)
+	about := in.partner("acme", registry.Alerts{})
+	in.start(Settings{WebhookURL: posts.url})
+	in.publish(deadLetters(1, "exhausted", about)...)
+	got := posts.await(t, 1)[0]
+	wantText(t, got.Text, "https://waybill.test/console/endpoints/"+about.EndpointID)
+	if got.Link != "https://waybill.test/v1/webhook_endpoints/"+about.EndpointID {
+		t.Errorf("the link is %s", got.Link)
+	}
 }
 
 func TestDigestOutlivesItsProcess(t *testing.T) {

@@ -60,7 +60,7 @@ func TestPartnersHearEachAlertOnceAndInOrder(t *testing.T) {
 	}
 
 	mails.want(t, map[string][]string{"ops@acme.test": {failing(about), recovered(about)}, "dev@acme.test": {failing(about)}})
-	link := "https://waybill.test/v1/webhook_endpoints/" + about.EndpointID
+	link := "https://waybill.test/portal/endpoints/" + about.EndpointID
 	wantText(t, mails.all()[0].body, "The acme company", "https://partner.test/hooks\r\n", "event-1 (order.created)", "HTTP 503", link)
 	got := texts.all()
 	if len(got) != 1 || got[0].Get("To") != "+15005550010" || got[0].Get("From") != "+15005550006" || len(posts.all()) != 0 {

@@ -36,7 +36,7 @@ var sample = fields{
 	EndpointID: "whk_01JGJFGKP8Z3Q4R5S6T7V8W9XA", EndpointURL: "https://example.com/webhooks",
 	DeliveryID: "dlv_01JGJFGKP8Z3Q4R5S6T7V8W9XB", EventID: "evt_01JGJFGKP8Z3Q4R5S6T7V8W9XC", Type: "order.created",
 	Reason: "exhausted", Detail: "HTTP 503 Service Unavailable", Attempts: 4,
-	Link: "https://example.com/v1/dead_letters", Count: 2, Reasons: map[string]int64{"exhausted": 2},
+	Link: "https://example.com/console/dead-letters", Count: 2, Reasons: map[string]int64{"exhausted": 2},
 }
 
 // templateName is the two parts of a file's name, as in webhook_failure.email.tmpl.

@@ -51,7 +51,7 @@ func (a announcer) send(ctx context.Context, outgoing message) outcome {
 	body, err := json.Marshal(webhookBody{
 		Text: slackEscaper.Replace(text.Excerpt(outgoing.body, maxPostBytes)),
 		ID:   outgoing.id, Kind: about.Kind, PartnerID: about.PartnerID, EndpointID: about.EndpointID,
-		Count: about.Count, Reasons: about.Reasons, Since: about.At, Link: about.Link,
+		Count: about.Count, Reasons: about.Reasons, Since: about.At, Link: about.route,
 	}, json.Deterministic(true))
 	if err != nil {
 		return outcome{result: unavailable, cause: err.Error()}
