@@ -24,6 +24,7 @@ type channel struct {
 	supervisors []string
 	// perSecond limits one process's messages, after a first burst.
 	perSecond rate.Limit
+	burst     int
 }
 
 // transport makes one try, and returns when ctx ends.

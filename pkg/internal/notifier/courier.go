@@ -15,7 +15,6 @@ import (
 
 const (
 	sendTimeout = 30 * time.Second
-	sendBurst   = 10
 	// idleCheck is how soon a courier sees work that another process has left behind.
 	idleCheck = 5 * time.Second
 	// stopGrace lets a try in flight end, and then as long again to be recorded, so that a stop repeats no message.
@@ -25,7 +24,7 @@ const (
 
 // dispatch sends what is due, one message at a time.
 func (s *session) dispatch(ctx context.Context) error {
-	pace := rate.NewLimiter(s.perSecond, sendBurst)
+	pace := rate.NewLimiter(s.perSecond, s.burst)
 	var outages int64
 	for ctx.Err() == nil {
 		due, idle, err := s.outbox.next(ctx, idleCheck)
@@ -48,7 +47,9 @@ func (s *session) dispatch(ctx context.Context) error {
 			wait.For(ctx, max(outagePause(outages), ended.retryAfter))
 			outages++
 		case ended.result != "":
-			wait.For(ctx, pace.Reserve().Delay())
+			// A message is paid for once it has gone, so the wait is for the next one's token.
+			pace.Reserve()
+			wait.For(ctx, time.Duration(max(0, 1-pace.Tokens())/float64(s.perSecond)*float64(time.Second)))
 			outages = 0
 		}
 	}

@@ -1,6 +1,8 @@
 package notifier
 
 import (
+	"io"
+	"net/http"
 	"slices"
 	"testing"
 	"time"
@@ -40,6 +42,24 @@ func TestPostLinksPeopleToAPageAndProgramsToARoute(t *testing.T) {
 	wantText(t, got.Text, "https://waybill.test/console/endpoints/"+about.EndpointID)
 	if got.Link != "https://waybill.test/v1/webhook_endpoints/"+about.EndpointID {
 		t.Errorf("the link is %s", got.Link)
+	}
+}
+
+func TestPostsComeASecondApartAndAskForNoPreview(t *testing.T) {
+	t.Parallel()
+	var arrivals inbox[time.Time]
+	accept := func(_ http.ResponseWriter, request *http.Request) {
+		body, _ := io.ReadAll(request.Body) // A short one fails below.
+		wantText(t, string(body), `"mrkdwn":false`, `"unfurl_links":false`, `"unfurl_media":false`)
+		arrivals.add(time.Now())
+	}
+	in, posts := install(t), startChat(t, accept, accept)
+	in.publish(slices.Concat(
+		deadLetters(1, "exhausted", in.partner("acme", registry.Alerts{})), deadLetters(1, record.InvalidEvent, record.Subject{}),
+	)...)
+	in.start(Settings{WebhookURL: posts.url})
+	if got := arrivals.await(t, 2); got[1].Sub(got[0]) < time.Second {
+		t.Errorf("the posts came %s apart", got[1].Sub(got[0]))
 	}
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// postsPerSecond is what Slack allows an incoming webhook.
+	// postsPerSecond is what Slack allows an incoming webhook. It takes a burst, but does not promise to show it.
 	postsPerSecond = 1
 	// maxPostBytes, once escaped, stays under the 40,000 characters at which Slack cuts a text.
 	maxPostBytes = 4000
@@ -22,9 +22,10 @@ var slackEscaper = strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;")
 // webhookBody is a Slack message, and fields for other receivers, which Slack ignores.
 type webhookBody struct {
 	Text string `json:"text"`
-	// These two stay false, so that an address in a user's text is neither marked up nor fetched.
+	// These stay false, so that an address in a user's text is neither marked up nor fetched. Slack fetches unless both kinds of unfurling are off.
 	Markdown    bool `json:"mrkdwn"`
 	UnfurlLinks bool `json:"unfurl_links"`
+	UnfurlMedia bool `json:"unfurl_media"`
 
 	ID         string           `json:"id"`
 	Kind       string           `json:"kind"`
@@ -43,7 +44,7 @@ type announcer struct {
 
 func newWebhook(settings Settings) (channel, error) {
 	receiver, err := newPoster("WAYBILL_ALERT_WEBHOOK_URL", settings.WebhookURL, settings.Roots)
-	return channel{medium: webhook, transport: announcer{receiver}, supervisors: []string{string(webhook)}, perSecond: postsPerSecond}, err
+	return channel{medium: webhook, transport: announcer{receiver}, supervisors: []string{string(webhook)}, perSecond: postsPerSecond, burst: 1}, err
 }
 
 func (a announcer) send(ctx context.Context, outgoing message) outcome {
