@@ -155,18 +155,23 @@ func judgeSMTP(err error) outcome {
 	return outcome{result: unavailable, cause: fmt.Sprint(err)}
 }
 
-// judgeReply goes by the reply code, and by the enhanced status of RFC 3463 where there is one.
-// Servers often keep their objection to the sender until they are given a recipient.
+// judgeReply goes by the reply code, and by the enhanced status of RFC 3463 where there is one. Only a fault of the mailbox is final.
+// Servers keep their objection to the sender until they are given a recipient, as Postfix does, or the content, as Exchange does.
 func judgeReply(step gomail.SendErrReason, code int, status string) result {
 	const closing, loginRequired, loginFailed = 421, 530, 535
+	const noMailbox, notLocal, mailboxFull, badMailboxName = 550, 551, 552, 553
 	badSender := status == "5.1.7" || status == "5.1.8"
-	badMailbox := strings.HasPrefix(status, "5.1.") || strings.HasPrefix(status, "5.2.")
+	// Postfix says 5.1.0 of a sender that it does not know.
+	badMailbox := strings.HasPrefix(status, "5.1.") && status != "5.1.0" || strings.HasPrefix(status, "5.2.")
+	if status == "" || status == "5.0.0" {
+		badMailbox = code == noMailbox || code == notLocal || code == mailboxFull || code == badMailboxName
+	}
 	switch {
 	case step == gomail.ErrSMTPMailFrom, code == closing, code == loginRequired, code == loginFailed, badSender:
 		return unavailable
-	case code >= 500 && badMailbox, code >= 500 && step == gomail.ErrSMTPRcptTo && !strings.HasPrefix(status, "5.7."):
+	case step == gomail.ErrSMTPRcptTo && code >= 500 && badMailbox:
 		return refused
 	}
-	// A refusal by policy, such as "relaying denied", may be the operator's to mend.
+	// Any other refusal, such as of relaying or of this machine's name, may be the operator's to mend.
 	return deferred
 }

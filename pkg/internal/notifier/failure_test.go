@@ -89,14 +89,18 @@ func TestGatewayDropsOnlyForABadRecipient(t *testing.T) {
 	t.Parallel()
 	in, texts := install(t), startGateway(t)
 	texts.refusals.Store("+15005550001", `{"code": 21211, "status": 400}`)
-	texts.refusals.Store("+15005550002", `{"code": 21606, "status": 400}`)
+	texts.refusals.Store("+15005550002", `{"code": 21212, "status": 400}`)
+	texts.refusals.Store("+15005550003", `{"code": 21606, "status": 400}`)
 	in.start(Settings{SMSURL: texts.url})
-	in.publish(alertOf(record.AlertFailure, in.partner("acme", everything(registry.Contacts{Mobiles: []string{"+15005550001", "+15005550002", "+15005550010"}}))))
+	in.publish(alertOf(record.AlertFailure, in.partner("acme", everything(registry.Contacts{Mobiles: []string{"+15005550001", "+15005550002", "+15005550003", "+15005550010"}}))))
 	texts.await(t, 1)
 	in.awaitCount(sms, unavailable, 1)
+	in.awaitCount(sms, deferred, 1)
+	texts.refusals.Delete("+15005550002")
+	texts.await(t, 2)
 	texts.refusals.Clear()
 	in.awaitDone(sms)
-	if got := texts.all(); len(got) != 2 || got[1].Get("To") != "+15005550002" || in.count(sms, refused) != 1 {
+	if got := texts.all(); len(got) != 3 || got[1].Get("To") != "+15005550002" || got[2].Get("To") != "+15005550003" || in.count(sms, refused) != 1 {
 		t.Errorf("got %v, and %v refused", got, in.count(sms, refused))
 	}
 }

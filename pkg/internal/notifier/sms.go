@@ -20,9 +20,15 @@ const (
 	maxSMSBytes = 1600
 )
 
-// senderFaults are the codes with which Twilio's 400 blames the sender: its number is invalid (21212),
-// missing (21603) or not the account's to use (21606, 21659, 21660), or its queue is full (21611).
-var senderFaults = []int{21212, 21603, 21606, 21611, 21659, 21660}
+// The codes in Twilio's 400.
+var (
+	// senderFaults stop every message: the sender is invalid (21212), missing (21603), another
+	// account's (21660) or unable to send SMS (21661), or its queue is full (21611).
+	senderFaults = []int{21212, 21603, 21611, 21660, 21661}
+	// recipientFaults are final: the number is invalid (21211), a short code (21265),
+	// the sender's own (21266) or no mobile (21614), or its owner has opted out (21610).
+	recipientFaults = []int{21211, 21265, 21266, 21610, 21614}
+)
 
 // texter sends through Twilio's Messages resource.
 type texter struct {
@@ -52,8 +58,20 @@ func (t texter) send(ctx context.Context, outgoing message) outcome {
 	if json.Unmarshal(reply.body, &problem) == nil && problem.Code != 0 {
 		reply.outcome.cause += fmt.Sprintf(", error %d", problem.Code)
 	}
-	if reply.status == http.StatusBadRequest && !slices.Contains(senderFaults, problem.Code) {
-		reply.outcome.result = refused
+	if reply.status == http.StatusBadRequest {
+		reply.outcome.result = judgeBadRequest(problem.Code)
 	}
 	return reply.outcome
+}
+
+func judgeBadRequest(code int) result {
+	switch {
+	case slices.Contains(senderFaults, code):
+		return unavailable
+	case code == 0, slices.Contains(recipientFaults, code):
+		return refused
+	}
+	// The operator can mend these, but they may concern one number alone, which must not pause the channel:
+	// a country that the account (21408) or the sender (21606, 21659) may not reach, for example.
+	return deferred
 }
