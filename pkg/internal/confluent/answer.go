@@ -13,7 +13,10 @@ import (
 // maxAnswerBytes leaves room for the escapes in a schema of the largest size.
 const maxAnswerBytes = 8 * avro.MaxSchemaBytes
 
-var errUnknown = errors.New("the Schema Registry does not know it")
+var (
+	errUnknown  = errors.New("the Schema Registry does not know it")
+	errNoSchema = errors.New("its answer has no schema; check WAYBILL_SCHEMA_REGISTRY_URL")
+)
 
 // classify believes only the registry's own codes for what is missing. A bare 404 comes from
 // a proxy or a wrong URL, and taking it for a verdict would dead-letter every record.

@@ -14,16 +14,22 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/twmb/franz-go/pkg/sr"
+	"golang.org/x/time/rate"
 
 	"github.com/waybill-hq/waybill/pkg/internal/avro"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/version"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
 	cachedSchemas  = 1024
 	maxReferences  = 100
 	requestTimeout = 5 * time.Second
+	// catchUp is how long an instance of the registry gets to learn of a schema that another has just registered.
+	catchUp = time.Second
+	// catchUpInterval keeps stray records from slowing the rest.
+	catchUpInterval = time.Minute
 )
 
 // Writer is what a schema id says about the records that carry it. Both fields are nil for JSON.
@@ -37,7 +43,8 @@ type Writer struct {
 type Registry struct {
 	client *sr.Client
 	// A registered schema never changes, so an entry never goes stale.
-	cache *lru.Cache[uint32, Writer]
+	cache    *lru.Cache[uint32, Writer]
+	catchUps *rate.Limiter
 }
 
 // ParseURL checks a registry's URL, which may have Basic credentials as its user info.
@@ -74,7 +81,7 @@ func New(address secret.Text, roots *x509.CertPool) (*Registry, error) {
 		return nil, err
 	}
 	cache, err := lru.New[uint32, Writer](cachedSchemas)
-	return &Registry{client: client, cache: cache}, err
+	return &Registry{client: client, cache: cache, catchUps: rate.NewLimiter(rate.Every(catchUpInterval), 1)}, err
 }
 
 // Writer returns an error only when the registry gave no verdict, so the caller must wait and ask again.
@@ -83,6 +90,11 @@ func (r *Registry) Writer(ctx context.Context, id uint32) (Writer, error) {
 		return cached, nil
 	}
 	writer, err := r.fetch(ctx, id)
+	if errors.Is(err, errUnknown) && r.catchUps.Allow() {
+		// If ctx ends meanwhile, the second look-up says so.
+		wait.For(ctx, catchUp)
+		writer, err = r.fetch(ctx, id)
+	}
 	switch {
 	case errors.Is(err, errUnknown):
 		// It is not cached, because the id may be given out later.
@@ -106,7 +118,7 @@ func (r *Registry) fetch(ctx context.Context, id uint32) (Writer, error) {
 	case err != nil:
 		return Writer{}, classify(err)
 	case schema.Schema == "":
-		return Writer{}, errors.New("its answer has no schema; check WAYBILL_SCHEMA_REGISTRY_URL")
+		return Writer{}, errNoSchema
 	case schema.Type == sr.TypeJSON:
 		return Writer{}, nil
 	case schema.Type == sr.TypeProtobuf:

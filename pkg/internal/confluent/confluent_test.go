@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/sr"
@@ -96,5 +97,38 @@ func TestAnyOtherAnswerMakesRecordsWait(t *testing.T) {
 			t.Errorf("%d %.60s: got %v, %v", answer.status, answer.body, writer, err)
 		}
 		server.Close()
+	}
+}
+
+func TestAnInstanceThatIsBehindIsAskedAgain(t *testing.T) {
+	var requests atomic.Int32
+	server := httptest.NewServer(http.HandlerFunc(func(writer http.ResponseWriter, _ *http.Request) {
+		if requests.Add(1) == 2 {
+			fmt.Fprint(writer, `{"schema":"\"int\""}`)
+		} else {
+			http.Error(writer, `{"error_code":40403}`, http.StatusNotFound)
+		}
+	}))
+	defer server.Close()
+	registry := connect(t, server.URL)
+	if writer, err := registry.Writer(t.Context(), 1); err != nil || writer.Avro == nil {
+		t.Errorf("got %v, %v", writer.Refusal, err)
+	}
+	if writer, err := registry.Writer(t.Context(), 2); err != nil || writer.Refusal == nil || requests.Load() != 3 {
+		t.Errorf("the next unknown id gave %v, %v, after %d requests in all", writer.Refusal, err, requests.Load())
+	}
+}
+
+func TestAnEmptyAnswerForAReferenceMakesRecordsWait(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(writer http.ResponseWriter, request *http.Request) {
+		if request.URL.Path == "/schemas/ids/1" {
+			fmt.Fprint(writer, `{"schema":"\"Money\"","references":[{"name":"Money","subject":"Money","version":1}]}`)
+		} else {
+			fmt.Fprint(writer, "{}")
+		}
+	}))
+	defer server.Close()
+	if writer, err := connect(t, server.URL).Writer(t.Context(), 1); err == nil {
+		t.Errorf("got the verdict %v", writer.Refusal)
 	}
 }

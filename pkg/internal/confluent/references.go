@@ -31,6 +31,9 @@ func (r *references) gather(ctx context.Context, schema sr.Schema) error {
 			return errTooManyReferences
 		}
 		found, err := r.client.SchemaByVersion(ctx, key.subject, key.version)
+		if err == nil && found.Schema.Schema == "" {
+			err = errNoSchema
+		}
 		if err != nil {
 			return fmt.Errorf("its reference to version %d of %.100q: %w", key.version, key.subject, classify(err))
 		}
