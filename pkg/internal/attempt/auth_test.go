@@ -67,6 +67,22 @@ func TestOAuth2TokensAreCachedAndRenewedWhenRefused(t *testing.T) {
 	}
 }
 
+func TestATokenURLThatAsksForARestGetsIt(t *testing.T) {
+	r := newRig(t)
+	var requests atomic.Int32
+	server := r.serve(func(writer http.ResponseWriter, _ *http.Request) {
+		requests.Add(1)
+		writer.Header().Set("Retry-After", "120")
+		writer.WriteHeader(http.StatusTooManyRequests)
+	})
+	r.endpoint.Auth.OAuth2 = &registry.OAuth2{TokenURL: secret.Text(server.URL + "/token"), ClientID: "client", ClientSecret: "right"}
+	for range 3 {
+		if result := r.send(); result.Error != "no OAuth2 token: the token URL answered HTTP 429" || requests.Load() != 1 {
+			t.Errorf("%+v, after %d requests", result, requests.Load())
+		}
+	}
+}
+
 func TestAClientCertificateIsPresentedOnlyForItsEndpoint(t *testing.T) {
 	r := newRig(t)
 	r.serve(func(writer http.ResponseWriter, request *http.Request) {

@@ -22,6 +22,9 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 )
 
+// maxTokenRest caps a token URL's Retry-After, since attempts fail meanwhile.
+const maxTokenRest = 5 * time.Minute
+
 // tokenCache has an OAuth2 token for each endpoint that uses them.
 type tokenCache struct {
 	mutex   sync.Mutex
@@ -34,6 +37,14 @@ type tokenEntry struct {
 	// fetching admits one attempt, whose token the others then use.
 	fetching chan struct{}
 	token    atomic.Pointer[oauth2.Token]
+	// rest belongs to whoever is fetching.
+	rest tokenRest
+}
+
+// tokenRest is a token URL's wish to be left alone, and the status that it came with.
+type tokenRest struct {
+	status int
+	until  time.Time
 }
 
 func (c *tokenCache) entry(id ids.Endpoint, settings *registry.OAuth2) *tokenEntry {
@@ -81,7 +92,7 @@ func (c *tokenCache) get(ctx context.Context, client *egress.Client, target *reg
 	}
 	// The oauth2 package takes its HTTP client only through a context.
 	token, err := entry.config.Token(context.WithValue(ctx, oauth2.HTTPClient, &http.Client{
-		Transport:     guardedTransport{client, target, deadline},
+		Transport:     guardedTransport{client, target, deadline, &entry.rest},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}))
 	// The package's own errors quote the URL and the response, either of which can hold a secret.
@@ -103,10 +114,15 @@ type guardedTransport struct {
 	client   *egress.Client
 	target   *registry.Target
 	deadline time.Time
+	rest     *tokenRest
 }
 
 func (t guardedTransport) RoundTrip(request *http.Request) (*http.Response, error) {
 	defer request.Body.Close()
+	// This is checked here because the oauth2 package answers any failure with a second request, in another style.
+	if time.Now().Before(t.rest.until) {
+		return &http.Response{StatusCode: t.rest.status, Body: http.NoBody}, nil
+	}
 	body, err := io.ReadAll(request.Body)
 	if err != nil {
 		return nil, err
@@ -119,6 +135,9 @@ func (t guardedTransport) RoundTrip(request *http.Request) (*http.Response, erro
 	})
 	if err != nil {
 		return nil, err
+	}
+	if now := time.Now(); response.Status == http.StatusTooManyRequests || response.Status == http.StatusServiceUnavailable {
+		*t.rest = tokenRest{response.Status, now.Add(min(retryAfter(response.Header.Get("Retry-After"), now), maxTokenRest))}
 	}
 	return &http.Response{StatusCode: response.Status, Header: response.Header, Body: io.NopCloser(bytes.NewReader(response.Body))}, nil
 }
