@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -76,13 +75,12 @@ func judgeNode(told info) []Finding {
 		eviction = Finding{eviction.Check, Fail, "maxmemory-policy is " + policy + ", so a full Redis drops Waybill's keys", "Set maxmemory-policy noeviction."}
 	}
 	findings := []Finding{persistence, eviction}
-	used, _ := strconv.ParseFloat(told["used_memory"], 64)
-	if limit, _ := strconv.ParseFloat(told["maxmemory"], 64); limit > 0 {
-		memory := passed("redis memory", "%.0f%% of maxmemory is in use, and fan-out stops at 90%%", 100*used/limit)
-		if used > 0.75*limit {
+	if share, limited := redisnode.ShareOf(told); limited {
+		memory := passed("redis memory", "%.0f%% of maxmemory is in use, and fan-out stops at 90%%", 100*share)
+		if share > 0.75 {
 			memory.Result, memory.Remedy = Warn, "Raise maxmemory, or drain the backlogs that `waybill status` shows."
 		}
-		if used > 0.9*limit {
+		if share > 0.9 {
 			memory.Result = Fail
 		}
 		findings = append(findings, memory)

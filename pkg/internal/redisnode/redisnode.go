@@ -39,10 +39,20 @@ func MemoryShare(ctx context.Context, client redis.UniversalClient) (fullest flo
 		if _, refused := errors.AsType[redis.Error](err); err != nil && !refused {
 			return 0, fmt.Errorf("reaching Redis: %w", err)
 		}
-		used, _ := strconv.ParseFloat(command.Item("Memory", "used_memory"), 64)
-		if limit, _ := strconv.ParseFloat(command.Item("Memory", "maxmemory"), 64); limit > 0 {
-			fullest = max(fullest, used/limit)
-		}
+		share, _ := ShareOf(command.Val()["Memory"])
+		fullest = max(fullest, share)
 	}
 	return fullest, nil
+}
+
+// ShareOf returns the part of maxmemory in use, by the lines of INFO. Like Redis, it leaves out the buffers for replicas and the append-only file.
+func ShareOf(info map[string]string) (share float64, limited bool) {
+	bytes := func(name string) float64 {
+		number, _ := strconv.ParseFloat(info[name], 64) // A line that is missing counts as 0.
+		return number
+	}
+	if bytes("maxmemory") <= 0 {
+		return 0, false
+	}
+	return max(0, bytes("used_memory")-bytes("mem_not_counted_for_evict")) / bytes("maxmemory"), true
 }
