@@ -131,9 +131,10 @@ groups:
           summary: "The history on {{ $labels.instance }} is behind and not catching up."
           runbook: docs/runbook.md#waybillhistorybehind
 
+      # Some servers report a wrong sender as a refusal of each recipient, which is deferred.
       - alert: WaybillNotificationsFailing
         expr: |
-          sum by (job, channel) (increase(waybill_notifications_total{result="unavailable"}[15m])) > 0
+          sum by (job, channel) (increase(waybill_notifications_total{result=~"unavailable|deferred"}[15m])) > 0
           unless sum by (job, channel) (increase(waybill_notifications_total{result="sent"}[15m])) > 0
         for: 15m
         labels: {severity: warning}

@@ -301,6 +301,17 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: waybill, channel: email}
             exp_annotations: {summary: "No alert gets out by email.", runbook: "docs/runbook.md#waybillnotificationsfailing"}
+  - name: WaybillNotificationsFailing fires when all is deferred
+    interval: 1m
+    input_series:
+      - {series: 'waybill_notifications_total{job="waybill",instance="a",channel="sms",result="deferred"}', values: 0+1x60}
+      - {series: 'waybill_notifications_total{job="waybill",instance="a",channel="sms",result="sent"}', values: 0x60}
+    alert_rule_test:
+      - alertname: WaybillNotificationsFailing
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: waybill, channel: sms}
+            exp_annotations: {summary: "No alert gets out by sms.", runbook: "docs/runbook.md#waybillnotificationsfailing"}
   - name: WaybillNotificationsFailing stays quiet
     interval: 1m
     input_series:
