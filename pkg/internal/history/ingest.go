@@ -2,6 +2,7 @@ package history
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -94,6 +95,29 @@ func (i *ingest) row(endpoint ids.Endpoint, offset int64) (*Row, error) {
 		i.rows[rowPlace{endpoint, offset}] = &changedRow{Row: row, was: row.Status}
 	}
 	return row, err
+}
+
+// preload reads rows that are about to change in one pass, which costs a fraction of a search for each.
+func (i *ingest) preload(places []rowPlace) error {
+	places = slices.DeleteFunc(places, func(place rowPlace) bool { return i.rows[place] != nil })
+	if len(places) == 0 {
+		return nil
+	}
+	slices.SortFunc(places, func(first, second rowPlace) int {
+		return cmp.Or(bytes.Compare(first.endpoint[:], second.endpoint[:]), cmp.Compare(first.offset, second.offset))
+	})
+	iterator, err := i.database.NewIter(&pebble.IterOptions{LowerBound: []byte{keyRow}, UpperBound: []byte{keyRow + 1}})
+	if err != nil {
+		return err
+	}
+	for _, place := range places {
+		if key := rowKey(place.endpoint, place.offset); err == nil && iterator.SeekGE(key) && bytes.Equal(iterator.Key(), key) {
+			row := &Row{Endpoint: place.endpoint, Offset: place.offset}
+			err = json.Unmarshal(iterator.Value(), row)
+			i.rows[place] = &changedRow{Row: row, was: row.Status}
+		}
+	}
+	return errors.Join(err, iterator.Close())
 }
 
 // delivery drops repeats by the sender's own rule, so that the two agree on which record counts.

@@ -134,14 +134,26 @@ func (r *reading) hold(log Log, source *kgo.Record) {
 	r.held[log] = append(r.held[log], entry)
 }
 
-func (r *reading) release(batch *ingest, log Log) (err error) {
-	queue := r.held[log]
-	for ; len(queue) > 0 && err == nil; queue = queue[1:] {
-		if outcome := queue[0].outcome; outcome != nil {
+// due counts the entries at the head of a queue whose deliveries have been read, and lists their rows.
+func (r *reading) due(queue []heldOutcome) (count int, places []rowPlace) {
+	for ; count < len(queue); count++ {
+		if outcome := queue[count].outcome; outcome != nil {
 			if deliveries := r.logs[Log{names.Deliveries, outcome.Partition}]; deliveries == nil || deliveries.Next <= outcome.Offset {
 				break
 			}
-			err = batch.outcome(outcome)
+			places = append(places, rowPlace{outcome.Endpoint, outcome.Offset})
+		}
+	}
+	return count, places
+}
+
+func (r *reading) release(batch *ingest, log Log) error {
+	queue := r.held[log]
+	count, places := r.due(queue)
+	err := batch.preload(places)
+	for ; count > 0 && err == nil; count, queue = count-1, queue[1:] {
+		if queue[0].outcome != nil {
+			err = batch.outcome(queue[0].outcome)
 		} else if queue[0].skip != nil {
 			err = batch.skip(*queue[0].skip)
 		}
