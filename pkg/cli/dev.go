@@ -113,7 +113,7 @@ func runDev(ctx context.Context, settings config.Settings, logger *zap.Logger, o
 			err = story.Register(running, api, partner.URL)
 		}
 		if err == nil {
-			err = printWelcome(running, output, settings, api)
+			err = printWelcome(running, output, settings, api, withDemo)
 		}
 		if err == nil && withDemo {
 			group.Go(func() error { return story.WatchDeadLetters(running, cluster) })
@@ -138,7 +138,7 @@ func consoleLink(ctx context.Context, settings config.Settings, base string) (st
 	return signin.LinkURL(cmp.Or(settings.PublicURL, base), signin.ConsoleArea, token), err
 }
 
-func printWelcome(ctx context.Context, output io.Writer, settings config.Settings, api client.Client) error {
+func printWelcome(ctx context.Context, output io.Writer, settings config.Settings, api client.Client, withDemo bool) error {
 	link, err := consoleLink(ctx, settings, api.URL)
 	if err != nil {
 		return err
@@ -156,5 +156,8 @@ Publish an event:
   curl %[1]s/v1/events -H '%[5]s' -H 'Content-Type: application/json' -d '{"type":"document.state-changed","partner_id":"%[6]s","data":{"document_ref":{"source_id":"SO-1"},"to_state":"SHIPPED"}}'
 
 `, api.URL, settings.KafkaBrokers[0], settings.Prefix.Topic(names.Events), api.Key.Reveal(), authorization, demo.PartnerID, link)
+	if !withDemo {
+		fmt.Fprintf(output, "It goes nowhere until you add the partner %s and an endpoint, as in the console. --demo adds both.\n\n", demo.PartnerID)
+	}
 	return nil
 }

@@ -36,7 +36,7 @@ func remoteCommand(use, short string, arguments cobra.PositionalArgs, run func(c
 				return err
 			}
 			if settings.APIKey == "" {
-				return errors.New("WAYBILL_API_KEY is required: an operator's key")
+				return errors.New("WAYBILL_API_KEY is required: an operator's key, such as the service's WAYBILL_OPERATOR_KEY")
 			}
 			return run(command.Context(), remote{chosen, command, clientOf(settings), arguments})
 		},

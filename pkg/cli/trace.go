@@ -30,7 +30,7 @@ func traceCommand() *cobra.Command {
 			return err
 		}
 		if len(traces) == 0 {
-			return errors.New("the history of the last 30 days has no such event; if it was just published, `waybill status` shows whether fanout has read it")
+			return noSuchEvent(partner)
 		}
 		slices.Reverse(traces)
 		if err = show(r.command, r.format, traceResult{traces, timelineOf(traces, time.Now().UTC().Truncate(time.Millisecond))}, drawTrace); more {
@@ -38,10 +38,20 @@ func traceCommand() *cobra.Command {
 		}
 		return err
 	})
-	command.Flags().StringVar(&partner, "partner", "", "The partner. Without it, every partner is searched.")
+	command.Flags().StringVar(&partner, "partner", "", "The partner. Without it, every registered partner is searched.")
 	command.Flags().StringVar(&document, "document", "", "A document's id, in place of an event's.")
 	command.Flags().IntVar(&limit, "limit", 50, "The most events to show, or 0 for all.")
 	return command
+}
+
+// noSuchEvent names the ways in which an event that was published can escape the search.
+func noSuchEvent(partner string) error {
+	message := "the history of the last 30 days has no such event"
+	if partner == "" {
+		message += "\n  If its partner_id is not that of a registered partner, give it as --partner."
+	}
+	return errors.New(message + "\n  If it could not be read, `waybill dlq list --reason invalid_event` has it." +
+		"\n  If it was just published, `waybill status` shows whether fanout has read it.")
 }
 
 func drawTrace(drawn *screen, result traceResult) {
