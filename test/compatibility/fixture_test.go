@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -55,13 +56,13 @@ type fixture struct {
 
 func eachFixture(t *testing.T, test func(*testing.T, fixture)) {
 	directories, err := filepath.Glob(filepath.Join("testdata", "*"))
-	if must(t, err); len(directories) == 0 {
+	if expect.NoError(t, err); len(directories) == 0 {
 		t.Fatal("there is no fixture")
 	}
 	for _, directory := range directories {
 		t.Run(filepath.Base(directory), func(t *testing.T) {
 			absolute, err := filepath.Abs(directory)
-			must(t, err)
+			expect.NoError(t, err)
 			test(t, fixture{read[facts](t, directory, factsFile), absolute})
 		})
 	}
@@ -70,14 +71,7 @@ func eachFixture(t *testing.T, test func(*testing.T, fixture)) {
 func read[T any](t *testing.T, directory, name string) (value T) {
 	t.Helper()
 	content, err := os.ReadFile(filepath.Join(directory, name))
-	must(t, err)
-	must(t, json.Unmarshal(content, &value))
+	expect.NoError(t, err)
+	expect.NoError(t, json.Unmarshal(content, &value))
 	return value
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -29,7 +30,7 @@ func (f fixture) loadKafka(t *testing.T) loaded {
 	installed.Environment = append(installed.Environment, "WAYBILL_DEDUPE_WINDOW=3650d")
 	admin, prefix := kadm.NewClient(installed.Client()), installed.Prefix+"."
 	_, err := admin.AlterTopicConfigs(t.Context(), []kadm.AlterConfig{{Name: "retention.ms", Value: new("-1")}}, prefix+"deliveries", prefix+"outcomes")
-	must(t, err)
+	expect.NoError(t, err)
 
 	var records []*kgo.Record
 	for _, stored := range read[[]storedRecord](t, f.directory, recordsFile) {
@@ -45,10 +46,10 @@ func (f fixture) loadKafka(t *testing.T) loaded {
 		for topic, partitions := range topics {
 			offsets.AddOffset(prefix+topic, 0, partitions[0], -1)
 		}
-		must(t, admin.CommitAllOffsets(t.Context(), prefix+group, offsets))
+		expect.NoError(t, admin.CommitAllOffsets(t.Context(), prefix+group, offsets))
 	}
 	topics, err := admin.ListTopics(t.Context(), prefix+"deliveries")
-	must(t, err)
+	expect.NoError(t, err)
 	return loaded{f, installed, t, topics[prefix+"deliveries"].ID.String()}
 }
 
@@ -64,7 +65,7 @@ func (l loaded) loadRedis() {
 			for _, argument := range call {
 				command = append(command, l.renamed(argument))
 			}
-			must(l.t, client.Do(l.t.Context(), command...).Err())
+			expect.NoError(l.t, client.Do(l.t.Context(), command...).Err())
 		}
 	}
 }
@@ -72,15 +73,15 @@ func (l loaded) loadRedis() {
 // loadHistory passes the value that names the topic, and the history's format, through change.
 func (l loaded) loadHistory(change func([]byte) []byte) {
 	path := filepath.Join(l.DataDirectory, historyName)
-	must(l.t, os.CopyFS(path, os.DirFS(filepath.Join(l.directory, historyName))))
+	expect.NoError(l.t, os.CopyFS(path, os.DirFS(filepath.Join(l.directory, historyName))))
 	database, err := pebble.Open(path, &pebble.Options{})
-	must(l.t, err)
+	expect.NoError(l.t, err)
 	iterator, err := database.NewIter(nil)
-	must(l.t, err)
+	expect.NoError(l.t, err)
 	for more := iterator.First(); more; more = iterator.Next() {
 		if bytes.Contains(iterator.Value(), []byte(l.DeliveriesTopicID)) {
-			must(l.t, database.Set(iterator.Key(), change(iterator.Value()), nil))
+			expect.NoError(l.t, database.Set(iterator.Key(), change(iterator.Value()), nil))
 		}
 	}
-	must(l.t, errors.Join(iterator.Close(), database.Flush(), database.Close()))
+	expect.NoError(l.t, errors.Join(iterator.Close(), database.Flush(), database.Close()))
 }

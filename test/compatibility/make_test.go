@@ -15,6 +15,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -41,8 +42,8 @@ func TestMakeFixture(t *testing.T) {
 		t.Skip("-make names no fixture")
 	}
 	directory, err := filepath.Abs(filepath.Join("testdata", *newFixture))
-	must(t, err)
-	must(t, os.Mkdir(directory, 0o755))
+	expect.NoError(t, err)
+	expect.NoError(t, os.Mkdir(directory, 0o755))
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Binary = *maker
 	made := facts{Answers: map[string]json.RawMessage{}}
@@ -84,7 +85,7 @@ func TestMakeFixture(t *testing.T) {
 	write(t, directory, recordsFile, dumpKafka(t, installed, &made))
 	write(t, directory, redisFile, dumpRedis(t, installed))
 	write(t, directory, factsFile, made)
-	must(t, os.CopyFS(filepath.Join(directory, historyName), os.DirFS(filepath.Join(installed.DataDirectory, historyName))))
+	expect.NoError(t, os.CopyFS(filepath.Join(directory, historyName), os.DirFS(filepath.Join(installed.DataDirectory, historyName))))
 	// The first release had no such command, so this tree's binary takes the backup.
 	installed.Binary = ""
 	if installed.Launch("backup", filepath.Join(directory, backupFile)).Wait() != 0 {
@@ -95,10 +96,10 @@ func TestMakeFixture(t *testing.T) {
 func dumpKafka(t *testing.T, installed *harness.Installation, made *facts) (records []storedRecord) {
 	admin, prefix := kadm.NewClient(installed.Client()), installed.Prefix+"."
 	topics, err := admin.ListTopics(t.Context())
-	must(t, err)
+	expect.NoError(t, err)
 	made.DeliveriesTopicID = topics[prefix+"deliveries"].ID.String()
 	ends, err := admin.ListEndOffsets(t.Context())
-	must(t, err)
+	expect.NoError(t, err)
 	for _, topic := range topics.Names() {
 		name, ours := strings.CutPrefix(topic, prefix)
 		if !ours {
@@ -115,7 +116,7 @@ func dumpKafka(t *testing.T, installed *harness.Installation, made *facts) (reco
 	made.Offsets = map[string]map[string]map[int32]int64{}
 	for _, group := range []string{"fanout", "sender"} {
 		offsets, err := admin.FetchOffsets(t.Context(), prefix+group)
-		must(t, err)
+		expect.NoError(t, err)
 		made.Offsets[group] = map[string]map[int32]int64{}
 		offsets.Each(func(each kadm.OffsetResponse) {
 			made.Offsets[group][strings.TrimPrefix(each.Topic, prefix)] = map[int32]int64{each.Partition: each.At}
@@ -164,7 +165,7 @@ func dumpRedis(t *testing.T, installed *harness.Installation) (keys []storedKey)
 
 func write[T any](t *testing.T, directory, name string, value T) {
 	content, err := json.Marshal(value)
-	must(t, err)
+	expect.NoError(t, err)
 	content = bytes.ReplaceAll(content, []byte("},{"), []byte("},\n{"))
-	must(t, os.WriteFile(filepath.Join(directory, name), append(content, '\n'), 0o644))
+	expect.NoError(t, os.WriteFile(filepath.Join(directory, name), append(content, '\n'), 0o644))
 }

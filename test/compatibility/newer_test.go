@@ -10,13 +10,14 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
 func first(t *testing.T) fixture {
 	directory, err := filepath.Abs(filepath.Join("testdata", "format-1"))
-	must(t, err)
+	expect.NoError(t, err)
 	return fixture{read[facts](t, directory, factsFile), directory}
 }
 
@@ -28,7 +29,7 @@ func TestNewerDataInRedisIsRefusedAndLeftAsItIs(t *testing.T) {
 		installed, client := first(t).loadKafka(t), stack.Redis(t)
 		installed.loadRedis()
 		key = installed.Prefix + key
-		must(t, client.HSet(t.Context(), key, "format", 99).Err())
+		expect.NoError(t, client.HSet(t.Context(), key, "format", 99).Err())
 		before := client.HGetAll(t.Context(), key).String()
 		process := installed.Start("--roles", "sender")
 		harness.Eventually(t, "/readyz to say "+message, func() bool { return strings.Contains(installed.Call("GET /readyz", "").Body, message) })
@@ -56,7 +57,7 @@ func TestANewerRecordStopsItsReader(t *testing.T) {
 
 func TestANewerBackupIsRefused(t *testing.T) {
 	content, err := os.ReadFile(filepath.Join(first(t).directory, backupFile))
-	must(t, err)
+	expect.NoError(t, err)
 	newer := regexp.MustCompile(`"waybill_backup": *1`).ReplaceAllString(string(content), `"waybill_backup": 99`)
 	restore := harness.Install(t).Launch("restore", "--other-kafka", harness.WriteFile(t, backupFile, newer))
 	if restore.Wait() == 0 || !strings.Contains(restore.Output(), "format 99, from a newer release") {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/waybill-hq/waybill/schemas"
 	"github.com/waybill-hq/waybill/test/check"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -48,12 +49,12 @@ func TestABackupAndTheTopicsBringAnInstallationBack(t *testing.T) {
 func TestThePublishedSchemasReadEveryRecord(t *testing.T) {
 	codecs := map[uint64]*goavro.Codec{}
 	files, err := fs.Glob(schemas.Files, "*.avsc")
-	must(t, err)
+	expect.NoError(t, err)
 	for _, file := range files {
 		schema, err := schemas.Files.ReadFile(file)
-		must(t, err)
+		expect.NoError(t, err)
 		codec, err := goavro.NewCodec(string(schema))
-		must(t, err)
+		expect.NoError(t, err)
 		codecs[codec.Rabin] = codec
 	}
 	eachFixture(t, func(t *testing.T, stored fixture) {
@@ -63,11 +64,11 @@ func TestThePublishedSchemasReadEveryRecord(t *testing.T) {
 				continue
 			}
 			fingerprint, _, err := goavro.FingerprintFromSOE(record.Value)
-			if must(t, err); codecs[fingerprint] == nil {
+			if expect.NoError(t, err); codecs[fingerprint] == nil {
 				t.Fatalf("no schema has the fingerprint of a record on %s", record.Topic)
 			}
 			_, _, err = codecs[fingerprint].NativeFromSingle(record.Value)
-			must(t, err)
+			expect.NoError(t, err)
 			kinds[fingerprint] = true
 		}
 		if len(kinds) < 5 {
@@ -90,8 +91,8 @@ func (l loaded) checkAnswers() {
 			return answer.Status != http.StatusServiceUnavailable && slices.Contains([]string{"", "0"}, answer.Header.Get("Waybill-History-Lag"))
 		})
 		var before, now any
-		must(l.t, json.Unmarshal(stored, &before))
-		must(l.t, json.Unmarshal([]byte(answer.Body), &now))
+		expect.NoError(l.t, json.Unmarshal(stored, &before))
+		expect.NoError(l.t, json.Unmarshal([]byte(answer.Body), &now))
 		l.compare(line, before, now)
 	}
 	l.As(l.PartnerKey).Must(http.StatusOK, "GET "+l.Endpoint.Path, "")
@@ -138,7 +139,7 @@ func (l loaded) checkWork() {
 		history.Published = append(history.Published, check.Published{Delivery: check.Delivery{Event: id}, Lane: "order", Data: []byte(data(id))})
 	}
 	verifier, err := standardwebhooks.NewWebhook(l.Endpoint.Secret)
-	must(l.t, err)
+	expect.NoError(l.t, err)
 	for _, request := range receiver.Await(len(history.Published)) {
 		history.Requests = append(history.Requests, check.Request{
 			Delivery: check.Delivery{Event: request.Get("data.id")}, Accepted: true,
@@ -148,7 +149,7 @@ func (l loaded) checkWork() {
 			l.t.Errorf("the endpoint's options are gone: %v", request.Header)
 		}
 	}
-	must(l.t, history.Check().Err())
+	expect.NoError(l.t, history.Check().Err())
 	harness.Eventually(l.t, "the stored alert", func() bool {
 		return slices.ContainsFunc(supervisors.Requests(), func(alert harness.Request) bool { return strings.Contains(alert.Get("text"), l.Endpoint.ID) })
 	})

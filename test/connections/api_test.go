@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -34,16 +35,16 @@ func TestTheAPISpeaksTLSAndFollowsARenewedCertificate(t *testing.T) {
 
 	set(installed, "WAYBILL_URL=https://"+address, "WAYBILL_API_KEY_FILE="+harness.WriteFile(t, "key", harness.OperatorKey+"\r\n"))
 	events := harness.WriteFile(t, "events.json", fmt.Sprintf(anEvent, "secured", "acme"))
-	contains(t, run(t, installed, 1, "publish", events), "certificate")
+	expect.Contains(t, run(t, installed, 1, "publish", events), "certificate")
 	run(t, installed, 0, "publish", events, "--api-ca-file", authority.File)
-	contains(t, string(receiver.AwaitAccepted(1)[0].Body), "secured")
+	expect.Contains(t, string(receiver.AwaitAccepted(1)[0].Body), "secured")
 
 	renewed := authority.Issue("second")
-	must(t, os.Rename(renewed.CertificateFile, identity.CertificateFile))
-	must(t, os.Rename(renewed.KeyFile, identity.KeyFile))
+	expect.NoError(t, os.Rename(renewed.CertificateFile, identity.CertificateFile))
+	expect.NoError(t, os.Rename(renewed.KeyFile, identity.KeyFile))
 	harness.Eventually(t, "the renewed certificate", func() bool {
 		connection, err := tls.Dial("tcp", address, trust)
-		must(t, err)
+		expect.NoError(t, err)
 		defer connection.Close()
 		return connection.ConnectionState().PeerCertificates[0].Subject.CommonName == "second"
 	})
@@ -54,7 +55,7 @@ func TestTheProfilerHasAnAddressOfItsOwnAndHidesTheCommandLine(t *testing.T) {
 	installed := harness.Install(t)
 	process := installed.Serve("--pprof-listen", "127.0.0.1:0")
 	profiler := harness.NewAPI(t, "http://"+regexp.MustCompile(`"serving pprof","address":"([^"]+)"`).FindStringSubmatch(process.Output())[1], "")
-	contains(t, profiler.Must(http.StatusOK, "GET /debug/pprof/heap?debug=1", "").Body, "heap profile")
+	expect.Contains(t, profiler.Must(http.StatusOK, "GET /debug/pprof/heap?debug=1", "").Body, "heap profile")
 	profiler.Must(http.StatusNotFound, "GET /debug/pprof/cmdline", "")
 	installed.Must(http.StatusNotFound, "GET /debug/pprof/heap", "")
 	process.Stop()

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -55,10 +56,10 @@ func exercise(t *testing.T, installed *harness.Installation) *harness.Process {
 	}
 	installed.AwaitMetric(`waybill_events_total{result="duplicate"}`, count)
 	installed.AwaitMetric("waybill_retries_relayed_total", 1)
-	contains(t, string(digests.Await(1)[0].Body), "dead_letter")
-	contains(t, string(texts.Await(1)[0].Body), "15005550010")
+	expect.Contains(t, string(digests.Await(1)[0].Body), "dead_letter")
+	expect.Contains(t, string(texts.Await(1)[0].Body), "15005550010")
 	awaitAnswer(t, installed.API, "GET "+endpoint.Path, `"event_id"`)
-	contains(t, installed.Must(http.StatusOK, "GET /v1/audit_log", "").Body, endpoint.ID)
+	expect.Contains(t, installed.Must(http.StatusOK, "GET /v1/audit_log", "").Body, endpoint.ID)
 
 	mended.Store(true)
 	awaitAnswer(t, installed.API, "GET /v1/dead_letters", "exhausted")
@@ -67,9 +68,9 @@ func exercise(t *testing.T, installed *harness.Installation) *harness.Process {
 	receiver.AwaitAccepted(count)
 
 	installed.AwaitMetric("waybill_survey_complete", 1)
-	contains(t, run(t, installed, 0, "status"), installed.Prefix+".retry.1s")
+	expect.Contains(t, run(t, installed, 0, "status"), installed.Prefix+".retry.1s")
 	run(t, installed, 0, "doctor")
 	run(t, installed, 0, "backup", filepath.Join(t.TempDir(), "backup"))
-	lacks(t, process.Output(), `"level":"error"`)
+	expect.Lacks(t, process.Output(), `"level":"error"`)
 	return process
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/publish"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -65,18 +66,18 @@ func TestSecuredKafka(t *testing.T) {
 		publishAsOrders := func(topic string) error {
 			publisher, err := publish.New(installed.Prefix+topic, kgo.SeedBrokers(kafka.SASL), kgo.DialTLSConfig(authority.Client("unused")),
 				kgo.SASL(scram.Auth{User: "orders", Pass: scramPassword}.AsSha512Mechanism()))
-			must(t, err)
+			expect.NoError(t, err)
 			_, err = publisher.Publish(t.Context(), event.Event{Type: "order.paid", PartnerID: "globex", Data: []byte(`{"total":599.00}`)})
 			return errors.Join(err, publisher.Close(t.Context()))
 		}
-		must(t, publishAsOrders(".events"))
-		contains(t, string(receiver.AwaitAccepted(1)[0].Body), `{"total":599.00}`)
+		expect.NoError(t, publishAsOrders(".events"))
+		expect.Contains(t, string(receiver.AwaitAccepted(1)[0].Body), `{"total":599.00}`)
 		if err := publishAsOrders(".deliveries"); !errors.Is(err, kerr.TopicAuthorizationFailed) {
 			t.Errorf("a producer that writes deliveries got %v", err)
 		}
 		process.Stop()
-		lacks(t, process.Output(), scramPassword)
-		contains(t, run(t, installed, 1, "topics", "apply", "--prefix", "other"), "AUTHORIZATION_FAILED")
+		expect.Lacks(t, process.Output(), scramPassword)
+		expect.Contains(t, run(t, installed, 1, "topics", "apply", "--prefix", "other"), "AUTHORIZATION_FAILED")
 	})
 
 	t.Run("a refusal is explained", func(t *testing.T) {
@@ -91,19 +92,19 @@ func TestSecuredKafka(t *testing.T) {
 			process := installed.Start()
 			awaitAnswer(t, installed.API, "GET /readyz", cause)
 			process.Stop()
-			lacks(t, process.Output(), "hunter2")
+			expect.Lacks(t, process.Output(), "hunter2")
 		}
 	})
 }
 
 func addScramUsers(t *testing.T, address string, users map[string]kadm.ScramMechanism) {
 	admin, err := kadm.NewOptClient(kgo.SeedBrokers(address))
-	must(t, err)
+	expect.NoError(t, err)
 	defer admin.Close()
 	var wanted []kadm.UpsertSCRAM
 	for user, mechanism := range users {
 		wanted = append(wanted, kadm.UpsertSCRAM{User: user, Mechanism: mechanism, Iterations: 4096, Password: scramPassword})
 	}
 	altered, err := admin.AlterUserSCRAMs(t.Context(), nil, wanted)
-	must(t, errors.Join(err, altered.Error()))
+	expect.NoError(t, errors.Join(err, altered.Error()))
 }

@@ -6,33 +6,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
 func TestMain(m *testing.M) { harness.Main(m) }
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func contains(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("%q is missing from:\n%s", part, text)
-		}
-	}
-}
-
-func lacks(t *testing.T, text, part string) {
-	t.Helper()
-	if strings.Contains(text, part) {
-		t.Errorf("%q is in:\n%s", part, text)
-	}
-}
 
 func set(installed *harness.Installation, variables ...string) {
 	installed.Environment = append(installed.Environment, variables...)
@@ -55,7 +33,7 @@ func deliverOne(t *testing.T, api harness.API, partner string) {
 	receiver := harness.NewReceiver(t, nil)
 	api.AddEndpoint(partner, receiver.URL, "")
 	api.Must(http.StatusAccepted, "POST /v1/events", anEvent, "first", partner)
-	contains(t, string(receiver.AwaitAccepted(1)[0].Body), `"first"`)
+	expect.Contains(t, string(receiver.AwaitAccepted(1)[0].Body), `"first"`)
 }
 
 func awaitAnswer(t *testing.T, api harness.API, line, part string) (answer harness.Answer) {

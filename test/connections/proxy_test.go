@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -29,16 +30,16 @@ func TestDeliveriesGoThroughARealProxy(t *testing.T) {
 	installed.Must(http.StatusAccepted, "POST /v1/events", anEvent, "first", "acme")
 	trace := awaitAnswer(t, installed.API, "GET /v1/events/first?partner_id=acme", "the egress proxy answered 40")
 	process.Stop()
-	lacks(t, trace.Body+process.Output(), "hunter2")
+	expect.Lacks(t, trace.Body+process.Output(), "hunter2")
 	if requests := receiver.Requests(); len(requests) > 0 {
 		t.Fatalf("%d requests went round the proxy", len(requests))
 	}
 
-	must(t, os.Truncate(log, 0))
+	expect.NoError(t, os.Truncate(log, 0))
 	installed.Serve("--egress-proxy-url-file", harness.WriteFile(t, "proxy", "http://waybill:hunter2@"+proxy.Address))
 	installed.Must(http.StatusOK, "PATCH "+endpoint.Path, `{"status": "active"}`)
-	contains(t, string(receiver.AwaitAccepted(1)[0].Body), `"first"`)
+	expect.Contains(t, string(receiver.AwaitAccepted(1)[0].Body), `"first"`)
 	logged, err := os.ReadFile(log)
-	must(t, err)
-	contains(t, string(logged), "CONNECT "+strings.TrimPrefix(receiver.URL, "https://"))
+	expect.NoError(t, err)
+	expect.Contains(t, string(logged), "CONNECT "+strings.TrimPrefix(receiver.URL, "https://"))
 }

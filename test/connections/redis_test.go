@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -32,7 +33,7 @@ func refusedNothing(t *testing.T, setup stack.RedisSetup, servers ...*stack.Serv
 	t.Helper()
 	for _, server := range servers {
 		refusals, err := setup.Client(t, server.Address).ACLLog(t.Context(), 100).Result()
-		must(t, err)
+		expect.NoError(t, err)
 		for _, refusal := range refusals {
 			t.Errorf("Redis refused the %s %s to %s", refusal.Reason, refusal.Object, refusal.Username)
 		}
@@ -53,7 +54,7 @@ func TestRedisWithTLSAndTheUserOfTheManual(t *testing.T) {
 		process := installed.Start(flag)
 		awaitAnswer(t, installed.API, "GET /readyz", cause)
 		process.Stop()
-		lacks(t, process.Output(), "hunter2")
+		expect.Lacks(t, process.Output(), "hunter2")
 	}
 }
 
@@ -70,11 +71,11 @@ func TestSentinelsLeadToTheMasterAndToItsSuccessor(t *testing.T) {
 	former := group.Master()
 	// WAIT covers all that came before this connection's own last write.
 	client := setup.Client(t, former.Address).Conn()
-	must(t, client.Set(t.Context(), "barrier", 1, 0).Err())
+	expect.NoError(t, client.Set(t.Context(), "barrier", 1, 0).Err())
 	harness.Eventually(t, "the replica to catch up", func() bool { return client.Wait(t.Context(), 1, 1e9).Val() == 1 })
 	former.Kill()
 	installed.Produce(harness.Event("globex", "SO-1", "after", `{"after":"failover"}`))
-	contains(t, string(receiver.AwaitAccepted(1)[0].Body), "failover")
+	expect.Contains(t, string(receiver.AwaitAccepted(1)[0].Body), "failover")
 	refusedNothing(t, setup, append(group.Watchers, group.Master())...)
 }
 
@@ -92,7 +93,7 @@ func TestAClusterHoldsEverythingCanBeRestoredAndStopsFanOutWhenAnyMasterIsFull(t
 		if client.DBSize(t.Context()).Val() == 0 {
 			t.Errorf("node %d has no key", index)
 		}
-		must(t, client.FlushAll(t.Context()).Err())
+		expect.NoError(t, client.FlushAll(t.Context()).Err())
 	}
 	run(t, installed, 0, "restore", backup)
 	installed.Serve()
@@ -104,21 +105,21 @@ func TestAClusterHoldsEverythingCanBeRestoredAndStopsFanOutWhenAnyMasterIsFull(t
 	for index, node := range cluster.Nodes {
 		client := setup.Client(t, node.Address)
 		// Nearly full but still writable, so that only the check of memory can stop fan-out.
-		must(t, client.SetRange(t.Context(), ballast[index], 100<<20, "x").Err())
+		expect.NoError(t, client.SetRange(t.Context(), ballast[index], 100<<20, "x").Err())
 		var used int
 		_, err := fmt.Sscan(client.InfoMap(t.Context(), "memory").Item("Memory", "used_memory"), &used)
-		must(t, err)
-		must(t, client.ConfigSet(t.Context(), "maxmemory", fmt.Sprint(used+5<<20)).Err())
+		expect.NoError(t, err)
+		expect.NoError(t, client.ConfigSet(t.Context(), "maxmemory", fmt.Sprint(used+5<<20)).Err())
 		harness.Eventually(t, "fan-out to stop", func() bool {
 			installed.Must(http.StatusAccepted, "POST /v1/events", anEvent, "repeated", "globex")
 			return installed.Call("GET /readyz", "").Status != http.StatusOK
 		})
 		awaitAnswer(t, installed.API, "GET /readyz", "% of Redis's maxmemory")
-		must(t, client.Del(t.Context(), ballast[index]).Err())
+		expect.NoError(t, client.Del(t.Context(), ballast[index]).Err())
 		awaitAnswer(t, installed.API, "GET /readyz", "ok\n")
 	}
 	installed.Must(http.StatusAccepted, "POST /v1/events", anEvent, "last", "globex")
-	contains(t, string(receiver.AwaitAccepted(2)[1].Body), `"last"`)
+	expect.Contains(t, string(receiver.AwaitAccepted(2)[1].Body), `"last"`)
 }
 
 // ballast has a key for each third of the slots.

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -29,7 +30,7 @@ func TestAPartnerLooksAfterAnEndpoint(t *testing.T) {
 	first, id := made.find(t, shownSecret), strings.TrimPrefix(made.Path, "/portal/endpoints/")
 	partner.get(made.Path).lacks(t, first)
 	rotated := partner.post(made.Path+"/rotate").find(t, shownSecret)
-	equal(t, "the secret is another", rotated != first && strings.HasPrefix(rotated, "whsec_"), true)
+	expect.Equal(t, "the secret is another", rotated != first && strings.HasPrefix(rotated, "whsec_"), true)
 	partner.get(made.Path).lacks(t, rotated)
 
 	// Saving the form as it is shown keeps what it hides, and what it does not have.
@@ -44,13 +45,13 @@ func TestAPartnerLooksAfterAnEndpoint(t *testing.T) {
 	form.lacks(t, "Basic credentials")
 	sent := partner.post(made.Path+"/test", "type", "inventory.adjusted").has(t, "on its way", "MUG-BLUE")
 	request := receiver.Await(1)[0]
-	equal(t, "headers", request.Header.Get("X-Token")+" "+request.Header.Get("Authorization"), "a-token-that-is-long-enough Bearer t")
+	expect.Equal(t, "headers", request.Header.Get("X-Token")+" "+request.Header.Get("Authorization"), "a-token-that-is-long-enough Bearer t")
 	harness.Eventually(t, "the attempt", func() bool { return strings.Contains(partner.get(sent.Path).Body, "HTTP 200") })
 	partner.post(sent.Path + "/redeliver")
 	again := receiver.Await(2)[1]
 	harness.Eventually(t, "the redelivery", func() bool { return strings.Contains(partner.get(sent.Path).Body, "Attempt 2") })
-	equal(t, "the body that is shown", partner.get(sent.Path).find(t, `id="exact-body" hidden>([^<]+)<`), string(again.Body))
-	equal(t, "a search for the delivery", partner.get("/portal/search?q=+"+again.Get("id")).Path, sent.Path)
+	expect.Equal(t, "the body that is shown", partner.get(sent.Path).find(t, `id="exact-body" hidden>([^<]+)<`), string(again.Body))
+	expect.Equal(t, "a search for the delivery", partner.get("/portal/search?q=+"+again.Get("id")).Path, sent.Path)
 
 	partner.get(made.Path+"?status=succeeded&type=inventory.adjusted&since=2020-01-01T00:00").has(t, "HTTP 200")
 	partner.get(made.Path+"?until=2020-01-01T00:00").has(t, "No delivery matches")
@@ -59,9 +60,9 @@ func TestAPartnerLooksAfterAnEndpoint(t *testing.T) {
 	partner.post(made.Path+"/resume").has(t, "Active", "Pause")
 
 	const emails = "alerts.on_failure.contact_emails"
-	equal(t, "a bad address", errorAt(t, partner.post("/portal/alerts", emails, "a@example.com, b"), emails), "Entry 2 is not an email address.")
+	expect.Equal(t, "a bad address", errorAt(t, partner.post("/portal/alerts", emails, "a@example.com, b"), emails), "Entry 2 is not an email address.")
 	partner.post("/portal/alerts", emails, "a@example.com; b@example.com", "alerts.on_deactivation.contact_mobiles", "+1 500 555 0006").has(t, "saved")
-	equal(t, "the alerts", installed.Must(200, "GET /v1/partners/acme", "").Get("alerts"),
+	expect.Equal(t, "the alerts", installed.Must(200, "GET /v1/partners/acme", "").Get("alerts"),
 		`{"on_failure":{"contact_emails":["a@example.com","b@example.com"],"email_notification_name":"ours"},"on_deactivation":{"contact_mobiles":["+15005550006"]}}`)
 
 	installed.Must(200, "PATCH /v1/webhook_endpoints/"+id, `{"auth": null, "url": "https://user:password@127.0.0.1:1/"}`)
@@ -79,13 +80,13 @@ func TestAnOperatorKeepsTheRegistry(t *testing.T) {
 	operator := signedIn(t, installed.URL, harness.OperatorKey)
 	empty, _ := operator.crawl("/console/")
 	for path, shown := range empty {
-		equal(t, path+" in an empty installation", shown.Status, 200)
+		expect.Equal(t, path+" in an empty installation", shown.Status, 200)
 	}
 
 	errorAt(t, operator.post("/console/profiles/new", "definition", "name: ["), "definition")
 	operator.post("/console/profiles/new", "definition", operator.get("/console/profiles/new").find(t, `placeholder="(name: [^"]+)"`)).has(t, "The profile is added")
 	errorAt(t, operator.post("/console/new-partner", "id", "new", "policy", `{"timeout": "1h"}`), "policy")
-	equal(t, "a partner's page", operator.post("/console/new-partner", "id", "new", "profile", "example").Path, "/console/partners/new")
+	expect.Equal(t, "a partner's page", operator.post("/console/new-partner", "id", "new", "profile", "example").Path, "/console/partners/new")
 	operator.post("/console/partners/new/edit", "name", "Newco", "profile", "fgai").has(t, "Newco", "fgai")
 	operator.get("/console/partners?contains=NEWC").has(t, "Newco")
 	operator.get("/console/partners?contains=old").has(t, "No partner matches")
@@ -117,11 +118,11 @@ func TestAnOperatorKeepsTheRegistry(t *testing.T) {
 	operator.post(made.Path+"/approve", "requested_at", first).has(t, "Nothing was decided")
 	refused := operator.post(made.Path+"/reject", "requested_at", first).has(t, "Nothing was decided", "/second")
 	operator.post(refused.Path, "requested_at", refused.find(t, shownChange)).has(t, "The URL is rejected")
-	equal(t, "the URL", installed.Must(200, "GET "+api, "").Get("url"), "https://127.0.0.1:1/old")
+	expect.Equal(t, "the URL", installed.Must(200, "GET "+api, "").Get("url"), "https://127.0.0.1:1/old")
 
 	newVisitor(t, installed.URL).get(operator.post("/console/partners/new/portal-link").find(t, shownSecret)).has(t, "Newco")
 	operator.post("/console/keys/"+strings.Split(key, ".")[0]+"/revoke").has(t, "No keys yet")
-	equal(t, "the revoked key's sign-in", partner.isIn("/portal"), false)
+	expect.Equal(t, "the revoked key's sign-in", partner.isIn("/portal"), false)
 	operator.post("/console/partners/new/delete").has(t, "No partners yet")
 }
 
@@ -147,7 +148,7 @@ func TestTheOverviewAndTheSearchCoverEveryProcess(t *testing.T) {
 		overview = installed.Must(200, "GET /v1/overview", "")
 		return overview.Get("now.succeeded_per_second") != "0" && overview.Get("now.dead_lettered_per_second") != "0" && overview.Get("attention.endpoints.1.waiting") == "2"
 	})
-	equal(t, "the worst first", overview.Get("attention.total")+overview.Get("attention.endpoints.0.endpoint_id")+overview.Get("attention.endpoints.1.endpoint_id"), "2"+gone.ID+failing.ID)
+	expect.Equal(t, "the worst first", overview.Get("attention.total")+overview.Get("attention.endpoints.0.endpoint_id")+overview.Get("attention.endpoints.1.endpoint_id"), "2"+gone.ID+failing.ID)
 
 	operator := signedIn(t, installed.URL, harness.OperatorKey)
 	operator.get("/console/search?q=SO-2").has(t, "e1</a> holds the lane", "not about this document", "The endpoint is disabled")
@@ -156,5 +157,5 @@ func TestTheOverviewAndTheSearchCoverEveryProcess(t *testing.T) {
 		return strings.Contains(operator.get("/console/search?q=lost").Body, "no endpoint subscribed")
 	})
 	operator.get("/console/dead-letters").has(t, "1 failed", "Rejected", "HTTP 410")
-	equal(t, "a search for an endpoint", operator.get("/console/search?q="+gone.ID).Path, "/console/endpoints/"+gone.ID)
+	expect.Equal(t, "a search for an endpoint", operator.get("/console/search?q="+gone.ID).Path, "/console/endpoints/"+gone.ID)
 }

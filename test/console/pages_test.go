@@ -12,6 +12,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -71,7 +72,7 @@ func TestOnEveryPage(t *testing.T) {
 		}{{consolePages, 40}, {portalPages, 15}} {
 			marked := 0
 			for path, shown := range crawled.pages {
-				equal(t, path, shown.Status, 200)
+				expect.Equal(t, path, shown.Status, 200)
 				if policy := shown.Header.Get("Content-Security-Policy"); !strings.HasPrefix(policy, "default-src 'none'") || strings.Contains(policy, "unsafe") {
 					t.Errorf("%s has the policy %q", path, policy)
 				}
@@ -79,8 +80,8 @@ func TestOnEveryPage(t *testing.T) {
 					continue
 				}
 				shown.lacks(t, "<xss", "ZgotmplZ", "<no value>", "%!", victimKey)
-				equal(t, path+" has inline code", inlineCode.FindString(shown.Body), "")
-				equal(t, path+" may be kept", shown.Header.Get("Cache-Control"), "no-store")
+				expect.Equal(t, path+" has inline code", inlineCode.FindString(shown.Body), "")
+				expect.Equal(t, path+" may be kept", shown.Header.Get("Cache-Control"), "no-store")
 				if _, main, _ := strings.Cut(shown.Body, "<main"); strings.Contains(main, "&lt;xss") {
 					marked++
 				}
@@ -114,30 +115,30 @@ func TestOnEveryPage(t *testing.T) {
 					shown.lacks(t, "victim")
 				}
 				if _, victims := portalPages[path]; victims && !strings.Contains(path, "/search") {
-					equal(t, path, shown.Status, 404)
+					expect.Equal(t, path, shown.Status, 404)
 				}
 			}
 		}
 		for _, path := range portalPosts {
 			if !ownsNothing(path) {
-				equal(t, "POST "+path, other.post(path, "types", "*").Status, 404)
+				expect.Equal(t, "POST "+path, other.post(path, "types", "*").Status, 404)
 			}
 		}
 		for _, path := range consolePosts {
-			equal(t, "POST "+path, strings.HasPrefix(other.post(path).Path, "/console/sign-in"), true)
+			expect.Equal(t, "POST "+path, strings.HasPrefix(other.post(path).Path, "/console/sign-in"), true)
 		}
-		equal(t, "enough pages were tried", tried > 50, true)
+		expect.Equal(t, "enough pages were tried", tried > 50, true)
 	})
 
 	t.Run("a form from another origin is refused", func(t *testing.T) {
-		equal(t, "enough forms were found", len(consolePosts) > 30 && len(portalPosts) > 10, true)
+		expect.Equal(t, "enough forms were found", len(consolePosts) > 30 && len(portalPosts) > 10, true)
 		for _, header := range []http.Header{{"Origin": {"http://127.0.0.1:1"}}, {"Origin": {"null"}}, {"Sec-Fetch-Site": {"cross-site"}}, {"Sec-Fetch-Site": {"same-site"}}} {
 			operator.t, victim.t, operator.header, victim.header = t, t, header, header
 			for _, path := range slices.Compact(slices.Sorted(slices.Values(append(consolePosts, "/console/sign-in")))) {
-				equal(t, path, operator.post(path, "key", harness.OperatorKey).Status, 403)
+				expect.Equal(t, path, operator.post(path, "key", harness.OperatorKey).Status, 403)
 			}
 			for _, path := range slices.Compact(slices.Sorted(slices.Values(portalPosts))) {
-				equal(t, path, victim.post(path).Status, 403)
+				expect.Equal(t, path, victim.post(path).Status, 403)
 			}
 		}
 	})
@@ -150,5 +151,5 @@ func TestOnEveryPage(t *testing.T) {
 			}
 		}
 	})
-	equal(t, "the audit log", installed.Must(200, "GET /v1/audit_log?limit=100", "").Body, audit)
+	expect.Equal(t, "the audit log", installed.Must(200, "GET /v1/audit_log?limit=100", "").Body, audit)
 }

@@ -151,10 +151,3 @@ func (v *visitor) crawl(queue ...string) (pages map[string]page, posts []string)
 	}
 	return pages, posts
 }
-
-func equal[T comparable](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("%s: got %v, want %v", what, got, want)
-	}
-}

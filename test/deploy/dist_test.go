@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -21,12 +22,12 @@ func runDemo(t *testing.T, binary string) {
 func TestGoInstallFromACloneRunsTheDemo(t *testing.T) {
 	stack.Require(t, "git", "git")
 	root, err := filepath.Abs(harness.Root())
-	must(t, err)
+	expect.NoError(t, err)
 	clone, installed := t.TempDir(), t.TempDir()
 	output(t, clone, "git", "clone", "--quiet", "--depth=1", "file://"+root, ".")
 	// These two settings are those of a release, so that Go compiles the packages once for both tests.
 	output(t, clone, "env", "GOBIN="+installed, "CGO_ENABLED=0", "GOFLAGS=-trimpath", "go", "install", "./cmd/waybill")
-	must(t, os.RemoveAll(clone))
+	expect.NoError(t, os.RemoveAll(clone))
 	runDemo(t, filepath.Join(installed, "waybill"))
 }
 
@@ -92,7 +93,7 @@ func checkUnit(t *testing.T, root string) {
 		filepath.Join(root, "etc/waybill/operator-key"):   harness.OperatorKey + "\n",
 		filepath.Join(root, "etc/waybill/encryption-key"): "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=\n",
 	} {
-		must(t, os.WriteFile(path, []byte(content), 0o600))
+		expect.NoError(t, os.WriteFile(path, []byte(content), 0o600))
 	}
 	if apply := harness.Launch(t, nil, "topics", "apply", "--config", settings); apply.Wait() != 0 {
 		t.Fatal("topics apply failed")

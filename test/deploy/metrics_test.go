@@ -11,6 +11,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -21,7 +22,7 @@ type rule struct {
 
 func rules(t *testing.T) []rule {
 	var file struct{ Groups []struct{ Rules []rule } }
-	must(t, yaml.Unmarshal([]byte(read(t, harness.Root(), "deploy/prometheus/rules.yaml")), &file))
+	expect.NoError(t, yaml.Unmarshal([]byte(read(t, harness.Root(), "deploy/prometheus/rules.yaml")), &file))
 	return file.Groups[0].Rules
 }
 
@@ -29,7 +30,7 @@ func dashboardQueries(t *testing.T) (queries []string) {
 	var dashboard struct {
 		Panels []struct{ Targets []struct{ Expr string } }
 	}
-	must(t, json.Unmarshal([]byte(read(t, harness.Root(), "deploy/grafana/dashboard.json")), &dashboard))
+	expect.NoError(t, json.Unmarshal([]byte(read(t, harness.Root(), "deploy/grafana/dashboard.json")), &dashboard))
 	for _, panel := range dashboard.Panels {
 		for _, target := range panel.Targets {
 			queries = append(queries, target.Expr)

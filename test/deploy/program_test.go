@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -44,9 +45,9 @@ func runUntil(t *testing.T, text string, arguments ...string) {
 	command := exec.CommandContext(ctx, arguments[0], arguments[1:]...)
 	command.Dir, command.Env = t.TempDir(), []string{}
 	pipe, err := command.StdoutPipe()
-	must(t, err)
+	expect.NoError(t, err)
 	command.Stderr = command.Stdout
-	must(t, command.Start())
+	expect.NoError(t, command.Start())
 	var printed strings.Builder
 	for lines := bufio.NewScanner(pipe); !strings.Contains(printed.String(), text) && lines.Scan(); {
 		printed.WriteString(lines.Text() + "\n")

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -27,7 +28,7 @@ func TestEveryQueryOfTheDashboardGetsAnAnswerFromPrometheus(t *testing.T) {
 	stack.Require(t, "prometheus", "prometheus")
 	installed := serveAll(t)
 	rulesPath, err := filepath.Abs(filepath.Join(harness.Root(), "deploy/prometheus/rules.yaml"))
-	must(t, err)
+	expect.NoError(t, err)
 	configuration := harness.WriteFile(t, "prometheus.yml", replace(t, read(t, harness.Root(), "deploy/prometheus/prometheus.yml"),
 		"waybill:8080", strings.TrimPrefix(installed.URL, "http://"), "15s", "1s", "rules.yaml", rulesPath))
 	server := stack.Own(t, stack.Program(func(directory string, port int) []string {

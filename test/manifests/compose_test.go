@@ -14,6 +14,7 @@ import (
 	"github.com/compose-spec/compose-go/v2/loader"
 	"github.com/compose-spec/compose-go/v2/types"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -21,11 +22,11 @@ import (
 func loadCompose(t *testing.T, profiles ...string) *types.Project {
 	t.Helper()
 	root, err := filepath.Abs(harness.Root())
-	must(t, err)
+	expect.NoError(t, err)
 	project, err := loader.LoadWithContext(t.Context(), types.ConfigDetails{
 		WorkingDir: root, ConfigFiles: types.ToConfigFiles([]string{filepath.Join(root, "docker-compose.yml")}), Environment: types.Mapping{},
 	}, loader.WithProfiles(profiles))
-	must(t, err)
+	expect.NoError(t, err)
 	return project
 }
 
@@ -46,12 +47,12 @@ func TestComposeNamesRealFilesAndPublishesOnlyOnLoopback(t *testing.T) {
 		for _, volume := range service.Volumes {
 			if volume.Type == types.VolumeTypeBind {
 				_, err := os.Stat(volume.Source)
-				must(t, err)
+				expect.NoError(t, err)
 			}
 		}
 		if service.Build != nil {
 			_, err := os.Stat(filepath.Join(service.Build.Context, service.Build.Dockerfile))
-			must(t, err)
+			expect.NoError(t, err)
 		}
 	}
 }
@@ -59,7 +60,7 @@ func TestComposeNamesRealFilesAndPublishesOnlyOnLoopback(t *testing.T) {
 // startKafka turns variables into properties as the image does. It returns where kafka:29092 is here.
 func startKafka(t *testing.T, service types.ServiceConfig) string {
 	hostPort, err := stack.FreePort()
-	must(t, err)
+	expect.NoError(t, err)
 	host := fmt.Sprint("127.0.0.1:", hostPort)
 	return stack.Own(t, func(directory string, port int) (*stack.Server, error) {
 		return stack.NewKafkaWith(directory, port, func(controller string) string {

@@ -14,6 +14,7 @@ import (
 	"github.com/moby/buildkit/frontend/dockerfile/instructions"
 	"github.com/moby/buildkit/frontend/dockerfile/parser"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -27,10 +28,10 @@ type image struct {
 func readImage(t *testing.T) image {
 	t.Helper()
 	file, err := os.Open(filepath.Join(harness.Root(), "deploy/Dockerfile"))
-	must(t, err)
+	expect.NoError(t, err)
 	defer file.Close()
 	parsed, err := parser.Parse(file)
-	must(t, err)
+	expect.NoError(t, err)
 	stages, _, err := instructions.Parse(parsed.AST, nil)
 	if err != nil || len(stages) != 2 || len(parsed.Warnings) > 0 {
 		t.Fatalf("%d stages, %v, %v", len(stages), parsed.Warnings, err)
@@ -60,7 +61,7 @@ func TestTheDockerfileBuildsAStaticBinaryFromWhatItCopies(t *testing.T) {
 		t.Fatalf("the image runs %q as %q", described.entryPoint, described.user)
 	}
 	ignored, err := os.ReadFile(filepath.Join(harness.Root(), "deploy/Dockerfile.dockerignore"))
-	must(t, err)
+	expect.NoError(t, err)
 	run := func(arguments ...string) string {
 		command := exec.CommandContext(t.Context(), arguments[0], arguments[1:]...)
 		command.Dir, command.Env = work, append(os.Environ(), "TARGETOS="+runtime.GOOS, "TARGETARCH="+runtime.GOARCH)
@@ -71,7 +72,7 @@ func TestTheDockerfileBuildsAStaticBinaryFromWhatItCopies(t *testing.T) {
 		return string(printed)
 	}
 	root, err := filepath.Abs(harness.Root())
-	must(t, err)
+	expect.NoError(t, err)
 	for _, command := range described.build.Commands {
 		switch command := command.(type) {
 		case *instructions.CopyCommand:
@@ -92,7 +93,7 @@ func TestTheDockerfileBuildsAStaticBinaryFromWhatItCopies(t *testing.T) {
 			if source, ours := strings.CutPrefix(copied.SourcePaths[0], "/source/"); ours {
 				built[copied.DestPath] = filepath.Join(work, source)
 				_, err := os.Stat(built[copied.DestPath])
-				must(t, err)
+				expect.NoError(t, err)
 			}
 		}
 	}

@@ -20,6 +20,7 @@ import (
 	"sigs.k8s.io/kustomize/api/krusty"
 	"sigs.k8s.io/kustomize/kyaml/filesys"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -27,13 +28,13 @@ import (
 // buildObjects refuses unknown fields, as the API server does.
 func buildObjects(t *testing.T) (objects []runtime.Object) {
 	built, err := krusty.MakeKustomizer(krusty.MakeDefaultOptions()).Run(filesys.MakeFsOnDisk(), filepath.Join(harness.Root(), "deploy/kubernetes"))
-	must(t, err)
+	expect.NoError(t, err)
 	scheme, groups := runtime.NewScheme(), runtime.NewSchemeBuilder(apps.AddToScheme, batch.AddToScheme, core.AddToScheme, policy.AddToScheme)
-	must(t, groups.AddToScheme(scheme))
+	expect.NoError(t, groups.AddToScheme(scheme))
 	decoder := serializer.NewCodecFactory(scheme, serializer.EnableStrict).UniversalDeserializer()
 	for _, resource := range built.Resources() {
 		object, _, err := decoder.Decode([]byte(resource.MustYaml()), nil, nil)
-		must(t, err)
+		expect.NoError(t, err)
 		objects = append(objects, object)
 	}
 	return objects
@@ -73,7 +74,7 @@ func TestTheSettingsOfKubernetesDeliverAndTheProbesPass(t *testing.T) {
 	for name, content := range map[string]string{
 		"operator-key": harness.OperatorKey, "encryption-key": "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=", "redis-url": "redis://" + stack.RedisAddress(t),
 	} {
-		must(t, os.WriteFile(filepath.Join(secrets, name), []byte(content+"\n"), 0o600))
+		expect.NoError(t, os.WriteFile(filepath.Join(secrets, name), []byte(content+"\n"), 0o600))
 	}
 	of := func(pod core.PodTemplateSpec) container {
 		described := pod.Spec.Containers[0]

@@ -17,13 +17,6 @@ import (
 
 func TestMain(m *testing.M) { harness.Main(m) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // container runs a command with the image's variables and its own. The places turn the
 // container's addresses and directories into this machine's, and nothing else is changed.
 type container struct {

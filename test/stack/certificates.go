@@ -13,6 +13,8 @@ import (
 	"path/filepath"
 	"testing"
 	"time"
+
+	"github.com/waybill-hq/waybill/test/expect"
 )
 
 // Authority is a private certificate authority that lasts as long as one test.
@@ -47,7 +49,7 @@ func (a *Authority) Issue(name string) Identity {
 		KeyUsage: x509.KeyUsageDigitalSignature, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 	})
 	encoded, err := x509.MarshalPKCS8PrivateKey(key)
-	must(a.t, err)
+	expect.NoError(a.t, err)
 	return Identity{a.write("CERTIFICATE", certificate.Raw), a.write("PRIVATE KEY", encoded)}
 }
 
@@ -56,7 +58,7 @@ func (a *Authority) Client(name string) *tls.Config {
 	a.t.Helper()
 	identity := a.Issue(name)
 	pair, err := tls.LoadX509KeyPair(identity.CertificateFile, identity.KeyFile)
-	must(a.t, err)
+	expect.NoError(a.t, err)
 	roots := x509.NewCertPool()
 	roots.AddCert(a.certificate)
 	return &tls.Config{RootCAs: roots, Certificates: []tls.Certificate{pair}}
@@ -65,21 +67,21 @@ func (a *Authority) Client(name string) *tls.Config {
 // sign lets the first certificate sign itself.
 func (a *Authority) sign(template *x509.Certificate) (*x509.Certificate, *ecdsa.PrivateKey) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(a.t, err)
+	expect.NoError(a.t, err)
 	template.NotBefore, template.NotAfter = time.Now().Add(-time.Hour), time.Now().Add(24*time.Hour)
 	parent, signer := a.certificate, a.key
 	if parent == nil {
 		parent, signer = template, key
 	}
 	encoded, err := x509.CreateCertificate(rand.Reader, template, parent, &key.PublicKey, signer)
-	must(a.t, err)
+	expect.NoError(a.t, err)
 	certificate, err := x509.ParseCertificate(encoded)
-	must(a.t, err)
+	expect.NoError(a.t, err)
 	return certificate, key
 }
 
 func (a *Authority) write(kind string, content []byte) string {
 	path := filepath.Join(a.t.TempDir(), "content.pem")
-	must(a.t, os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: content}), 0o600))
+	expect.NoError(a.t, os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: content}), 0o600))
 	return path
 }

@@ -13,6 +13,8 @@ import (
 	"testing"
 
 	"github.com/gofrs/flock"
+
+	"github.com/waybill-hq/waybill/test/expect"
 )
 
 const kafkaVersion = "4.4.0"
@@ -35,7 +37,7 @@ func Install() error {
 // Require fails the test unless a program is on the PATH, or can be installed in the way of Install.
 func Require(t testing.TB, program, debianPackage string) {
 	t.Helper()
-	must(t, requireProgram(program, debianPackage))
+	expect.NoError(t, requireProgram(program, debianPackage))
 }
 
 func requireProgram(program, debianPackage string) error {

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/waybill-hq/waybill/test/expect"
 )
 
 // PlainUser and PlainPassword are the one login of a SecureKafka for SASL PLAIN. Users for SCRAM are made through its API.
@@ -44,11 +46,11 @@ func OwnSecureKafka(t testing.TB, authority *Authority) *SecureKafka {
 	t.Helper()
 	identity := authority.Issue("kafka")
 	key, err := os.ReadFile(identity.KeyFile)
-	must(t, err)
+	expect.NoError(t, err)
 	certificate, err := os.ReadFile(identity.CertificateFile)
-	must(t, err)
+	expect.NoError(t, err)
 	keyStore := filepath.Join(t.TempDir(), "kafka.pem")
-	must(t, os.WriteFile(keyStore, slices.Concat(key, certificate), 0o600))
+	expect.NoError(t, os.WriteFile(keyStore, slices.Concat(key, certificate), 0o600))
 
 	kafka := &SecureKafka{}
 	kafka.Server = Own(t, func(directory string, port int) (*Server, error) {

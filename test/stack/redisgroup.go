@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+
+	"github.com/waybill-hq/waybill/test/expect"
 )
 
 const (
@@ -56,7 +58,7 @@ func (s RedisSetup) nodeLines() string {
 // own writes a file of configuration, in which a server records its role for its next start.
 func (s RedisSetup) own(t testing.TB, lines string, sentinel bool) *Server {
 	t.Helper()
-	must(t, requireProgram("redis-server", "redis-server"))
+	expect.NoError(t, requireProgram("redis-server", "redis-server"))
 	return Own(t, func(directory string, port int) (*Server, error) {
 		if err := prepare(directory, port); err != nil {
 			return nil, err
@@ -126,7 +128,7 @@ func (g *Sentinels) Environment() []string {
 func (g *Sentinels) Master() *Server {
 	g.t.Helper()
 	place, err := g.clients[0].Do(g.t.Context(), "sentinel", "get-master-addr-by-name", MasterName).StringSlice()
-	must(g.t, err)
+	expect.NoError(g.t, err)
 	if strings.Join(place, ":") == g.Nodes[0].Address {
 		return g.Nodes[0]
 	}
@@ -144,13 +146,13 @@ func (s RedisSetup) OwnCluster(t testing.TB) *RedisCluster {
 	var clients []*redis.Client
 	for index := range size {
 		busPort, err := FreePort()
-		must(t, err)
+		expect.NoError(t, err)
 		node := s.own(t, s.nodeLines()+fmt.Sprintf("cluster-enabled yes\ncluster-port %d\ncluster-announce-ip 127.0.0.1\n", busPort), false)
 		client := s.Client(t, node.Address)
-		must(t, client.ClusterAddSlotsRange(t.Context(), index*clusterSlots/size, (index+1)*clusterSlots/size-1).Err())
+		expect.NoError(t, client.ClusterAddSlotsRange(t.Context(), index*clusterSlots/size, (index+1)*clusterSlots/size-1).Err())
 		host, port, _ := net.SplitHostPort(node.Address)
 		for _, earlier := range clients {
-			must(t, earlier.Do(t.Context(), "cluster", "meet", host, port, strconv.Itoa(busPort)).Err())
+			expect.NoError(t, earlier.Do(t.Context(), "cluster", "meet", host, port, strconv.Itoa(busPort)).Err())
 		}
 		cluster.Nodes, clients = append(cluster.Nodes, node), append(clients, client)
 	}
@@ -183,12 +185,5 @@ func awaitReply(t testing.TB, client *redis.Client, part string, command ...any)
 		if time.Now().After(deadline) {
 			t.Fatalf("%v never answered %q: %v, %v", command, part, reply, err)
 		}
-	}
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }
