@@ -4,6 +4,7 @@ package registry
 
 import (
 	"context"
+	_ "embed"
 	"errors"
 	"fmt"
 	"strconv"
@@ -52,6 +53,9 @@ func (r *Registry) keys() []string {
 	return []string{r.key("marker"), r.key("objects"), r.key("changes")}
 }
 
+//go:embed objects.lua
+var objectsSource string
+
 var installScript = redis.NewScript(`
 if ARGV[1] == 'create' and redis.call('EXISTS', KEYS[1]) == 0 then
   redis.call('HSET', KEYS[1], 'format', ARGV[2], 'deliveries_topic', ARGV[3], 'version', '1')
@@ -85,17 +89,12 @@ func newerFormat(stored string) error {
 }
 
 // All is read again after a restore, and when a version below the caller's shows that Redis lost writes.
-var changesScript = redis.NewScript(`
+var changesScript = redis.NewScript(objectsSource + `
 local marker = redis.call('HMGET', KEYS[1], 'version', 'restored')
 if not marker[1] then return false end
 local since, restored = ARGV[1], marker[2] or ''
 if tonumber(marker[1]) < tonumber(since) or restored ~= ARGV[2] then since = '0' end
-local reply = {marker[1], restored}
-for _, field in ipairs(redis.call('ZRANGEBYSCORE', KEYS[3], '(' .. since, '+inf')) do
-  reply[#reply + 1] = field
-  reply[#reply + 1] = redis.call('HGET', KEYS[2], field) or ''
-end
-return reply`)
+return withRecords({marker[1], restored}, redis.call('ZRANGEBYSCORE', KEYS[3], '(' .. since, '+inf'))`)
 
 // Sync makes the copy show every change that was complete when it was called. It reads only what changed.
 func (r *Registry) Sync(ctx context.Context) error {

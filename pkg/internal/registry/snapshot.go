@@ -93,14 +93,9 @@ type Snapshot struct {
 // Lost says whether the marker is missing, which stops every process.
 func (s Snapshot) Lost() bool { return s.Version == 0 }
 
-var snapshotScript = redis.NewScript(`
+var snapshotScript = redis.NewScript(objectsSource + `
 local marker = redis.call('HMGET', KEYS[1], 'format', 'version', 'deliveries_topic')
-local reply = {marker[1] or ARGV[1], marker[2] or '0', marker[3] or ''}
-for _, field in ipairs(redis.call('ZRANGE', KEYS[3], 0, -1)) do
-  reply[#reply + 1] = field
-  reply[#reply + 1] = redis.call('HGET', KEYS[2], field) or ''
-end
-return reply`)
+return withRecords({marker[1] or ARGV[1], marker[2] or '0', marker[3] or ''}, redis.call('ZRANGE', KEYS[3], 0, -1))`)
 
 // Snapshot reads whatever Redis has, even without the marker.
 func (r *Registry) Snapshot(ctx context.Context) (Snapshot, error) {
@@ -118,22 +113,14 @@ func (r *Registry) Snapshot(ctx context.Context) (Snapshot, error) {
 // ErrChanged means that the registry is no longer as a snapshot showed it.
 var ErrChanged = errors.New("the registry changed meanwhile")
 
-// The version follows the clock, as in updateScript, and so differs from any that a running process holds.
-var restoreScript = redis.NewScript(`
+// The new version differs from any that a running process holds.
+var restoreScript = redis.NewScript(objectsSource + `
 local current = redis.call('HGET', KEYS[1], 'version')
 if (current or '0') ~= ARGV[1] then return 0 end
-local time = redis.call('TIME')
 local latest = redis.call('ZREVRANGE', KEYS[3], 0, 0, 'WITHSCORES')[2]
-local version = string.format('%.0f', math.max(tonumber(current or latest or '0') + 1, time[1] * 1000 + math.floor(time[2] / 1000)))
+local version = versionAfter(current or latest or '0')
 redis.call('XADD', KEYS[4], '*', 'entry', ARGV[4])
-for index = 5, #ARGV, 2 do
-  if ARGV[index + 1] == '' then
-    redis.call('HDEL', KEYS[2], ARGV[index])
-  else
-    redis.call('HSET', KEYS[2], ARGV[index], ARGV[index + 1])
-  end
-  redis.call('ZADD', KEYS[3], version, ARGV[index])
-end
+store(5, version)
 redis.call('HSET', KEYS[1], 'format', ARGV[2], 'deliveries_topic', ARGV[3], 'version', version, 'restored', version)
 return 1`)
 

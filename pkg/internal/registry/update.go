@@ -32,24 +32,15 @@ type Change struct {
 	err   error
 }
 
-// The receipt lets a script that go-redis sent twice recognise itself. The version
-// follows the clock, so that one is not used again after Redis has lost a write.
-var updateScript = redis.NewScript(`
+// The receipt lets a script that go-redis sent twice recognise itself.
+var updateScript = redis.NewScript(objectsSource + `
 if redis.call('EXISTS', KEYS[4]) == 1 then return 1 end
 local current = redis.call('HGET', KEYS[1], 'version')
 if current ~= ARGV[1] then return 0 end
-local time = redis.call('TIME')
-local version = string.format('%.0f', math.max(tonumber(current) + 1, time[1] * 1000 + math.floor(time[2] / 1000)))
+local version = versionAfter(current)
 redis.call('SET', KEYS[4], '1', 'EX', 120)
 redis.call('XADD', KEYS[5], 'MAXLEN', '~', '` + strconv.Itoa(MaxAuditEntries) + `', '*', 'entry', ARGV[2])
-for index = 3, #ARGV, 2 do
-  if ARGV[index + 1] == '' then
-    redis.call('HDEL', KEYS[2], ARGV[index])
-  else
-    redis.call('HSET', KEYS[2], ARGV[index], ARGV[index + 1])
-  end
-  redis.call('ZADD', KEYS[3], version, ARGV[index])
-end
+store(3, version)
 redis.call('HSET', KEYS[1], 'version', version)
 return 1`)
 
