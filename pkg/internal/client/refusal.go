@@ -14,6 +14,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 // Limits on repeating a request.
@@ -60,10 +61,8 @@ func (c Client) callPatiently(ctx context.Context, method, path, body string) ([
 		if !passing || try == maxTries {
 			return answer, err
 		}
-		select {
-		case <-ctx.Done():
+		if !wait.For(ctx, min(max(pause, firstPause<<(try-1)), maxPause)) {
 			return nil, ctx.Err()
-		case <-time.After(min(max(pause, firstPause<<(try-1)), maxPause)):
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 	"github.com/waybill-hq/waybill/pkg/verify"
 )
 
@@ -76,10 +77,7 @@ func (i *Inspector) ServeHTTP(writer http.ResponseWriter, request *http.Request)
 	i.Report(seen)
 	i.mutex.Unlock()
 
-	select {
-	case <-request.Context().Done():
-	case <-time.After(i.Trouble.Delay):
-	}
+	wait.For(request.Context(), i.Trouble.Delay)
 	if seen.Reason != "" {
 		http.Error(writer, seen.Reason, seen.Status)
 	}

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/redis/go-redis/v9"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
@@ -29,8 +30,8 @@ type Registry struct {
 	prefix  names.Prefix
 	keyring secret.Keyring
 
-	// syncing and updating admit one caller each. They are channels so that a waiter can give up.
-	syncing, updating chan struct{}
+	// syncing and updating admit one caller each. They are no mutexes, so that a waiter can give up.
+	syncing, updating *semaphore.Weighted
 	// restored names the restore that the copy comes from, if any. It belongs to whoever is syncing.
 	restored string
 
@@ -42,7 +43,7 @@ type Registry struct {
 func New(client redis.UniversalClient, prefix names.Prefix, keyring secret.Keyring) *Registry {
 	return &Registry{
 		client: client, prefix: prefix, keyring: keyring, cache: newCache(keyring),
-		syncing: make(chan struct{}, 1), updating: make(chan struct{}, 1),
+		syncing: semaphore.NewWeighted(1), updating: semaphore.NewWeighted(1),
 	}
 }
 
@@ -102,11 +103,10 @@ func (r *Registry) Sync(ctx context.Context) error {
 	if err != nil || version == r.Version() {
 		return readError(err)
 	}
-	release, err := acquire(ctx, r.syncing)
-	if err != nil {
+	if err := r.syncing.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer release()
+	defer r.syncing.Release(1)
 	reply, err := changesScript.Run(ctx, r.client, r.keys(), r.Version(), r.restored).StringSlice()
 	if err != nil {
 		return readError(err)
@@ -131,13 +131,4 @@ func readError(err error) error {
 		return ErrLost
 	}
 	return fmt.Errorf("reading the registry from Redis: %w", err)
-}
-
-func acquire(ctx context.Context, slot chan struct{}) (release func(), _ error) {
-	select {
-	case slot <- struct{}{}:
-		return func() { <-slot }, nil
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
 }

@@ -47,11 +47,10 @@ return 1`)
 // Update calls decide on a fresh copy, and makes its writes together if nothing else has changed
 // meanwhile. Otherwise it calls decide again, so any rule that decide checks holds across processes.
 func (r *Registry) Update(ctx context.Context, decide func(*Change) error) error {
-	release, err := acquire(ctx, r.updating)
-	if err != nil {
+	if err := r.updating.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer release()
+	defer r.updating.Release(1)
 	for range maxUpdateTries {
 		if err := r.Sync(ctx); err != nil {
 			return err
