@@ -1,150 +1,75 @@
 package registry
 
 import (
-	"time"
+	"maps"
+	"slices"
+	"strings"
 
-	"github.com/waybill-hq/waybill/pkg/internal/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/policy"
-	"github.com/waybill-hq/waybill/pkg/internal/profile"
+	"github.com/go-json-experiment/json"
+
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 )
 
-// The JSON names in this file are a stored format.
+// Objects is the registry as it is stored: each object's record under its kind and id.
+// A removed object keeps an empty record, so that an older copy cannot bring it back.
+type Objects map[string]string
 
-// Partner is a company that receives events.
-type Partner struct {
-	ID      string         `json:"id"`
-	Name    string         `json:"name"`
-	Profile string         `json:"profile"`
-	Policy  policy.Overlay `json:"policy"`
-	Alerts  Alerts         `json:"alerts"`
-	// OwnTypes are event types that are in this partner's catalog alone.
-	OwnTypes  []string  `json:"own_types,omitzero"`
-	CreatedAt time.Time `json:"created_at"`
+// Counts says how many objects of each kind there are.
+type Counts struct {
+	Partners   int `json:"partners"`
+	Endpoints  int `json:"endpoints"`
+	EventTypes int `json:"event_types"`
+	Profiles   int `json:"profiles"`
+	APIKeys    int `json:"api_keys"`
 }
 
-// Alerts says who at a partner hears of what.
-type Alerts struct {
-	OnFailure          Contacts `json:"on_failure,omitzero"`
-	OnFailureRecovered Contacts `json:"on_failure_recovered,omitzero"`
-	OnDeactivation     Contacts `json:"on_deactivation,omitzero"`
+// Count leaves out what is removed or deleted.
+func (o Objects) Count() (counts Counts) {
+	for field, value := range o {
+		var route Route
+		switch kind, _, _ := strings.Cut(field, "/"); {
+		case value == "":
+		case kind == kindPartner:
+			counts.Partners++
+		case kind == kindRoute && json.Unmarshal([]byte(value), &route) == nil && !route.Deleted:
+			counts.Endpoints++
+		case kind == kindEventType:
+			counts.EventTypes++
+		case kind == kindProfile:
+			counts.Profiles++
+		case kind == kindAPIKey:
+			counts.APIKeys++
+		}
+	}
+	return counts
 }
 
-// Contacts is where one kind of alert goes. An empty template name means the default.
-type Contacts struct {
-	Emails        []string `json:"contact_emails,omitzero"`
-	Mobiles       []string `json:"contact_mobiles,omitzero"`
-	EmailTemplate string   `json:"email_notification_name,omitzero"`
-	SMSTemplate   string   `json:"sms_notification_name,omitzero"`
+func (o Objects) pairs() []string {
+	pairs := make([]string, 0, 2*len(o))
+	for _, field := range slices.Sorted(maps.Keys(o)) {
+		pairs = append(pairs, field, o[field])
+	}
+	return pairs
 }
 
-// Route is the part of an endpoint that fan-out needs. It is stored twice,
-// so that an endpoint with a damaged record still collects its deliveries.
-type Route struct {
-	ID        ids.Endpoint `json:"id"`
-	PartnerID string       `json:"partner_id"`
-	// Partition is the endpoint's partition of the deliveries topic, for life.
-	Partition int32    `json:"partition"`
-	Types     []string `json:"types"`
-	Filter    string   `json:"filter,omitzero"`
-	// Poll is set for an endpoint without a URL, whose partner reads the feed.
-	Poll bool `json:"poll,omitzero"`
-	// Deleted keeps the fact on record: only a recorded deletion cancels deliveries.
-	Deleted bool `json:"deleted,omitzero"`
+// Open returns a registry for reading alone, which has these objects and no connection to Redis.
+func (o Objects) Open(keyring secret.Keyring) *Registry {
+	opened := New(nil, "", keyring)
+	opened.cache.apply(1, o.pairs())
+	return opened
 }
 
-// Endpoint is a place that a partner wants events sent to.
-type Endpoint struct {
-	Route
-	// Status is what people set. What the sender has concluded since is in the ledger.
-	Status      policy.Status `json:"status"`
-	StatusSince time.Time     `json:"status_since"`
-	// Activation counts the times that Status was set to active.
-	Activation  uint32         `json:"activation"`
-	Profile     string         `json:"profile,omitzero"`
-	Policy      policy.Overlay `json:"policy"`
-	HTTPMethod  string         `json:"http_method"`
-	RateLimit   float64        `json:"rate_limit,omitzero"`
-	MaxInFlight int            `json:"max_in_flight,omitzero"`
-	Decision    *Decision      `json:"decision,omitzero"`
-	CreatedAt   time.Time      `json:"created_at"`
-	Private     `json:"-"`
+// Collect returns the records that decide writes, and stores nothing.
+func Collect(keyring secret.Keyring, decide func(*Change)) (Objects, error) {
+	change := Change{keyring: keyring}
+	decide(&change)
+	return objectsOf(change.pairs), change.err
 }
 
-// Private is the part of an endpoint that is stored encrypted. URLs are in it because they can hold tokens.
-type Private struct {
-	Destination
-	// Secrets has the newest first.
-	Secrets []profile.Secret       `json:"secrets"`
-	Headers map[string]secret.Text `json:"headers,omitzero"`
-	Auth    Auth                   `json:"auth,omitzero"`
-	Pending *URLChange             `json:"pending,omitzero"`
-}
-
-// Destination is an endpoint's URLs.
-type Destination struct {
-	URL      Address            `json:"url"`
-	TypeURLs map[string]Address `json:"type_urls,omitzero"`
-}
-
-// Address is a URL, and the Basic credentials that were written in it.
-type Address struct {
-	URL   secret.Text `json:"url"`
-	Basic *Basic      `json:"basic,omitzero"`
-}
-
-// Auth is how Waybill proves itself to a receiver, beside the signature.
-type Auth struct {
-	Basic       *Basic       `json:"basic,omitzero"`
-	Bearer      secret.Text  `json:"bearer,omitzero"`
-	OAuth2      *OAuth2      `json:"oauth2,omitzero"`
-	Certificate *Certificate `json:"certificate,omitzero"`
-}
-
-// Basic is HTTP Basic credentials.
-type Basic struct {
-	Username string      `json:"username"`
-	Password secret.Text `json:"password"`
-}
-
-// OAuth2 is the client credentials grant.
-type OAuth2 struct {
-	TokenURL     secret.Text `json:"token_url"`
-	ClientID     string      `json:"client_id"`
-	ClientSecret secret.Text `json:"client_secret"`
-	Scopes       []string    `json:"scopes,omitzero"`
-	Audience     string      `json:"audience,omitzero"`
-}
-
-// Certificate is a TLS client certificate and its key, in PEM.
-type Certificate struct {
-	Chain      string      `json:"chain"`
-	PrivateKey secret.Text `json:"private_key"`
-}
-
-// URLChange is a partner's request that waits for an operator.
-type URLChange struct {
-	Destination
-	// Secret starts to sign when the change is approved. A new endpoint has its secret already.
-	Secret *profile.Secret `json:"secret,omitzero"`
-	// Status is what a new endpoint was asked to start with.
-	Status      policy.Status `json:"status,omitzero"`
-	RequestedAt time.Time     `json:"requested_at"`
-}
-
-// Decision records who last approved or rejected an endpoint's URLs.
-type Decision struct {
-	Approved bool      `json:"approved"`
-	By       string    `json:"by"`
-	At       time.Time `json:"at"`
-}
-
-// APIKey lets its holder call the API. Only its hash is stored.
-type APIKey struct {
-	ID   string `json:"id"`
-	Hash []byte `json:"hash"`
-	// PartnerID is empty for an operator's key.
-	PartnerID string    `json:"partner_id,omitzero"`
-	Scopes    []string  `json:"scopes,omitzero"`
-	CreatedAt time.Time `json:"created_at"`
+func objectsOf(pairs []string) Objects {
+	objects := make(Objects, len(pairs)/2)
+	for pair := range slices.Chunk(pairs, 2) {
+		objects[pair[0]] = pair[1]
+	}
+	return objects
 }

@@ -6,8 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
-	"slices"
-	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/policy"
@@ -155,34 +153,4 @@ func broken(endpoint Endpoint, problem error) *Target {
 		target.Selection, _ = filter.Compile(endpoint.Filter) // Without its filter the endpoint gets too much, and loses nothing.
 	}
 	return target
-}
-
-// Rotate makes next the newest secret. The others sign beside it until oldUntil, or with no end if that is zero.
-func (e *Endpoint) Rotate(next profile.Secret, now, oldUntil time.Time) {
-	next.Serial = 1
-	if len(e.Secrets) > 0 {
-		next.Serial += e.Secrets[0].Serial
-	}
-	secrets := []profile.Secret{next}
-	for _, old := range e.Secrets {
-		if old.Expires.IsZero() || !oldUntil.IsZero() && oldUntil.Before(old.Expires) {
-			old.Expires = oldUntil
-		}
-		if old.Expires.IsZero() || old.Expires.After(now) {
-			secrets = append(secrets, old)
-		}
-	}
-	e.Secrets = slices.Clip(secrets[:min(len(secrets), profile.MaxSecrets)])
-}
-
-// SetStatus records a status that someone chose. Setting active counts even where it changes
-// nothing here, because it also lifts what the sender has concluded.
-func (e *Endpoint) SetStatus(status policy.Status, now time.Time) {
-	if status == policy.Active {
-		e.Activation++
-	}
-	if (status == policy.Active) != (e.Status == policy.Active) || e.StatusSince.IsZero() {
-		e.StatusSince = now
-	}
-	e.Status = status
 }

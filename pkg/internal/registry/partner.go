@@ -1,0 +1,36 @@
+package registry
+
+import (
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/policy"
+)
+
+// The JSON names in this file are a stored format.
+
+// Partner is a company that receives events.
+type Partner struct {
+	ID      string         `json:"id"`
+	Name    string         `json:"name"`
+	Profile string         `json:"profile"`
+	Policy  policy.Overlay `json:"policy"`
+	Alerts  Alerts         `json:"alerts"`
+	// OwnTypes are event types that are in this partner's catalog alone.
+	OwnTypes  []string  `json:"own_types,omitzero"`
+	CreatedAt time.Time `json:"created_at"`
+}
+
+// Alerts says who at a partner hears of what.
+type Alerts struct {
+	OnFailure          Contacts `json:"on_failure,omitzero"`
+	OnFailureRecovered Contacts `json:"on_failure_recovered,omitzero"`
+	OnDeactivation     Contacts `json:"on_deactivation,omitzero"`
+}
+
+// Contacts is where one kind of alert goes. An empty template name means the default.
+type Contacts struct {
+	Emails        []string `json:"contact_emails,omitzero"`
+	Mobiles       []string `json:"contact_mobiles,omitzero"`
+	EmailTemplate string   `json:"email_notification_name,omitzero"`
+	SMSTemplate   string   `json:"sms_notification_name,omitzero"`
+}
