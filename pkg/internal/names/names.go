@@ -19,6 +19,16 @@ const (
 	Alerts      = "alerts"
 )
 
+// Consumer groups, without the prefix. Each has the name of its role.
+const (
+	FanoutGroup = "fanout"
+	SenderGroup = "sender"
+	RelayGroup  = "relay"
+)
+
+// NotifierGroups are the notifier's consumer groups, without the prefix. Only a channel that is configured has members.
+var NotifierGroups = []string{"notifier.email", "notifier.sms", "notifier.webhook"}
+
 // Tier is a delay topic. Every record on it waits for the same time, so its head is always due first.
 type Tier struct {
 	Topic string

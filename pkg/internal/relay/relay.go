@@ -42,7 +42,7 @@ type session struct {
 func (r Role) Run(ctx context.Context) (err error) {
 	current := &session{Role: r, delays: map[string]time.Duration{}}
 	current.room = Room{Kafka: current, Limit: maxHeld}
-	group := broker.Group{Name: "relay", Serial: true, Revoked: current.taken.add, Lost: current.taken.add}
+	group := broker.Group{Name: names.RelayGroup, Serial: true, Revoked: current.taken.add, Lost: current.taken.add}
 	for _, tier := range names.Tiers {
 		topic := r.Cluster.Prefix.Topic(tier.Topic)
 		group.Topics, current.delays[topic] = append(group.Topics, topic), tier.Delay
