@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 
@@ -41,6 +42,19 @@ func (c Client) Post(ctx context.Context, path, body string) (created Created, _
 	return created, err
 }
 
+// AsPartner makes a key for the partner, and returns a client that has it.
+func (c Client) AsPartner(ctx context.Context, partnerID string) (Client, error) {
+	var made struct {
+		Key secret.Text `json:"key"`
+	}
+	answer, err := c.call(ctx, http.MethodPost, "/v1/api_keys", fmt.Sprintf(`{"partner_id": %q}`, partnerID))
+	if err == nil {
+		err = json.Unmarshal(answer, &made)
+	}
+	c.Key = made.Key
+	return c, err
+}
+
 // AwaitReady returns when /readyz answers 200, and with its last complaint if that takes longer than limit.
 func (c Client) AwaitReady(ctx context.Context, limit time.Duration) error {
 	deadline := time.After(limit)
@@ -57,6 +71,20 @@ func (c Client) AwaitReady(ctx context.Context, limit time.Duration) error {
 		case <-time.After(20 * time.Millisecond):
 		}
 	}
+}
+
+// Metric returns the value of one series of the process that answers.
+func (c Client) Metric(ctx context.Context, series string) (float64, error) {
+	answer, err := c.call(ctx, http.MethodGet, "/metrics", "")
+	if err != nil {
+		return 0, err
+	}
+	for line := range strings.Lines(string(answer)) {
+		if written, found := strings.CutPrefix(line, series+" "); found {
+			return strconv.ParseFloat(strings.TrimSpace(written), 64)
+		}
+	}
+	return 0, fmt.Errorf("/metrics has no series %s", series)
 }
 
 // stay keeps a redirect from turning a POST into a GET, whose success would mean nothing.

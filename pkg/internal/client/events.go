@@ -3,13 +3,11 @@ package client
 import (
 	"bytes"
 	"context"
-	"errors"
+	"net/http"
 	"slices"
 
 	"github.com/go-json-experiment/json"
 )
-
-var errNotWaybill = errors.New("the answer is not Waybill's; check WAYBILL_URL")
 
 // RefusedEvent is an event of a batch that the service would not take.
 type RefusedEvent struct {
@@ -19,7 +17,7 @@ type RefusedEvent struct {
 
 // CheckEvents asks which of the events, each as JSON, would be refused. It publishes none.
 func (c Client) CheckEvents(ctx context.Context, events [][]byte) ([]RefusedEvent, error) {
-	answer, err := c.postPatiently(ctx, "/v1/events/check", batchOf(events))
+	answer, err := c.callPatiently(ctx, http.MethodPost, "/v1/events/check", batchOf(events))
 	if err != nil {
 		return nil, err
 	}
@@ -35,7 +33,7 @@ func (c Client) CheckEvents(ctx context.Context, events [][]byte) ([]RefusedEven
 
 // PublishEvents returns once Kafka has the events. Each must have an id, which is what makes a repeated request harmless.
 func (c Client) PublishEvents(ctx context.Context, events [][]byte) error {
-	answer, err := c.postPatiently(ctx, "/v1/events", batchOf(events))
+	answer, err := c.callPatiently(ctx, http.MethodPost, "/v1/events", batchOf(events))
 	if err != nil {
 		return err
 	}

@@ -24,6 +24,8 @@ const (
 	maxPause   = time.Minute
 )
 
+var errNotWaybill = errors.New("the answer is not Waybill's; check WAYBILL_URL")
+
 // refusal is an answer other than a success.
 type refusal struct {
 	status     int
@@ -47,10 +49,6 @@ func newRefusal(response *http.Response, answer []byte) *refusal {
 
 func (r *refusal) Error() string {
 	return strconv.Itoa(r.status) + " " + http.StatusText(r.status) + ": " + r.message
-}
-
-func (c Client) postPatiently(ctx context.Context, path, body string) ([]byte, error) {
-	return c.callPatiently(ctx, http.MethodPost, path, body)
 }
 
 // callPatiently repeats a request that is safe to repeat, while the service is busy or the connection breaks.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"iter"
-	"maps"
 	"net/http"
 	"net/url"
 
@@ -60,7 +59,7 @@ func List[T any](ctx context.Context, c Client, path string, query map[string]st
 	}
 	return func(yield func(Answer[T], error) bool) {
 		values := url.Values{"limit": {"100"}}
-		for name, value := range maps.All(query) {
+		for name, value := range query {
 			if value != "" {
 				values.Set(name, value)
 			}

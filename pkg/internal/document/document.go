@@ -17,19 +17,19 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
-// MaxFileBytes limits a file of settings, topics or a profile.
-const MaxFileBytes = 1 << 20
+// maxFileBytes limits a file of settings, topics or a profile.
+const maxFileBytes = 1 << 20
 
-// ReadFile returns a file's bytes, within MaxFileBytes.
+// ReadFile returns a file's bytes, within maxFileBytes.
 func ReadFile(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	content, err := io.ReadAll(io.LimitReader(file, MaxFileBytes+1))
-	if err == nil && len(content) > MaxFileBytes {
-		err = fmt.Errorf("%s is larger than the limit of %d bytes", path, MaxFileBytes)
+	content, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
+	if err == nil && len(content) > maxFileBytes {
+		err = fmt.Errorf("%s is larger than the limit of %d bytes", path, maxFileBytes)
 	}
 	return content, err
 }

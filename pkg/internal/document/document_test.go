@@ -74,7 +74,7 @@ func TestErrorsNameTheMemberAndNeverItsValue(t *testing.T) {
 
 func TestAFileBeyondTheLimitIsRefused(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "large.yaml")
-	for size, fits := range map[int]bool{MaxFileBytes: true, MaxFileBytes + 1: false} {
+	for size, fits := range map[int]bool{maxFileBytes: true, maxFileBytes + 1: false} {
 		if err := os.WriteFile(path, make([]byte, size), 0o600); err != nil {
 			t.Fatal(err)
 		}

@@ -15,7 +15,7 @@ import (
 const (
 	maxDepth = 80
 	// maxExpandedBytes bounds what aliases can expand to.
-	maxExpandedBytes = 4 * MaxFileBytes
+	maxExpandedBytes = 4 * maxFileBytes
 )
 
 // DecodeYAML fills target by the rules of DecodeJSON, so that a type has one

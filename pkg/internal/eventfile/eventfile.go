@@ -11,8 +11,8 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
-// MaxBytes limits a file, which is held in memory so that all of it is checked before any is published.
-const MaxBytes = 256 << 20
+// maxFileBytes limits a file, which is held in memory so that all of it is checked before any is published.
+const maxFileBytes = 256 << 20
 
 // Limits on a batch, within those of POST /v1/events.
 const (
@@ -42,7 +42,7 @@ type File struct {
 }
 
 // Read returns an error only if the file as a whole cannot be read.
-func Read(reader io.Reader) (*File, error) { return readWithin(reader, MaxBytes) }
+func Read(reader io.Reader) (*File, error) { return readWithin(reader, maxFileBytes) }
 
 func readWithin(reader io.Reader, limit int) (*File, error) {
 	content, err := io.ReadAll(io.LimitReader(reader, int64(limit)+1))

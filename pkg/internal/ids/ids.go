@@ -94,6 +94,24 @@ func (r Replay) String() string { return "rpl_" + ulid.ULID(r).String() }
 // Time is when the id was made.
 func (r Replay) Time() time.Time { return ulid.ULID(r).Timestamp() }
 
+// Backfill identifies a backfill. It holds its time as a Replay does, by which the sender forgets its mark.
+type Backfill [16]byte
+
+// NewBackfill returns a fresh backfill id.
+func NewBackfill() Backfill { return Backfill(fresh()) }
+
+func (b Backfill) String() string { return "bkf_" + ulid.ULID(b).String() }
+
+// MarshalText implements encoding.TextMarshaler.
+func (b Backfill) MarshalText() ([]byte, error) { return []byte(b.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (b *Backfill) UnmarshalText(text []byte) error {
+	id, err := parse("bkf", string(text))
+	*b = Backfill(id)
+	return err
+}
+
 // Derive returns an id of the given kind that is always the same for the same seed.
 func Derive(kind, seed string) string {
 	sum := sha256.Sum256([]byte(seed))

@@ -22,8 +22,8 @@ const (
 	LinkLife = 10 * time.Minute
 	// SessionLife counts from the sign-in, whatever use is made of it.
 	SessionLife = 12 * time.Hour
-	// MaxPerHolder bounds the sessions, and apart from them the links, of one key or one partner's portal. The oldest give way.
-	MaxPerHolder = 1000
+	// maxPerHolder bounds the sessions, and apart from them the links, of one key or one partner's portal. The oldest give way.
+	maxPerHolder = 1000
 )
 
 // Kind keeps a link from being used as a session.
@@ -88,7 +88,7 @@ func (s Store) Issue(ctx context.Context, kind Kind, grant Grant, life time.Dura
 	keys, field := s.place(kind, token)
 	sealed, err := secret.Seal(s.Keyring, field, entry{grant, now.Add(life)})
 	if err == nil {
-		err = issueScript.Run(ctx, s.Client, keys, field, sealed, now.UnixMilli(), life.Milliseconds(), MaxPerHolder).Err()
+		err = issueScript.Run(ctx, s.Client, keys, field, sealed, now.UnixMilli(), life.Milliseconds(), maxPerHolder).Err()
 	}
 	if err != nil {
 		return "", fmt.Errorf("storing a %s: %w", kind, err)

@@ -45,7 +45,7 @@ func TestATokenEndsWithItsLifeOrWhenNewerOnesCrowdItOut(t *testing.T) {
 	}
 
 	oldest, second := issue("busy", time.Hour), issue("busy", 2*time.Hour)
-	for range MaxPerHolder - 1 {
+	for range maxPerHolder - 1 {
 		issue("busy", 3*time.Hour)
 	}
 	if known(Link, oldest) || !known(Link, second) || !known(Link, lasting) {
