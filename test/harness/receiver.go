@@ -7,8 +7,6 @@ import (
 	"log"
 	"net/http"
 	"net/http/httptest"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
@@ -96,13 +94,9 @@ func (r *Receiver) AwaitAccepted(count int) []Request {
 	return r.Requests()
 }
 
-// certificateFile writes the one certificate that every httptest server uses.
-func certificateFile(t testing.TB) string {
+// CertificateFile writes the one certificate that every httptest server uses.
+func CertificateFile(t testing.TB) string {
 	server := httptest.NewTLSServer(nil)
 	defer server.Close()
-	path := filepath.Join(t.TempDir(), "roots.pem")
-	if err := os.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
+	return WriteFile(t, "roots.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})))
 }

@@ -4,9 +4,7 @@
 package manifests
 
 import (
-	"encoding/pem"
 	"net/http"
-	"net/http/httptest"
 	"regexp"
 	"slices"
 	"strings"
@@ -35,10 +33,7 @@ func (c container) launch(t *testing.T) *harness.Process {
 		environment = append(environment, entry)
 	}
 	// Only the receiver on loopback needs these.
-	server := httptest.NewTLSServer(nil)
-	defer server.Close()
-	roots := harness.WriteFile(t, "roots.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})))
-	process := harness.Launch(t, append(environment, "WAYBILL_EGRESS_ALLOW=127.0.0.1", "WAYBILL_EGRESS_CA_FILE="+roots), c.arguments...)
+	process := harness.Launch(t, append(environment, "WAYBILL_EGRESS_ALLOW=127.0.0.1", "WAYBILL_EGRESS_CA_FILE="+harness.CertificateFile(t)), c.arguments...)
 	t.Cleanup(func() {
 		if strings.Contains(process.Output(), "is not a setting") {
 			t.Errorf("waybill %v was given an unknown variable", c.arguments)

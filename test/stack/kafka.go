@@ -64,13 +64,17 @@ func NewKafkaWith(directory string, port int, overrides func(controller string) 
 		directory: directory,
 		command: []string{"java", "-Xms512m", "-Xmx1g", "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
 			"-cp", classPath, "kafka.Kafka", properties},
-		answers: func(ctx context.Context) error {
-			client, err := kgo.NewClient(kgo.SeedBrokers(loopback(port)))
-			if err != nil {
-				return err
-			}
-			defer client.Close()
-			return client.Ping(ctx)
-		},
+		answers: nodeAnswers(loopback(port)),
 	}, nil
+}
+
+func nodeAnswers(address string) func(context.Context) error {
+	return func(ctx context.Context) error {
+		client, err := kgo.NewClient(kgo.SeedBrokers(address))
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		return client.Ping(ctx)
+	}
 }

@@ -1,15 +1,12 @@
 package stack
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 	"sync"
-
-	"github.com/twmb/franz-go/pkg/kgo"
 )
 
 const clusterNodes = 3
@@ -105,17 +102,6 @@ func StartKafkaCluster(directory string, network *Toxiproxy, routes int) (*Kafka
 		return cluster, err
 	}
 	return cluster, cluster.Start()
-}
-
-func nodeAnswers(address string) func(context.Context) error {
-	return func(ctx context.Context) error {
-		client, err := kgo.NewClient(kgo.SeedBrokers(address))
-		if err != nil {
-			return err
-		}
-		defer client.Close()
-		return client.Ping(ctx)
-	}
 }
 
 // Start runs the nodes together, since none answers without a quorum.

@@ -2,7 +2,6 @@ package stack
 
 import (
 	"context"
-	"net"
 )
 
 // Program prepares any server for Own. It counts as started once its port takes connections.
@@ -11,12 +10,6 @@ func Program(command func(directory string, port int) []string) func(string, int
 		if err := prepare(directory, port); err != nil {
 			return nil, err
 		}
-		return &Server{Address: loopback(port), directory: directory, command: command(directory, port), answers: func(context.Context) error {
-			connection, err := net.Dial("tcp", loopback(port))
-			if err != nil {
-				return err
-			}
-			return connection.Close()
-		}}, nil
+		return &Server{Address: loopback(port), directory: directory, command: command(directory, port), answers: func(context.Context) error { return dial(port) }}, nil
 	}
 }

@@ -2,7 +2,6 @@ package stack
 
 import (
 	"context"
-	"net"
 	"strconv"
 
 	"github.com/redis/go-redis/v9"
@@ -23,11 +22,9 @@ func NewRedis(directory string, port int) (*Server, error) {
 			"--appendonly", "yes", "--save", "", "--maxmemory-policy", "noeviction", "--set-proc-title", "no"},
 		answers: func(ctx context.Context) error {
 			// A plain dial first, because go-redis logs each refused connection.
-			connection, err := net.Dial("tcp", loopback(port))
-			if err != nil {
+			if err := dial(port); err != nil {
 				return err
 			}
-			connection.Close()
 			client := redis.NewClient(&redis.Options{Addr: loopback(port)})
 			defer client.Close()
 			return client.DBSize(ctx).Err()

@@ -72,11 +72,9 @@ func (s RedisSetup) own(t testing.TB, lines string, sentinel bool) *Server {
 		path, client := filepath.Join(directory, "redis.conf"), s.Client(t, loopback(port))
 		server := &Server{Address: loopback(port), directory: directory, command: []string{"redis-server", path}, answers: func(ctx context.Context) error {
 			// A plain dial first, because go-redis logs each refused connection.
-			connection, err := net.Dial("tcp", loopback(port))
-			if err != nil {
+			if err := dial(port); err != nil {
 				return err
 			}
-			connection.Close()
 			return client.Ping(ctx).Err()
 		}}
 		if sentinel {

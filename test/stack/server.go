@@ -3,11 +3,9 @@ package stack
 import (
 	"context"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strconv"
 	"syscall"
 	"time"
 )
@@ -80,25 +78,3 @@ func (s *Server) Kill() {
 
 // ProcessID is the id of the running process.
 func (s *Server) ProcessID() int { return s.process.Pid }
-
-// FreePort returns a loopback port that nothing listens on.
-func FreePort() (int, error) {
-	listener, err := net.Listen("tcp", loopback(0))
-	if err != nil {
-		return 0, err
-	}
-	defer listener.Close()
-	return listener.Addr().(*net.TCPAddr).Port, nil
-}
-
-func loopback(port int) string { return net.JoinHostPort("127.0.0.1", strconv.Itoa(port)) }
-
-// prepare fails on a port in use, where a stranger's answer would pass for ours.
-func prepare(directory string, port int) error {
-	listener, err := net.Listen("tcp", loopback(port))
-	if err != nil {
-		return fmt.Errorf("port %d is taken: %w", port, err)
-	}
-	listener.Close()
-	return os.MkdirAll(directory, 0o755)
-}

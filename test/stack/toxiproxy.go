@@ -2,16 +2,13 @@ package stack
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
-	"sync/atomic"
 	"time"
 )
 
@@ -101,21 +98,4 @@ func (p Proxy) poison(members string) (mend func() error, _ error) {
 	toxics := "/proxies/" + p.Address + "/toxics"
 	return func() error { return p.network.call(http.MethodDelete, toxics+"/fault", "") },
 		p.network.call(http.MethodPost, toxics, `{"name": "fault", "stream": "downstream", `+members+`}`)
-}
-
-// Systems give outgoing connections ports from 32768 up.
-const firstLastingPort, lastingPorts = 20000, 12000
-
-var lastingTurn atomic.Int32
-
-// LastingAddress returns a free loopback address that no outgoing connection can take while its server is down.
-func LastingAddress() (string, error) {
-	lastingTurn.CompareAndSwap(0, rand.Int32N(lastingPorts))
-	for range lastingPorts {
-		address := loopback(firstLastingPort + int(lastingTurn.Add(1))%lastingPorts)
-		if listener, err := net.Listen("tcp", address); err == nil {
-			return address, listener.Close()
-		}
-	}
-	return "", errors.New("no loopback port is free")
 }
