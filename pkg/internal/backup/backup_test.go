@@ -18,13 +18,20 @@ import (
 func TestOnlyAWholeBackupOfAKnownFormatIsRead(t *testing.T) {
 	objects := registry.Objects{"partner/acme": `{"id":"acme","name":"Ä\u00e9"}`, "api_key/key_1": ""}
 	var written bytes.Buffer
-	if err := (&File{Format: format, Objects: objects, Checksum: checksum(objects)}).Write(&written); err != nil {
+	noon := time.Date(2026, 5, 1, 12, 0, 0, 0, time.UTC)
+	audit := []registry.AuditEntry{{ID: "17-0", At: noon}}
+	if err := (&File{Format: format, CreatedAt: noon, Objects: objects, Checksum: checksum(objects), Audit: audit}).Write(&written); err != nil {
 		t.Fatal(err)
 	}
 	whole := written.String()
-	for _, saved := range []string{whole, "\ufeff" + strings.ReplaceAll(whole, "\n", "\r\n")} {
-		if file, err := Read(strings.NewReader(saved)); err != nil || !cmp.Equal(file.Objects, objects) {
-			t.Errorf("got %v, %v", file, err)
+	edited := func(from, to string) string { return strings.ReplaceAll(whole, from, to) }
+	for _, saved := range []string{whole, "\ufeff" + edited("\n", "\r\n"), edited("12:00:00Z", "17:30:00+05:30"), edited(`"prefix"`, `"later": 1, "prefix"`)} {
+		file, err := Read(strings.NewReader(saved))
+		if err != nil || !cmp.Equal(file.Objects, objects) {
+			t.Fatalf("got %v, %v", file, err)
+		}
+		if file.CreatedAt.String() != noon.String() || file.Audit[0].At.String() != noon.String() {
+			t.Errorf("got the times %s and %s", file.CreatedAt, file.Audit[0].At)
 		}
 	}
 	for content, cause := range map[string]string{
@@ -33,10 +40,29 @@ func TestOnlyAWholeBackupOfAKnownFormatIsRead(t *testing.T) {
 		`{"id": "e1"}`:       "not a file that `waybill backup` wrote",
 		strings.Replace(whole, `name`, `Name`, 1):   "damaged or edited",
 		`{"waybill_backup": 2, "objects": ["new"]}`: "format 2, from a newer release",
+
+		"waybill_backup: 1":                  "not a file that `waybill backup` wrote",
+		edited(`acme`, `other`):              "objects do not match objects_sha256",
+		edited(`"prefix"`, `// note`):        "line 4 is not valid JSON",
+		edited(`backup": 1`, `backup": "1"`): `"waybill_backup" on line 2`,
+		edited("01T12", "01 12"):             `"created_at" on line 3`,
+		edited(`"created_at"`, `"created"`):  "created_at is missing",
+		edited(`"audit"`, `"Audit"`):         "audit is missing",
+		edited("17-0", "17"):                 "audit.0 lacks a valid id",
 	} {
 		if _, err := Read(strings.NewReader(content)); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%.40q: got %v, want %q", content, err, cause)
 		}
+	}
+}
+
+func TestABackupWithoutAuditEntriesIsRead(t *testing.T) {
+	var written bytes.Buffer
+	if err := (&File{Format: format, CreatedAt: time.Now(), Checksum: checksum(nil)}).Write(&written); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Read(&written); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -2,12 +2,14 @@
 package backup
 
 import (
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
 	"slices"
 	"time"
 
@@ -97,17 +99,63 @@ func Read(input io.Reader) (*File, error) {
 	var heading struct {
 		Format int `json:"waybill_backup"`
 	}
-	var file File
 	err = json.Unmarshal(content, &heading)
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
 		return nil, errors.New("it is empty or cut short")
+	case err != nil && bytes.Contains(content, []byte(`"waybill_backup"`)):
+		return nil, damaged(locate(content, err))
 	case err != nil || heading.Format < 1:
 		return nil, errors.New("it is not a file that `waybill backup` wrote")
 	case heading.Format > format:
 		return nil, fmt.Errorf("it has format %d, from a newer release; this one reads format %d", heading.Format, format)
-	case json.Unmarshal(content, &file) != nil || file.Checksum != checksum(file.Objects):
-		return nil, errors.New("it has been damaged or edited since `waybill backup` wrote it")
+	}
+	var file File
+	if err := json.Unmarshal(content, &file); err != nil {
+		return nil, damaged(locate(content, err))
+	}
+	if err := file.normalize(); err != nil {
+		return nil, err
 	}
 	return &file, nil
+}
+
+var auditID = regexp.MustCompile(`^[1-9][0-9]*-[0-9]+$`)
+
+// normalize also checks what the checksum does not cover, and a restore would drop in silence.
+// Unknown members pass, so that a later release can add one without a new format.
+func (f *File) normalize() error {
+	switch {
+	case f.Checksum != checksum(f.Objects):
+		return damaged("its objects do not match objects_sha256")
+	case f.CreatedAt.IsZero():
+		return damaged("created_at is missing")
+	case f.Audit == nil:
+		return damaged("audit is missing")
+	}
+	// A tool that rewrites JSON may have put the times in its own zone.
+	f.CreatedAt = f.CreatedAt.UTC()
+	for index, entry := range f.Audit {
+		if !auditID.MatchString(entry.ID) || entry.At.IsZero() {
+			return damaged(fmt.Sprintf("audit.%d lacks a valid id or time", index))
+		}
+		f.Audit[index].At = entry.At.UTC()
+	}
+	return nil
+}
+
+func damaged(cause string) error {
+	return fmt.Errorf("it has been damaged or edited since `waybill backup` wrote it: %s; use an unchanged copy", cause)
+}
+
+// locate says where decoding failed, without quoting the value.
+func locate(content []byte, err error) string {
+	line := func(offset int64) int { return 1 + bytes.Count(content[:min(int(offset), len(content))], []byte("\n")) }
+	if semantic, ok := errors.AsType[*json.SemanticError](err); ok {
+		return fmt.Sprintf("%.64q on line %d has a value of another form", semantic.JSONPointer.LastToken(), line(semantic.ByteOffset))
+	}
+	if syntactic, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return fmt.Sprintf("line %d is not valid JSON (%v)", line(syntactic.ByteOffset), syntactic.Err)
+	}
+	return err.Error()
 }
