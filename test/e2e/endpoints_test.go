@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -140,4 +141,22 @@ func TestConcurrentChangesThroughTwoProcessesLoseNothing(t *testing.T) {
 
 	installed.AddEndpoint("acme", "https://127.0.0.1:1/", "")
 	installed.Must(409, "PATCH "+path, `{"status": "active"}`)
+}
+
+func TestTimesAreInUTCWhateverTheMachinesZone(t *testing.T) {
+	installed := harness.Install(t)
+	installed.Environment = append(installed.Environment, "TZ=Asia/Kolkata")
+	process := installed.Serve()
+	receiver, _ := switchable(t, http.StatusInternalServerError)
+	endpoint := installed.AddEndpoint("acme", receiver.URL, `"filter": "data.total > 1", "policy": {"retry_intervals": []}`)
+	installed.Produce(harness.Event("acme", "d", "e1", `{}`))
+	written := awaitValue(t, installed.API, "GET "+endpoint.Path, "filter_error.event_id", "e1").Body +
+		awaitValue(t, installed.API, "GET /v1/dead_letters?content=true", "data.0.event_id", "e1").Body
+	for _, path := range []string{endpoint.Path + "/feed", "/v1/events/e1?partner_id=acme", "/v1/partners", "/v1/audit_log", "/v1/overview"} {
+		written += installed.Must(200, "GET "+path, "").Body
+	}
+	inUTC := regexp.MustCompile(`:\d\d(\.\d*[1-9])?Z$`)
+	for _, moment := range regexp.MustCompile(`\d{4}-\d\d-\d\dT[\d:.+Z-]+`).FindAllString(written+process.Output(), -1) {
+		equal(t, moment+" is in UTC, without trailing zeros", inUTC.MatchString(moment), true)
+	}
 }

@@ -64,6 +64,10 @@ var credentialName = regexp.MustCompile(`(?i)auth|cookie|credential|key|pass|sec
 func (a *API) viewEndpoint(ctx context.Context, target *registry.Target) (endpointView, error) {
 	health, errHealth := a.Ledger.Health(ctx, target.Partition, target.ID)
 	filterError, errFilter := a.Registry.FilterFailure(ctx, target.Route)
+	if filterError != nil {
+		// It is stored in the zone of the process that noted it.
+		filterError.At = filterError.At.UTC()
+	}
 	status, reason := health.Status(target.Settings())
 	view := endpointView{
 		ID: target.ID.String(), Object: "webhook_endpoint", PartnerID: target.PartnerID,
