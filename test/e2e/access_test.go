@@ -217,6 +217,8 @@ func TestOneStocksRoutesAndTestEvents(t *testing.T) {
 	contains(t, anonymous.Must(400, "POST /webhooks", webhook).Body, "gift_wrapped")
 	anonymous.Must(201, "POST /webhook_topics", `{%s, "topic": "gift_wrapped"}`, site)
 	installed.Must(404, "GET /v1/event_types/gift_wrapped", "")
+	lacks(t, installed.Must(200, "GET /v1/event_types?limit=100", "").Body, "gift_wrapped")
+	contains(t, installed.Must(200, "GET /v1/event_types?limit=100&partner_id=c00", "").Body, "gift_wrapped")
 	created := anonymous.Must(201, "POST /webhooks", webhook)
 	other := harness.NewReceiver(t, nil)
 	installed.AddEndpoint("c00", other.URL, "")
@@ -231,4 +233,25 @@ func TestOneStocksRoutesAndTestEvents(t *testing.T) {
 	equal(t, "signature", verifies(schemes["onestock"], created.Get("hash_key"), request), true)
 	awaitValue(t, installed.API, "GET "+path+"/deliveries/"+test.Get("id"), "status", "succeeded")
 	equal(t, "requests to the other endpoint", len(other.Requests()), 0)
+}
+
+func TestARefusalOnOneStocksRoutesNamesTheMemberThatWasWritten(t *testing.T) {
+	installed := harness.Install(t)
+	installed.Serve("--roles", "api")
+	installed.Must(201, "POST /v1/partners", `{"id": "c00"}`)
+	token := installed.Must(201, "POST /v1/api_keys", `{"partner_id": "c00"}`).Get("key")
+	webhook := func(members string) string {
+		return fmt.Sprintf(`{"site_id": "c00", "token": %q, "webhook": {"url": "https://127.0.0.1:1/", %s}}`, token, members)
+	}
+	for want, body := range map[string]string{
+		"400 webhook.topics":      webhook(`"topics": ["unknown"]`),
+		"400 webhook.hash_key":    webhook(`"hash_key": "not for the standard profile"`),
+		"400 webhook.http_method": webhook(`"http_method": "CONNECT"`),
+		"400 site_id":             fmt.Sprintf(`{"site_id": 7, "token": %q}`, token),
+		"401 token":               `{"site_id": "c00", "token": "wrong"}`,
+	} {
+		refusal := installed.As("").Call("POST /webhooks", body)
+		field, _, _ := strings.Cut(refusal.Get("error.message"), ":")
+		equal(t, refusal.Body, fmt.Sprint(refusal.Status, " ", field), want)
+	}
 }

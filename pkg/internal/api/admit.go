@@ -61,7 +61,7 @@ func (a *API) check(writer http.ResponseWriter, request *http.Request, described
 			key = token
 		}
 	}
-	if who, err = a.authorize(request.Context(), strings.TrimSpace(key), described.needs); err != nil {
+	if who, err = a.authorize(request.Context(), strings.TrimSpace(key), described); err != nil {
 		return who, err
 	}
 	if wait := a.limiters.take(who, a.RateLimit); wait > 0 {

@@ -95,8 +95,11 @@ func (a *API) identify(grant signin.Grant) (caller, bool) {
 
 func webhookScopes() []string { return []string{string(readWebhooks), string(writeWebhooks)} }
 
-func (a *API) authorize(ctx context.Context, key string, needs scope) (caller, error) {
+func (a *API) authorize(ctx context.Context, key string, described route) (caller, error) {
 	unauthenticated := problem(http.StatusUnauthorized, "unauthenticated", "Authorization: must be Bearer and a valid API key")
+	if described.tokenInBody {
+		unauthenticated.Detail.Message = "token: must be a valid API key in a JSON body, or be left out for one in Authorization"
+	}
 	grant, claimed := a.grantOf(ctx, key)
 	if !claimed {
 		return caller{}, unauthenticated
@@ -108,7 +111,7 @@ func (a *API) authorize(ctx context.Context, key string, needs scope) (caller, e
 		return caller{}, err
 	}
 	admitted, valid := a.identify(grant)
-	switch {
+	switch needs := described.needs; {
 	case !valid:
 		return caller{}, unauthenticated
 	case admitted.operator():

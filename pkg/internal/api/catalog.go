@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 
@@ -65,9 +66,13 @@ func (a *API) createEventType(ctx context.Context, who caller, input *struct{ Bo
 	return answer(viewEventType(&eventType)), err
 }
 
-func (a *API) listEventTypes(_ context.Context, who caller, input *Paging) (*reply[list[eventTypeView]], error) {
+func (a *API) listEventTypes(_ context.Context, who caller, input *PartnerPaging) (*reply[list[eventTypeView]], error) {
+	partnerID := cmp.Or(input.PartnerID, who.partnerID)
+	if !who.sees(partnerID) {
+		return nil, notFound("partner")
+	}
 	place := func(eventType *catalog.EventType) string { return placeByAge(eventType.CreatedAt, eventType.Name) }
-	return page(*input, "event_type", a.catalogOf(who.partnerID), place, infallible(viewEventType))
+	return page(input.Paging, "event_type", a.catalogOf(partnerID), place, infallible(viewEventType))
 }
 
 func (a *API) getEventType(_ context.Context, who caller, input *byName) (*reply[eventTypeView], error) {

@@ -2,8 +2,10 @@ package api
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 
@@ -73,11 +75,27 @@ func (a *API) addOneStockRoutes() {
 }
 
 func bodyToken(body []byte) string {
-	var site Site
-	if decoded, err := text.Decode(body); err == nil {
-		_ = json.Unmarshal(decoded, &site) // The handler says what else is wrong with it.
+	// Decoding ends at the first fault, so a faulty member before the token would hide it.
+	var only struct {
+		Token secret.Text `json:"token"`
 	}
-	return site.Token.Reveal()
+	if decoded, err := text.Decode(body); err == nil {
+		_ = json.Unmarshal(decoded, &only) // The handler says what else is wrong with it.
+	}
+	return only.Token.Reveal()
+}
+
+// webhookMembers has the member of a webhook that stands for each field of an endpoint.
+var webhookMembers = map[string]string{"url": "url", "http_method": "http_method", "secret": "hash_key", "status": "status", "types": "topics"}
+
+// inWebhookTerms makes a refusal, which starts with its field, name the member that the caller wrote.
+func inWebhookTerms(err error) error {
+	if refusal, ok := errors.AsType[*apiError](err); ok {
+		if field, cause, _ := strings.Cut(refusal.Detail.Message, ": "); webhookMembers[field] != "" {
+			return problem(refusal.status, refusal.Detail.Code, "webhook.%s: %s", webhookMembers[field], cause)
+		}
+	}
+	return err
 }
 
 func (a *API) findSite(who caller, site Site) (*registry.Partner, error) {
@@ -110,7 +128,7 @@ func (a *API) createWebhook(ctx context.Context, who caller, input *struct{ Body
 		HTTPMethod: optional[string]{true, webhook.HTTPMethod}, Status: optional[string]{webhook.Status != "", webhook.Status},
 	}}})
 	if err != nil {
-		return nil, err
+		return nil, inWebhookTerms(err)
 	}
 	view := viewWebhook(created.Body)
 	view.HashKey = created.Body.Secret
