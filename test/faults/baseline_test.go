@@ -24,8 +24,8 @@ func (w *world) usage() (used usage) {
 	for _, each := range w.running() {
 		used.goroutines += int(each.Metric("go_goroutines"))
 		used.descriptors += int(each.Metric("process_open_fds"))
-		// The next collection is set at twice what the last one left alive.
-		used.heapMiB += each.Metric("go_memstats_next_gc_bytes") / 2 / (1 << 20)
+		// The next collection is set at GOGC percent above what the last one left alive.
+		used.heapMiB += each.Metric("go_memstats_next_gc_bytes") / (1 + each.Metric("go_gc_gogc_percent")/100) / (1 << 20)
 	}
 	keys, err := w.store().DBSize(w.t.Context()).Result()
 	w.must(err)
@@ -72,7 +72,10 @@ func TestAllReturnsToItsBaseline(t *testing.T) {
 	fmt.Printf("before %d deliveries: %s\nhalfway: %s\nafter: %s\n", burst, before, during, after)
 	// Pools keep a few connections to Kafka and Redis that they had not needed before.
 	const slack = 5 * processCount
-	if after.goroutines > before.goroutines+slack || after.descriptors > before.descriptors+slack || after.redisKeys > before.redisKeys {
+	// The payloads alone were 30 MiB.
+	const slackMiB = 4 * processCount
+	if after.goroutines > before.goroutines+slack || after.descriptors > before.descriptors+slack ||
+		after.redisKeys > before.redisKeys || after.heapMiB > before.heapMiB+slackMiB {
 		t.Error("the load left something behind")
 	}
 }

@@ -47,6 +47,9 @@ func (r *run) throughput(ctx context.Context, installed *installation) error {
 	}
 	var used usage
 	r.PipelinePerSecond, used, err = r.pipelineRate(ctx, installed, r.partners.expect(load), r.Events)
+	if err != nil {
+		return err
+	}
 	r.Ratio, r.firstPeak = r.PipelinePerSecond/r.BarePerSecond, used.residentBytes
 	sent := float64(r.warming() + r.Events)
 	r.note("bare loop", r.BarePerSecond, perSecond)
@@ -55,7 +58,7 @@ func (r *run) throughput(ctx context.Context, installed *installation) error {
 	r.note("CPU for a request, bare loop and receiver", 1e6*bareUsage.cpuSeconds/sent, "µs")
 	r.note("CPU for a delivery, with publisher and receiver", 1e6*used.cpuSeconds/sent, "µs")
 	r.note("most memory", used.residentBytes/mebibyte, "MiB")
-	return err
+	return r.noteDisk(ctx, installed, sent)
 }
 
 func (r *run) pipelineRate(ctx context.Context, installed *installation, expected *stream, events int) (rate float64, _ usage, _ error) {

@@ -10,7 +10,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/redis/go-redis/v9"
+	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/redisnode"
 	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
@@ -74,4 +76,32 @@ func (i *installation) redisBytes(ctx context.Context) (total float64, _ error) 
 		total += used
 	}
 	return total, nil
+}
+
+// noteDisk reports what one replica of each busy topic holds. Kafka tells only those who may describe the cluster.
+func (r *run) noteDisk(ctx context.Context, installed *installation, events float64) error {
+	admin, err := installed.cluster.Admin()
+	if err != nil {
+		return err
+	}
+	defer admin.Close()
+	for _, name := range []string{names.Events, names.Deliveries, names.Outcomes} {
+		topic := installed.settings.Prefix.Topic(name)
+		topics, err := admin.ListTopics(ctx, topic)
+		if err = errors.Join(err, topics.Error()); err != nil {
+			return err
+		}
+		brokers, err := admin.DescribeAllLogDirs(ctx, topics.TopicsSet())
+		if err != nil {
+			r.logger.Warn("Kafka does not tell the size of its topics", zap.Error(err))
+			return nil
+		}
+		var bytes int64
+		for _, directories := range brokers {
+			bytes += directories.Size()
+		}
+		replicas := topics[topic].Partitions.NumReplicas()
+		r.note("Kafka's disk for a record of "+name, float64(bytes)/float64(replicas)/events, "bytes")
+	}
+	return nil
 }
