@@ -53,7 +53,7 @@ func prepare(work, version string) (*release, error) {
 		}
 		r.completions = append(r.completions, file{path: shell.file, content: script})
 	}
-	r.manual, err = readTrees("README.md", "docs", "deploy/grafana", "deploy/kubernetes", "deploy/prometheus", "topics/topics.yaml")
+	r.manual, err = readTrees("README.md", "CONTRIBUTING.md", "docs", "deploy/grafana", "deploy/kubernetes", "deploy/prometheus", "topics/topics.yaml")
 	return r, err
 }
 

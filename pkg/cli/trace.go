@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/waybill-hq/waybill/pkg/internal/client"
+	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
 type traceResult struct {
@@ -63,7 +64,7 @@ func drawTrace(drawn *screen, result traceResult) {
 	drawn.line("")
 	steps := [][]string{{"TIME", "EVENT", "ENDPOINT", "WHAT", "WHY"}}
 	for _, each := range result.Timeline {
-		at := each.At.Format("2006-01-02 15:04:05.000Z")
+		at := text.Time(each.At)
 		if each.What == waitingStep {
 			at = "now"
 		}

@@ -104,3 +104,13 @@ func TestRedisReturnsToItsSizeAfterTenThousandDeliveries(t *testing.T) {
 	equal(t, "keys", keys, keysBefore)
 	equal(t, "fields of hashes", fields, fieldsBefore)
 }
+
+// The sizes are too small for the figures to mean anything. Each case still checks every delivery.
+func TestEveryCaseOfBenchRuns(t *testing.T) {
+	output := run(t, harness.Install(t), 0, "bench", "--cases", "all", "--events", "200", "--endpoints", "2", "--documents", "20", "--duration", "100ms")
+	for _, name := range []string{"throughput", "endpoints", "long", "slow", "document", "latency", "neighbours", "backlog", "dedupe", "idle"} {
+		if !strings.Contains(output, "\n"+name+"  ") {
+			t.Errorf("there is no figure of %s in %s", name, output)
+		}
+	}
+}

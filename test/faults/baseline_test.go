@@ -80,10 +80,10 @@ func TestAllReturnsToItsBaseline(t *testing.T) {
 	}
 }
 
-// rest outlasts idle connections to receivers, and the two minutes after which Go collects garbage unasked.
+// rest outlasts idle connections to receivers, and twice the two minutes after which Go collects garbage unasked: pools last two collections.
 // It returns the least of several readings, because each process makes requests of its own now and then.
 func (w *world) rest() usage {
-	time.Sleep(130 * time.Second)
+	time.Sleep(250 * time.Second)
 	least := w.usage()
 	for range 10 {
 		time.Sleep(pollPause)

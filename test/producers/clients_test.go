@@ -57,6 +57,8 @@ func TestThePythonSnippets(t *testing.T) {
 	defer registry.Close()
 	s := serve(t, "--schema-registry-url", registry.URL(), "--catalogs", "warehouse")
 
+	s.run("", python, s.snippet("A first event", "first.py"))
+	s.expect(`order.paid {"total":599}`)
 	s.run(harness.Root(), python, s.snippet("Python with a Schema Registry", "publish.py", "http://localhost:8081", registry.URL()))
 	s.expect(`inventory.adjusted {"warehouse_id":"WH-2","sku":"MUG","location":"B-14","lot":null,"qty_delta":-2,` +
 		`"reason":"DAMAGE","ref":{"kind":"CYCLE_COUNT","id":"CC-508"}}`)

@@ -99,7 +99,7 @@ var generalDefinitions = []definition{
 		field(func(s *Settings) *[]string { return &s.Roles }, listOf(oneOf(AllRoles...), 1))},
 	{"listen", "127.0.0.1:8080", "Where the API, /healthz, /readyz and /metrics are served.",
 		field(func(s *Settings) *string { return &s.Listen }, hostPort)},
-	{"public_url", "", "The base of links in alerts. The default is http:// or https:// and the listen address.",
+	{"public_url", "", "The base of links in alerts and to the portal. The default is http:// or https:// and the listen address.",
 		field(func(s *Settings) *string { return &s.PublicURL }, baseURL)},
 	{"kafka_brokers", "127.0.0.1:9092", "Kafka's bootstrap addresses. In dev, where the embedded broker listens.",
 		field(func(s *Settings) *[]string { return &s.KafkaBrokers }, listOf(hostPort, 1))},

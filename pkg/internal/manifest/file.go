@@ -25,12 +25,13 @@ type File struct {
 }
 
 type partner struct {
-	ID        string          `json:"id"`
-	Name      string          `json:"name"`
-	Profile   string          `json:"profile"`
-	Policy    policy.Overlay  `json:"policy,omitzero"`
-	Alerts    registry.Alerts `json:"alerts,omitzero"`
-	Endpoints []endpoint      `json:"endpoints,omitzero"`
+	ID      string         `json:"id"`
+	Name    string         `json:"name"`
+	Profile string         `json:"profile"`
+	Policy  policy.Overlay `json:"policy,omitzero"`
+	// Alerts are left as they are if the file has none, since partners set their own.
+	Alerts    *registry.Alerts `json:"alerts,omitzero"`
+	Endpoints []endpoint       `json:"endpoints,omitzero"`
 }
 
 type endpoint struct {

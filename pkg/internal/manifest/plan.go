@@ -142,13 +142,17 @@ func (p *planner) partner(wanted partner) error {
 	if _, known := p.profiles[wanted.Profile]; !known {
 		return fmt.Errorf("profile: there is no profile %.64q", wanted.Profile)
 	}
-	alerts := wanted.Alerts
+	alerts := cmp.Or(wanted.Alerts, &registry.Alerts{})
 	if err := cmp.Or(p.once("id", "partner", wanted.ID), wanted.Policy.Validate(), tidy(alerts.OnFailure), tidy(alerts.OnFailureRecovered), tidy(alerts.OnDeactivation)); err != nil {
 		return err
 	}
 	var stored members
 	if have, found := p.partners[wanted.ID]; found {
-		stored = membersOf(partner{ID: have.ID, Name: have.Name, Profile: have.Profile, Policy: have.Policy, Alerts: have.Alerts})
+		current := partner{ID: have.ID, Name: have.Name, Profile: have.Profile, Policy: have.Policy}
+		if wanted.Alerts != nil {
+			current.Alerts = &have.Alerts
+		}
+		stored = membersOf(current)
 	}
 	wanted.Endpoints = nil
 	p.changes = append(p.changes, differ("partner", partnersPath, "id", wanted.ID, stored, membersOf(wanted)))
