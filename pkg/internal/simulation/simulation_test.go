@@ -86,6 +86,13 @@ func TestTheModelOfTheLedgerAgreesWithTheScripts(t *testing.T) {
 	}
 }
 
+// Only a long run comes upon this schedule: a clock is set back after a 429's hold has ended, and then forward again.
+func TestAHoldFollowsAClockThatIsSet(t *testing.T) {
+	if w := traced(105789, nil); w.violation != "" || w.happened["clock jumps"] == 0 {
+		t.Fatal(w.account())
+	}
+}
+
 func TestASeedAlwaysGivesTheSameTranscript(t *testing.T) {
 	for seed := range uint64(100) {
 		if first, second := traced(seed, nil), traced(seed, nil); !slices.Equal(first.transcript, second.transcript) {

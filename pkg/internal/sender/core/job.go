@@ -7,7 +7,11 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/policy"
 )
 
-const maxEndingsInFlight = 64
+const (
+	maxEndingsInFlight = 64
+	// holdCheck is how often a Retry-After hold is looked at. It goes by the wall clock, which may be set meanwhile.
+	holdCheck = 10 * time.Second
+)
 
 // Job is one attempt to make, or one delivery to give up. The caller loads
 // the delivery's record, makes the request if there is one, and calls Finish.
@@ -85,7 +89,8 @@ func (c *Core) mayRequest(now time.Time, target *endpoint) bool {
 	}
 	// A former owner's last request can last until its lease has ended and the endpoint's timeout has passed.
 	quiet := target.partition.formerLeaseEnd.Add(target.settings.Policy.Timeout)
-	waits := []time.Time{quiet, target.nextStart, time.UnixMilli(target.health.HeldUntil), target.breaker.nextProbe}
+	held := now.Add(min(time.UnixMilli(target.health.HeldUntil).Sub(now), holdCheck))
+	waits := []time.Time{quiet, target.nextStart, held, target.breaker.nextProbe}
 	if urgent {
 		// An operator overrules Retry-After and the breaker, but neither order nor the rate limit.
 		waits = waits[:2]

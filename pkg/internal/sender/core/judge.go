@@ -17,6 +17,10 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 	target := job.delivery.endpoint
 	health, schedule := &target.health, &entry.Schedule
 	health.LastAttempt = job.started.Unix() * 1000
+	if health.HeldUntil <= job.started.UnixMilli() {
+		// A hold that is over must not come back when the clock is set back.
+		health.HeldUntil = 0
+	}
 	schedule.Attempts = job.Attempt
 	first := schedule.Failures == 0
 	if first {
