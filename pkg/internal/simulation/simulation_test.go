@@ -86,10 +86,15 @@ func TestTheModelOfTheLedgerAgreesWithTheScripts(t *testing.T) {
 	}
 }
 
-// Only a long run comes upon this schedule: a clock is set back after a 429's hold has ended, and then forward again.
-func TestAHoldFollowsAClockThatIsSet(t *testing.T) {
-	if w := traced(105789, nil); w.violation != "" || w.happened["clock jumps"] == 0 {
-		t.Fatal(w.account())
+// Only a long run comes upon these schedules.
+func TestRareJumpsOfTheClock(t *testing.T) {
+	for story, seed := range map[string]uint64{
+		"set back after a 429's hold has ended, and then forward again": 105789,
+		"set back while a due retry's job waits for a lease":            166341,
+	} {
+		if w := traced(seed, nil); w.violation != "" || !w.clocksJumped {
+			t.Errorf("%s: %s", story, w.account())
+		}
 	}
 }
 

@@ -129,7 +129,9 @@ func (c *Core) advance(now time.Time) {
 		}
 	}
 	for len(c.retryTimers) > 0 && c.retryTimers[0].key <= now.UnixMilli() {
-		c.consider(now, c.retryTimers.take())
+		due := c.retryTimers.take()
+		due.timed = false
+		c.consider(now, due)
 	}
 	for len(c.endpointTimers) > 0 && c.endpointTimers[0].key <= int64(now.Sub(c.origin)) {
 		due := c.endpointTimers.take()

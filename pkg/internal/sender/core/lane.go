@@ -34,6 +34,8 @@ type delivery struct {
 	state         state
 	// early lets a retry go before it is due, because the endpoint has recovered.
 	early bool
+	// timed says that it is certain to have an entry in Core.retryTimers.
+	timed bool
 }
 
 var untried Schedule
@@ -143,7 +145,13 @@ func (c *Core) consider(now time.Time, candidate *delivery) {
 		candidate.state = ready
 		target.ready.add(candidate.Offset, candidate)
 		c.giveTurn(target)
-	case candidate.early:
-		c.retryTimers.add(due, candidate)
+	case candidate.early, !candidate.timed:
+		// A retry that was due, and has used up its timer, is not due any more if the clock is set back.
+		c.considerAt(due, candidate)
 	}
+}
+
+func (c *Core) considerAt(moment int64, candidate *delivery) {
+	candidate.timed = true
+	c.retryTimers.add(moment, candidate)
 }

@@ -97,7 +97,7 @@ func (c *Core) Claim(now time.Time, number int32, ledger Ledger) {
 	for _, pointer := range ledger.Pointers {
 		// The retry's record may have come back to the former owner.
 		if restored := claimed.endpoint(pointer.Endpoint).add(pointer); restored.Failures > 0 {
-			c.retryTimers.add(restored.Due, restored)
+			c.considerAt(restored.Due, restored)
 		}
 	}
 	for _, each := range slices.Clone(claimed.order) {
@@ -152,7 +152,7 @@ func (c *Core) Read(now time.Time, number int32, pointer Pointer, source Source,
 func (c *Core) Wake(number int32, offset, target int64) {
 	if owned := c.advanceTo(number, offset); owned != nil {
 		if woken := owned.find(target); woken != nil && woken.state == waiting {
-			c.retryTimers.add(woken.Due, woken)
+			c.considerAt(woken.Due, woken)
 		}
 	}
 }

@@ -67,6 +67,6 @@ func (c *Core) settle(now time.Time, settled *delivery) {
 	if due.Sub(now) >= relayResolution {
 		due = due.Add(relayGrace)
 	}
-	c.retryTimers.add(due.UnixMilli(), settled)
+	c.considerAt(due.UnixMilli(), settled)
 	c.consider(now, settled)
 }
