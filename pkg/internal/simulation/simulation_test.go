@@ -87,12 +87,13 @@ func TestTheModelOfTheLedgerAgreesWithTheScripts(t *testing.T) {
 }
 
 // Only a long run comes upon these schedules.
-func TestRareJumpsOfTheClock(t *testing.T) {
+func TestRareSchedules(t *testing.T) {
 	for story, seed := range map[string]uint64{
-		"set back after a 429's hold has ended, and then forward again": 105789,
-		"set back while a due retry's job waits for a lease":            166341,
+		"a clock is set back after a 429's hold has ended, and then forward again": 105789,
+		"a clock is set back while a due retry's job waits for a lease":            166341,
+		"the probes of an open breaker fall on removed records":                    232591,
 	} {
-		if w := traced(seed, nil); w.violation != "" || !w.clocksJumped {
+		if w := traced(seed, nil); w.violation != "" {
 			t.Errorf("%s: %s", story, w.account())
 		}
 	}

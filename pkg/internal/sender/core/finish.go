@@ -73,6 +73,10 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 		return nil
 	}
 	c.giveTurn(target)
+	if job.GiveUp == "" && report.Ending == Missing {
+		// No request was made, so a probe has told nothing and the next need not wait.
+		target.breaker.nextProbe = time.Time{}
+	}
 	if report.Ending == NotStarted {
 		// A delivery that was being given up is found again by consider or by the sweep.
 		subject.state, subject.early = waiting, job.free
