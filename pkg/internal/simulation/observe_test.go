@@ -2,6 +2,7 @@ package simulation
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/event"
@@ -39,6 +40,8 @@ type debt struct {
 	key   check.Delivery
 	event *event.Event
 	to    ids.Endpoint
+	// source is the latter's offset on its input partition.
+	source int64
 	// owed is false for the latter, and handled says that it was sent or dead-lettered all the same.
 	owed, written, handled, finished bool
 }
@@ -76,6 +79,10 @@ func (w *world) observeArrival(log *log, arrived message) {
 		return
 	}
 	added := &stored{delivery: arrived.delivery, offset: log.end() - 1}
+	// Once Redis has lost an id, a second publishing counts. An endpoint made after the first then gets it in the second's place.
+	if known := w.debts[added.key()]; known != nil && !known.owed && known.source != added.Source.Offset && w.happened["writes lost"] > 0 {
+		added.delivery = &delivery{Delivery: added.Delivery, name: added.name + " again at " + strconv.FormatInt(added.Source.Offset, 10)}
+	}
 	if w.tracing {
 		added.label = endpointName(added.Endpoint) + "/" + added.name + w.sprint("@%d.%d", int64(log.number), added.offset)
 	}
@@ -83,7 +90,7 @@ func (w *world) observeArrival(log *log, arrived message) {
 	w.note("written", "", added.label)
 	known := w.debts[added.key()]
 	if known == nil {
-		known = &debt{key: added.key(), event: &added.Event, to: added.Endpoint, owed: added.Source.Partition == core.Resent}
+		known = &debt{key: added.key(), event: &added.Event, to: added.Endpoint, source: added.Source.Offset, owed: added.Source.Partition == core.Resent}
 		w.debts[known.key] = known
 	}
 	if added.first = !known.written; added.first {

@@ -92,6 +92,7 @@ func TestRareSchedules(t *testing.T) {
 		"a clock is set back after a 429's hold has ended, and then forward again": 105789,
 		"a clock is set back while a due retry's job waits for a lease":            166341,
 		"the probes of an open breaker fall on removed records":                    232591,
+		"an event comes again after a failover, to a newer endpoint":               592526,
 	} {
 		if w := traced(seed, nil); w.violation != "" {
 			t.Errorf("%s: %s", story, w.account())
