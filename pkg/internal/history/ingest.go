@@ -62,7 +62,6 @@ type ingest struct {
 	added    map[ids.Delivery]*Row
 	moved    map[*progress]bool
 	activity tally
-	sorted   *writes
 	encoded  *bytes.Buffer
 }
 
@@ -79,7 +78,7 @@ type changedRow struct {
 
 func (s *Store) begin() *ingest {
 	return &ingest{
-		database: s.database, batch: s.database.NewBatch(), sorted: &s.sorted, encoded: new(bytes.Buffer),
+		database: s.database, batch: s.database.NewBatch(), encoded: new(bytes.Buffer),
 		rows: map[rowPlace]*changedRow{}, added: map[ids.Delivery]*Row{}, moved: map[*progress]bool{},
 	}
 }
@@ -196,6 +195,8 @@ func (i *ingest) outcome(outcome *record.Outcome) error {
 
 func (i *ingest) commit() error {
 	defer i.batch.Close()
+	sorted := spareWrites.Get().(*writes)
+	defer spareWrites.Put(sorted)
 	var problems []error
 	note := func(err error) {
 		if err != nil {
@@ -205,23 +206,23 @@ func (i *ingest) commit() error {
 	for _, row := range i.rows {
 		i.encoded.Reset()
 		note(json.MarshalWrite(i.encoded, row.Row, lenient))
-		i.sorted.set(rowKey(row.Endpoint, row.Offset), i.encoded.Bytes())
+		sorted.set(rowKey(row.Endpoint, row.Offset), i.encoded.Bytes())
 		if row.isNew {
 			for _, key := range row.fixedKeys() {
-				i.sorted.set(key, nil)
+				sorted.set(key, nil)
 			}
 		}
 		if row.was != row.Status {
-			i.sorted.set(row.indexKey(keyStatus, string(row.Status)), nil)
+			sorted.set(row.indexKey(keyStatus, string(row.Status)), nil)
 			if !row.isNew {
-				i.sorted.remove(row.indexKey(keyStatus, string(row.was)))
+				sorted.remove(row.indexKey(keyStatus, string(row.was)))
 			}
 		}
 	}
 	for id, row := range i.added {
-		i.sorted.set(idKey(row.Endpoint, id), strconv.AppendInt(make([]byte, 0, 20), row.Offset, 10))
+		sorted.set(idKey(row.Endpoint, id), strconv.AppendInt(make([]byte, 0, 20), row.Offset, 10))
 	}
-	note(i.sorted.flush(i.batch))
+	note(sorted.flush(i.batch))
 	for log := range i.moved {
 		log.Marks = log.Marks[:0]
 		for source, mark := range log.marks {

@@ -24,8 +24,6 @@ type Store struct {
 	database *pebble.DB
 	lock     *flock.Flock
 	disk     *disk
-	// sorted belongs to the Feeder.
-	sorted writes
 }
 
 // Open takes the first store in directory that no other process has. It starts afresh
