@@ -151,7 +151,7 @@ func (r *Restore) restoreLedgers(ctx context.Context, admin *kadm.Client, known 
 func (r *Restore) awaitSenders(ctx context.Context, admin *kadm.Client) error {
 	ctx, cancel := context.WithTimeout(ctx, broker.HandoverTimeout)
 	defer cancel()
-	group := r.Cluster.Prefix.Group("sender")
+	group := r.Cluster.Prefix.Group(names.SenderGroup)
 	for {
 		described, err := admin.DescribeGroups(ctx, group)
 		if err = errors.Join(err, described.Error()); errors.Is(err, kerr.GroupIDNotFound) || err == nil && len(described[group].Members) == 0 {

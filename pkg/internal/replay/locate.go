@@ -11,7 +11,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
-	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/history"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
@@ -71,7 +70,7 @@ func (s *Service) knownSince(ctx context.Context, job *Backfill) (time.Time, err
 
 // checkInputs keeps a process that lacks fan-out's file of inputs from passing over a topic in silence.
 func (s *Service) checkInputs(ctx context.Context, topics []string) error {
-	group := s.cluster.Prefix.Group(config.Fanout)
+	group := s.cluster.Prefix.Group(names.FanoutGroup)
 	described, err := s.history.Admin.DescribeGroups(ctx, group)
 	fanout := described[group]
 	for _, name := range fanout.JoinTopics() {
@@ -84,7 +83,7 @@ func (s *Service) checkInputs(ctx context.Context, topics []string) error {
 
 // fannedOut returns nil once fan-out has been through all of a job's records. Until then it may still deliver one itself.
 func (s *Service) fannedOut(ctx context.Context, job *Backfill) error {
-	committed, err := s.history.Admin.FetchOffsets(ctx, s.cluster.Prefix.Group(config.Fanout))
+	committed, err := s.history.Admin.FetchOffsets(ctx, s.cluster.Prefix.Group(names.FanoutGroup))
 	if err != nil && !errors.Is(err, kerr.GroupIDNotFound) {
 		return fmt.Errorf("reading fan-out's offsets: %w", err)
 	}

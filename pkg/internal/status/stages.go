@@ -12,7 +12,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
@@ -64,7 +63,7 @@ func (s Source) readKafka(ctx context.Context, snapshot *Snapshot) (partitions i
 		for index, topic := range each.topics {
 			unread := after(logs[topic], each.committed[topic])
 			lag := depth(topic, unread)
-			if each.Role == config.Relay {
+			if each.Role == names.RelayGroup {
 				snapshot.RetryTopics = append(snapshot.RetryTopics, lag)
 				lag, err = overdue(ctx, admin, lag, unread, names.Tiers[index].Delay, snapshot.At)
 				errOverdue = cmp.Or(errOverdue, err)
@@ -109,9 +108,9 @@ func overdue(ctx context.Context, admin *kadm.Client, depth TopicDepth, unread m
 
 func readGroups(ctx context.Context, admin *kadm.Client, prefix names.Prefix) ([]group, error) {
 	groups := []group{
-		{Stage: Stage{Role: config.Fanout}, topics: []string{prefix.Topic(names.Events)}},
-		{Stage: Stage{Role: config.Sender}, topics: []string{prefix.Topic(names.Deliveries)}},
-		{Stage: Stage{Role: config.Relay}},
+		{Stage: Stage{Role: names.FanoutGroup}, topics: []string{prefix.Topic(names.Events)}},
+		{Stage: Stage{Role: names.SenderGroup}, topics: []string{prefix.Topic(names.Deliveries)}},
+		{Stage: Stage{Role: names.RelayGroup}},
 	}
 	for _, channel := range names.NotifierGroups {
 		groups = append(groups, group{Stage: Stage{Role: channel}, topics: []string{prefix.Topic(names.Alerts)}})
@@ -164,11 +163,11 @@ func (g *group) fill(prefix names.Prefix, description kadm.DescribedGroup, commi
 		g.Members = append(g.Members, shown)
 	}
 	switch g.Role {
-	case config.Relay:
+	case names.RelayGroup:
 		for _, tier := range names.Tiers {
 			g.topics = append(g.topics, prefix.Topic(tier.Topic))
 		}
-	case config.Fanout:
+	case names.FanoutGroup:
 		// The further inputs are those that its members ask for, or else those that it read last.
 		if g.topics = append(g.topics, description.JoinTopics()...); len(g.Members) == 0 {
 			g.topics = append(g.topics, committed.Partitions().Topics()...)

@@ -12,7 +12,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 )
 
@@ -60,7 +59,7 @@ func (p Planner) grants() (grants []grant) {
 		}
 	}
 	var groups []string
-	for _, role := range append([]string{config.Fanout, config.Sender, config.Relay}, names.NotifierGroups...) {
+	for _, role := range append([]string{names.FanoutGroup, names.SenderGroup, names.RelayGroup}, names.NotifierGroups...) {
 		groups = append(groups, p.Prefix.Group(role))
 	}
 	principals := p.Definitions.ACLs

@@ -9,7 +9,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
-	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/duration"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
 	"github.com/waybill-hq/waybill/pkg/internal/wait"
@@ -51,7 +50,7 @@ func (p plan) inUse(ctx context.Context, topic string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if unread, err := p.unreadBefore(ctx, config.Fanout, topic, ends); err != nil || unread > 0 {
+	if unread, err := p.unreadBefore(ctx, names.FanoutGroup, topic, ends); err != nil || unread > 0 {
 		return fmt.Sprintf("it has unread records (%d)", unread), err
 	}
 	recent, err := checked(p.Admin.ListOffsetsAfterMilli(ctx, time.Now().Add(-p.Idle).UnixMilli(), topic))

@@ -6,7 +6,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/config"
 	"github.com/waybill-hq/waybill/pkg/internal/document"
 	"github.com/waybill-hq/waybill/pkg/internal/duration"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
@@ -124,19 +123,19 @@ func (p plan) liftOutcomes() (added bool) {
 
 // stillNeeded refuses to delete records that have not been read, or that a running sender counts on.
 func (p plan) stillNeeded(ctx context.Context, each subject) ([]Change, error) {
-	reader := config.Relay
+	reader := names.RelayGroup
 	switch {
 	case each.name == names.Outcomes, each.name == names.DeadLetters, each.name == names.Alerts:
 		return nil, nil
 	case each.name == names.Deliveries:
-		reader = config.Sender
+		reader = names.SenderGroup
 		groups, err := p.Admin.DescribeGroups(ctx, p.Prefix.Group(reader))
 		if err != nil || len(groups[p.Prefix.Group(reader)].Members) > 0 {
 			return []Change{each.change(Refuse, "Stop the senders, apply again, and then start them.",
 				"senders are running, and they give deliveries up by the retention that they found at their start")}, err
 		}
 	case p.isInput(each):
-		reader = config.Fanout
+		reader = names.FanoutGroup
 	}
 	kept, err := checked(p.Admin.ListOffsetsAfterMilli(ctx, max(0, time.Now().Add(-each.retention()).UnixMilli()), each.topic))
 	if err != nil {
