@@ -78,10 +78,7 @@ func (s *Service) StartBackfill(ctx context.Context, job *Backfill) error {
 	if err == nil && holder != job.ID.String() {
 		return errors.Join(RefusalError{fmt.Sprintf("the backfill %s is running for this endpoint already", holder)}, s.redis.Del(ctx, s.backfillKey(job.ID.String())).Err())
 	}
-	select {
-	case s.backfillNudges <- struct{}{}:
-	default:
-	}
+	nudge(s.backfillNudges)
 	return err
 }
 
@@ -101,15 +98,8 @@ var (
 func (s *Service) backfillKey(id string) string { return s.key("backfill:" + id) }
 
 // Backfill returns nil for an id that is unknown, or older than core.ReplayLife.
-func (s *Service) Backfill(ctx context.Context, id string) (job *Backfill, _ error) {
-	value, err := s.redis.Get(ctx, s.backfillKey(id)).Bytes()
-	if errors.Is(err, redis.Nil) {
-		return nil, nil
-	}
-	if err == nil {
-		err = json.Unmarshal(value, &job)
-	}
-	return job, err
+func (s *Service) Backfill(ctx context.Context, id string) (*Backfill, error) {
+	return loadJob[Backfill](ctx, s.redis, s.backfillKey(id))
 }
 
 // CancelBackfill ends a job at its next turn. It has a key of its own, which a turn under way cannot overwrite.
@@ -130,8 +120,7 @@ func (s *Service) saveBackfill(ctx context.Context, job *Backfill) error {
 	if err != nil {
 		return err
 	}
-	life := max(time.Until(job.CreatedAt.Add(core.ReplayLife)), time.Second)
-	return saveScript.Run(ctx, s.redis, []string{s.backfillKey(job.ID.String())}, value, life.Milliseconds()).Err()
+	return saveScript.Run(ctx, s.redis, []string{s.backfillKey(job.ID.String())}, value, lifeLeft(job.CreatedAt).Milliseconds()).Err()
 }
 
 // runningBackfills also takes off the list those that have ended.

@@ -12,7 +12,6 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/history"
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 )
 
 // MaxRunning limits the replays of one partner, and those across partners.
@@ -66,8 +65,12 @@ func (j *Job) walk(store *history.Store, part Part, visit func(*history.Row) boo
 }
 
 // Count says how many of an endpoint's deliveries the job would take now.
-func (s *Service) Count(ctx context.Context, job *Job, endpoint ids.Endpoint) (matches int64, _ error) {
-	err := job.walk(s.history.Store, Part{Endpoint: endpoint}, func(*history.Row) bool {
+func (s *Service) Count(ctx context.Context, job *Job, endpoint ids.Endpoint) (int64, error) {
+	return s.countPart(ctx, job, Part{Endpoint: endpoint})
+}
+
+func (s *Service) countPart(ctx context.Context, job *Job, part Part) (matches int64, _ error) {
+	err := job.walk(s.history.Store, part, func(*history.Row) bool {
 		matches++
 		return ctx.Err() == nil
 	})
@@ -95,23 +98,13 @@ func (s *Service) Start(ctx context.Context, job *Job, endpoints []ids.Endpoint)
 	if err := s.save(ctx, job); err != nil {
 		return err
 	}
-	select {
-	case s.nudges <- struct{}{}:
-	default:
-	}
+	nudge(s.nudges)
 	return nil
 }
 
 // Job returns nil for an id that is unknown, or older than core.ReplayLife.
-func (s *Service) Job(ctx context.Context, id string) (job *Job, _ error) {
-	value, err := s.redis.Get(ctx, s.key("job:"+id)).Bytes()
-	if errors.Is(err, redis.Nil) {
-		return nil, nil
-	}
-	if err == nil {
-		err = json.Unmarshal(value, &job)
-	}
-	return job, err
+func (s *Service) Job(ctx context.Context, id string) (*Job, error) {
+	return loadJob[Job](ctx, s.redis, s.key("job:"+id))
 }
 
 func (s *Service) save(ctx context.Context, job *Job) error {
@@ -120,7 +113,7 @@ func (s *Service) save(ctx context.Context, job *Job) error {
 		return err
 	}
 	_, err = s.redis.TxPipelined(ctx, func(pipeline redis.Pipeliner) error {
-		pipeline.Set(ctx, s.key("job:"+job.ID), value, max(time.Until(job.CreatedAt.Add(core.ReplayLife)), time.Second))
+		pipeline.Set(ctx, s.key("job:"+job.ID), value, lifeLeft(job.CreatedAt))
 		if job.FinishedAt.IsZero() {
 			pipeline.SAdd(ctx, s.key("running"), job.ID)
 		} else {

@@ -1,5 +1,3 @@
-// Package replay writes deliveries to the deliveries topic again, one at a time or all that match
-// a filter. It also backfills: it makes the deliveries that an endpoint never had, from the input topics.
 package replay
 
 import (
@@ -7,16 +5,12 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
-	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
-	"github.com/waybill-hq/waybill/pkg/internal/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/history"
-	"github.com/waybill-hq/waybill/pkg/internal/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
@@ -31,46 +25,6 @@ const (
 
 // ErrPending means that the delivery is on its way already.
 var ErrPending = errors.New("the delivery is pending")
-
-// Service is safe for concurrent use.
-type Service struct {
-	// Inputs and SchemaRegistry are fan-out's, for backfills. They are set before the first use.
-	Inputs         intake.Inputs
-	SchemaRegistry *confluent.Registry
-
-	cluster  broker.Cluster
-	redis    redis.UniversalClient
-	registry *registry.Registry
-	history  *history.Feeder
-	payloads *payload.Store
-
-	// producers has the one producer, or nil while there is none. Taking it is the right to write.
-	producers              chan *broker.Producer
-	nudges, backfillNudges chan struct{}
-	// Reader returns a client for reading at any offset. It is made on first use.
-	Reader func() (*kgo.Client, error)
-}
-
-// New returns a service, which the caller closes.
-func New(client redis.UniversalClient, endpoints *registry.Registry, feeder *history.Feeder, payloads *payload.Store) *Service {
-	s := &Service{
-		cluster: feeder.Cluster, redis: client, registry: endpoints, history: feeder, payloads: payloads,
-		producers: make(chan *broker.Producer, 1), nudges: make(chan struct{}, 1), backfillNudges: make(chan struct{}, 1),
-		Reader: sync.OnceValues(func() (*kgo.Client, error) { return feeder.Cluster.Client() }),
-	}
-	s.producers <- nil
-	return s
-}
-
-// Close waits for a write under way.
-func (s *Service) Close() {
-	if reader, err := s.Reader(); err == nil {
-		reader.Close()
-	}
-	if producer := <-s.producers; producer != nil {
-		producer.Close()
-	}
-}
 
 // Load returns a row's delivery from Kafka, or payload.ErrGone.
 func (s *Service) Load(ctx context.Context, target *registry.Target, row *history.Row) (*record.Delivery, error) {
@@ -105,18 +59,6 @@ func (s *Service) Resend(ctx context.Context, target *registry.Target, row *hist
 		return errors.Join(err, s.redis.Del(context.WithoutCancel(ctx), key).Err())
 	}
 	return nil
-}
-
-// claim returns who holds the key. A command that go-redis sent twice finds its own token.
-func claim(ctx context.Context, client redis.UniversalClient, key, token string, life time.Duration) (string, error) {
-	if won, err := client.SetNX(ctx, key, token, life).Result(); won || err != nil {
-		return token, err
-	}
-	holder, err := client.Get(ctx, key).Result()
-	if errors.Is(err, redis.Nil) {
-		err = nil
-	}
-	return holder, err
 }
 
 // Send writes a new delivery that does not come from fan-out.
@@ -154,5 +96,3 @@ func (s *Service) write(ctx context.Context, records []*kgo.Record) (err error) 
 	}
 	return err
 }
-
-func (s *Service) key(name string) string { return s.cluster.Prefix.Key("replay", name) }

@@ -100,12 +100,11 @@ func (s *Service) replayTurn(ctx context.Context, id string) error {
 func (s *Service) count(ctx context.Context, job *Job) error {
 	job.Total = new(int64)
 	for _, part := range job.Parts {
-		if err := job.walk(s.history.Store, part, func(*history.Row) bool {
-			*job.Total++
-			return ctx.Err() == nil
-		}); err != nil {
+		matches, err := s.countPart(ctx, job, part)
+		if err != nil {
 			return err
 		}
+		*job.Total += matches
 	}
 	return ctx.Err()
 }
