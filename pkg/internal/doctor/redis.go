@@ -80,7 +80,7 @@ func judgeNode(told info) []Finding {
 		if share > 0.75 {
 			memory.Result, memory.Remedy = Warn, "Raise maxmemory, or drain the backlogs that `waybill status` shows."
 		}
-		if share > 0.9 {
+		if share > redisnode.FullShare {
 			memory.Result = Fail
 		}
 		findings = append(findings, memory)

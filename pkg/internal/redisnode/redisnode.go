@@ -27,6 +27,9 @@ func Masters(ctx context.Context, client redis.UniversalClient) (masters []redis
 	return masters, err
 }
 
+// FullShare is the MemoryShare beyond which no new deliveries are made, so that the ledger has room and backlogs drain.
+const FullShare = 0.9
+
 // MemoryShare returns the part of its maxmemory that the fullest master uses. One that will not tell, or has no limit, counts as empty.
 func MemoryShare(ctx context.Context, client redis.UniversalClient) (fullest float64, _ error) {
 	masters, err := Masters(ctx, client)

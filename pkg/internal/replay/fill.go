@@ -21,8 +21,6 @@ import (
 
 const (
 	fillEvents = 2000
-	// mostMemory is where fan-out stops too.
-	mostMemory = 0.9
 	// fillTime ends a page well within its turn, and keeps the progress moving.
 	fillTime    = time.Second
 	fillTimeout = time.Minute
@@ -102,7 +100,7 @@ func (p *page) run(ctx context.Context, client *kgo.Client) error {
 	}
 	if share, err := redisnode.MemoryShare(ctx, p.redis); err != nil {
 		return err
-	} else if share > mostMemory && !p.job.DryRun {
+	} else if share > redisnode.FullShare && !p.job.DryRun {
 		return fmt.Errorf("%.0f%% of Redis's maxmemory is in use, and the ledger needs the rest", 100*share)
 	}
 	if behind, err := p.history.CatchUp(ctx, historyPatience); err != nil {
