@@ -14,6 +14,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
+	"github.com/waybill-hq/waybill/pkg/internal/document"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
@@ -59,14 +60,9 @@ func show[T any](command *cobra.Command, chosen format, value T, draw func(*scre
 	return drawn.writeTo(command.OutOrStdout())
 }
 
-// verbatim keeps a publisher's JSON as it came.
-var verbatim = json.JoinOptions(
-	jsontext.PreserveRawStrings(true), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true), json.Deterministic(true),
-)
-
 // writeJSON escapes the control characters that JSON itself allows.
 func writeJSON[T any](output io.Writer, value T, options ...json.Options) error {
-	encoded, err := json.Marshal(value, append(options, verbatim)...)
+	encoded, err := json.Marshal(value, append(options, document.Verbatim)...)
 	if err != nil {
 		return err
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/document"
@@ -62,11 +61,6 @@ type API struct {
 	limiters limiters
 }
 
-// verbatim writes a publisher's JSON as it came.
-var verbatim = json.JoinOptions(
-	jsontext.PreserveRawStrings(true), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true), json.Deterministic(true),
-)
-
 // Handler returns the routes. Call it once.
 func (a *API) Handler() http.Handler {
 	config := huma.DefaultConfig("Waybill", version.Number)
@@ -74,7 +68,7 @@ func (a *API) Handler() http.Handler {
 	// A misspelt filter must not widen a list, or a replay.
 	config.RejectUnknownQueryParameters = true
 	config.Formats = map[string]huma.Format{"application/json": {
-		Marshal:   func(writer io.Writer, value any) error { return json.MarshalWrite(writer, value, verbatim) },
+		Marshal:   func(writer io.Writer, value any) error { return json.MarshalWrite(writer, value, document.Verbatim) },
 		Unmarshal: func(body []byte, target any) error { return document.DecodeJSON(body, &target) },
 	}}
 	config.Transformers = []huma.Transformer{stampRequestID}

@@ -11,6 +11,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/document"
 	"github.com/waybill-hq/waybill/pkg/internal/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
@@ -149,7 +150,7 @@ func splitBatch(body []byte) (_ []jsontext.Value, batched bool, _ error) {
 		Events eventList      `json:"events"`
 		Type   jsontext.Value `json:"type"`
 	}
-	err = json.Unmarshal(body, &outline, verbatim)
+	err = json.Unmarshal(body, &outline, document.Verbatim)
 	switch {
 	case outline.Events.values == nil || outline.Type != nil:
 		// Whatever is wrong with it, the event's parser says best.

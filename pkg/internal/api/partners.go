@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"net/mail"
 	"regexp"
 	"slices"
 	"strings"
@@ -161,7 +160,6 @@ func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fie
 var (
 	validMobile   = regexp.MustCompile(`^\+[1-9][0-9]{6,14}$`)
 	validTemplate = regexp.MustCompile(`^[A-Za-z0-9_-]{0,64}$`)
-	mobileSpacing = strings.NewReplacer(" ", "", "\u00a0", "", "-", "", ".", "")
 )
 
 // checkContacts also brings the addresses and numbers, in place, into the form in which they are used.
@@ -175,14 +173,14 @@ func checkContacts(kind string, contacts registry.Contacts) error {
 		return invalid("alerts.%s.sms_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
 	}
 	for index, written := range contacts.Emails {
-		address, err := mail.ParseAddress(strings.TrimSpace(written))
-		if err != nil || len(written) > 254 || strings.ContainsAny(address.Address, " \t\"<>(),;:\\") {
+		address, err := registry.PlainEmail(written)
+		if err != nil || len(written) > 254 || strings.ContainsAny(address, " \t\"<>(),;:\\") {
 			return invalid("alerts.%s.contact_emails.%d: is not an email address", kind, index)
 		}
-		contacts.Emails[index] = address.Address
+		contacts.Emails[index] = address
 	}
 	for index, written := range contacts.Mobiles {
-		if contacts.Mobiles[index] = mobileSpacing.Replace(written); !validMobile.MatchString(contacts.Mobiles[index]) {
+		if contacts.Mobiles[index] = registry.PlainMobile(written); !validMobile.MatchString(contacts.Mobiles[index]) {
 			return invalid("alerts.%s.contact_mobiles.%d: must be + and the country code and number, such as +15005550006", kind, index)
 		}
 	}

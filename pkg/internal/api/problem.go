@@ -9,6 +9,8 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/go-json-experiment/json"
 	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/document"
 )
 
 // apiError is the one shape of every error.
@@ -34,7 +36,7 @@ func (e *apiError) write(writer http.ResponseWriter, request *http.Request) {
 		writer.Header().Set("WWW-Authenticate", "Bearer")
 	}
 	writer.WriteHeader(e.status)
-	_ = json.MarshalWrite(writer, e, verbatim) // The client has gone.
+	_ = json.MarshalWrite(writer, e, document.Verbatim) // The client has gone.
 }
 
 func problem(status int, code, format string, arguments ...any) *apiError {

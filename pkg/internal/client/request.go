@@ -9,6 +9,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/document"
 )
 
 // Answer is a decoded object, and the JSON that it came as. It marshals as that JSON, so it loses no member.
@@ -17,13 +19,10 @@ type Answer[T any] struct {
 	raw   jsontext.Value
 }
 
-// lenient takes a publisher's JSON as it came.
-var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-
 // UnmarshalJSON implements json.Unmarshaler.
 func (a *Answer[T]) UnmarshalJSON(value []byte) error {
 	a.raw = jsontext.Value(value).Clone()
-	return json.Unmarshal(value, &a.Value, lenient)
+	return json.Unmarshal(value, &a.Value, document.Verbatim)
 }
 
 // MarshalJSON implements json.Marshaler.
@@ -44,7 +43,7 @@ func Send[T, Body any](ctx context.Context, c Client, method, path string, body 
 }
 
 func decode[T any](body []byte, err error) (answer Answer[T], _ error) {
-	if err == nil && json.Unmarshal(body, &answer, lenient) != nil {
+	if err == nil && json.Unmarshal(body, &answer, document.Verbatim) != nil {
 		err = errNotWaybill
 	}
 	return answer, err

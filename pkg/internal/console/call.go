@@ -8,11 +8,9 @@ import (
 	"slices"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
-)
 
-// verbatim keeps a publisher's JSON as it came.
-var verbatim = json.JoinOptions(jsontext.PreserveRawStrings(true), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	"github.com/waybill-hq/waybill/pkg/internal/document"
+)
 
 // operation is the path and query of an API route.
 type operation struct {
@@ -57,12 +55,12 @@ func exchange[Answer any](v *visit, request *http.Request) (result Answer, _ err
 	case got.status == http.StatusNoContent:
 		return result, nil
 	case got.status/100 == 2:
-		return result, json.Unmarshal(got.Bytes(), &result, verbatim)
+		return result, json.Unmarshal(got.Bytes(), &result, document.Verbatim)
 	}
 	var failure struct {
 		Error *refusal `json:"error"`
 	}
-	if json.Unmarshal(got.Bytes(), &failure, verbatim) != nil || failure.Error == nil {
+	if json.Unmarshal(got.Bytes(), &failure, document.Verbatim) != nil || failure.Error == nil {
 		// The router answers a path with an empty segment by itself.
 		return result, refuse(http.StatusNotFound, "There is no such page.")
 	}
@@ -85,7 +83,7 @@ func get[Answer any](v *visit, from operation) (Answer, error) {
 }
 
 func send[Answer, Body any](v *visit, method string, to operation, body Body) (result Answer, _ error) {
-	encoded, err := json.Marshal(body, verbatim)
+	encoded, err := json.Marshal(body, document.Verbatim)
 	if err != nil {
 		return result, fmt.Errorf("encoding a request: %w", err)
 	}

@@ -20,6 +20,11 @@ import (
 // maxFileBytes limits a file of settings, topics or a profile.
 const maxFileBytes = 1 << 20
 
+// Verbatim reads and writes a publisher's JSON as it came, and a Go map in a fixed order.
+var Verbatim = json.JoinOptions(
+	jsontext.PreserveRawStrings(true), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true), json.Deterministic(true),
+)
+
 // ReadFile returns a file's bytes, within maxFileBytes.
 func ReadFile(path string) ([]byte, error) {
 	file, err := os.Open(path)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/mail"
 	"slices"
 	"strings"
 
@@ -159,19 +158,17 @@ func (p *planner) partner(wanted partner) error {
 	return nil
 }
 
-var mobileSpacing = strings.NewReplacer(" ", "", "\u00a0", "", "-", "", ".", "")
-
 // tidy spells contacts, in place, as the API stores them. Otherwise they would differ at every run.
 func tidy(contacts registry.Contacts) error {
 	for index, written := range contacts.Emails {
-		address, err := mail.ParseAddress(strings.TrimSpace(written))
+		address, err := registry.PlainEmail(written)
 		if err != nil {
 			return errors.New("alerts: one of the contact_emails is not an email address")
 		}
-		contacts.Emails[index] = address.Address
+		contacts.Emails[index] = address
 	}
 	for index, written := range contacts.Mobiles {
-		contacts.Mobiles[index] = mobileSpacing.Replace(written)
+		contacts.Mobiles[index] = registry.PlainMobile(written)
 	}
 	return nil
 }
