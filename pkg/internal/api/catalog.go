@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -32,10 +33,6 @@ type EventTypeFields struct {
 type newEventType struct {
 	Name string `json:"name"`
 	EventTypeFields
-}
-
-type byName struct {
-	Name string `path:"name"`
 }
 
 type eventTypePatch struct {
@@ -125,4 +122,28 @@ func (a *API) putEventType(change *registry.Change, eventType *catalog.EventType
 	}
 	change.PutEventType(*eventType)
 	return nil
+}
+
+// typeOf looks in the shared catalog and then in the partner's own.
+func (a *API) typeOf(partnerID, name string) *catalog.EventType {
+	if shared := a.Registry.EventType(name); shared != nil {
+		return shared
+	}
+	if partner := a.Registry.Partner(partnerID); partner != nil && slices.Contains(partner.OwnTypes, name) {
+		return &catalog.EventType{Name: name}
+	}
+	return nil
+}
+
+// catalogOf is the shared catalog and the partner's own, in no order.
+func (a *API) catalogOf(partnerID string) []*catalog.EventType {
+	known := a.Registry.EventTypes()
+	if partner := a.Registry.Partner(partnerID); partner != nil {
+		for _, name := range partner.OwnTypes {
+			if a.Registry.EventType(name) == nil {
+				known = append(known, &catalog.EventType{Name: name})
+			}
+		}
+	}
+	return known
 }

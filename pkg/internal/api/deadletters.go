@@ -56,6 +56,10 @@ func (a *API) addDeadLetterRoutes() {
 		needs: operatorOnly, status: http.StatusAccepted, needsHistory: currentHistory,
 	}, a.replayDeadLetters)
 	handle(a, route{method: http.MethodPost, path: all + "/replay/check", name: "checkDeadLetterReplay", summary: "Count what such a replay would send", needs: operatorOnly, needsHistory: currentHistory}, a.checkLetterReplay)
+	handle(a, route{
+		method: http.MethodGet, path: all + "/groups", name: "groupDeadLetters", summary: "Count the deliveries that are still failed, by endpoint and cause",
+		needs: operatorOnly, needsHistory: recentHistory,
+	}, a.groupDeadLetters)
 	handle(a, route{method: http.MethodGet, path: all + "/{id}", name: "getDeadLetter", summary: "Read a dead letter with its content", needs: operatorOnly, needsHistory: recentHistory}, a.getDeadLetter)
 }
 

@@ -38,8 +38,6 @@ func (a *API) addDeliveryRoutes() {
 	handle(a, route{method: http.MethodGet, path: endpointPath + "/deliveries", name: "listDeliveries", summary: "List an endpoint's deliveries", needs: readWebhooks, needsHistory: recentHistory}, a.listDeliveries)
 	handle(a, route{method: http.MethodGet, path: deliveryPath, name: "getDelivery", summary: "Read a delivery", needs: readWebhooks, needsHistory: recentHistory}, a.getDelivery)
 	handle(a, route{method: http.MethodGet, path: endpointPath + "/feed", name: "readFeed", summary: "Poll for deliveries, oldest first", needs: readWebhooks, needsHistory: recentHistory}, a.readFeed)
-	handle(a, route{method: http.MethodGet, path: "/v1/events/{id}", name: "traceEvent", summary: "Say what happened to an event", needs: readWebhooks, needsHistory: recentHistory}, a.traceEvent)
-	a.addInterventionRoutes()
 }
 
 // found is a row, and the offset at which a walk came to it.

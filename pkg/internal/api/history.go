@@ -63,28 +63,3 @@ func (a *API) awaitHistory(ctx context.Context, header http.Header, need history
 	header.Set(lagHeader, strconv.FormatInt(missing, 10))
 	return nil
 }
-
-// PeriodQuery narrows a list by time.
-type PeriodQuery struct {
-	Since time.Time `query:"since" doc:"From this time on."`
-	Until time.Time `query:"until" doc:"Before this time."`
-}
-
-func (p PeriodQuery) period() history.Period { return history.Period{Since: p.Since, Until: p.Until} }
-
-// offset reads a cursor that is an offset on the deliveries topic, which means the same in every process.
-func (p Paging) offset(kind string) (int64, error) {
-	place, err := p.place(kind)
-	if err != nil || place == "" {
-		return 0, err
-	}
-	offset, err := strconv.ParseUint(place, 10, 62)
-	if err != nil {
-		return 0, errBadCursor()
-	}
-	return int64(offset), nil
-}
-
-func offsetCursor(kind string, offset int64) *string {
-	return encodeCursor(kind, strconv.FormatInt(offset, 10))
-}

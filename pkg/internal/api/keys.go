@@ -32,12 +32,6 @@ type newKey struct {
 	Scopes    []string `json:"scopes,omitzero" enum:"webhooks:read,webhooks:write,events:write" doc:"The default is webhooks:read and webhooks:write."`
 }
 
-// PartnerPaging narrows a list to one partner.
-type PartnerPaging struct {
-	Paging
-	PartnerID string `query:"partner_id"`
-}
-
 func (a *API) addKeyRoutes() {
 	const all = "/v1/api_keys"
 	handle(a, route{method: http.MethodPost, path: all, name: "createKey", summary: "Make an API key", needs: operatorOnly, status: http.StatusCreated}, a.createKey)

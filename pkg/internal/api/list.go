@@ -5,14 +5,23 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/history"
 )
 
 // Paging is exported because huma fills only exported fields.
 type Paging struct {
 	Limit  int    `query:"limit" minimum:"1" maximum:"100" default:"20"`
 	Cursor string `query:"cursor" maxLength:"1024" doc:"The next_cursor of the page before."`
+}
+
+// PartnerPaging narrows a list to one partner.
+type PartnerPaging struct {
+	Paging
+	PartnerID string `query:"partner_id"`
 }
 
 // TextQuery narrows a list of partners or endpoints.
@@ -24,6 +33,14 @@ func (q TextQuery) matches(values ...string) bool {
 	wanted := strings.ToLower(q.Contains)
 	return slices.ContainsFunc(values, func(value string) bool { return strings.Contains(strings.ToLower(value), wanted) })
 }
+
+// PeriodQuery narrows a list by time.
+type PeriodQuery struct {
+	Since time.Time `query:"since" doc:"From this time on."`
+	Until time.Time `query:"until" doc:"Before this time."`
+}
+
+func (p PeriodQuery) period() history.Period { return history.Period{Since: p.Since, Until: p.Until} }
 
 type list[T any] struct {
 	Object     string  `json:"object" enum:"list"`
@@ -44,6 +61,23 @@ func (p Paging) place(kind string) (string, error) {
 		return "", errBadCursor()
 	}
 	return place, nil
+}
+
+// offset reads a cursor that is an offset on the deliveries topic, which means the same in every process.
+func (p Paging) offset(kind string) (int64, error) {
+	place, err := p.place(kind)
+	if err != nil || place == "" {
+		return 0, err
+	}
+	offset, err := strconv.ParseUint(place, 10, 62)
+	if err != nil {
+		return 0, errBadCursor()
+	}
+	return int64(offset), nil
+}
+
+func offsetCursor(kind string, offset int64) *string {
+	return encodeCursor(kind, strconv.FormatInt(offset, 10))
 }
 
 func errBadCursor() error {
@@ -88,23 +122,4 @@ func placeByAge(created time.Time, id string) string {
 
 func infallible[Item, View any](view func(Item) View) func(Item) (View, error) {
 	return func(item Item) (View, error) { return view(item), nil }
-}
-
-// now has the precision that the API shows.
-func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
-
-// orNull returns nil for a zero value.
-func orNull[T comparable](value T) *T {
-	var zero T
-	if value == zero {
-		return nil
-	}
-	return &value
-}
-
-func timeOrNull(unixMilli int64) *time.Time {
-	if unixMilli == 0 {
-		return nil
-	}
-	return new(time.UnixMilli(unixMilli).UTC())
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/waybill-hq/waybill/pkg/event"
-	"github.com/waybill-hq/waybill/pkg/internal/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
@@ -172,28 +171,4 @@ func (a *API) createTopic(ctx context.Context, who caller, input *struct{ Body n
 		change.PutPartner(partner)
 		return nil
 	})
-}
-
-// typeOf looks in the shared catalog and then in the partner's own.
-func (a *API) typeOf(partnerID, name string) *catalog.EventType {
-	if shared := a.Registry.EventType(name); shared != nil {
-		return shared
-	}
-	if partner := a.Registry.Partner(partnerID); partner != nil && slices.Contains(partner.OwnTypes, name) {
-		return &catalog.EventType{Name: name}
-	}
-	return nil
-}
-
-// catalogOf is the shared catalog and the partner's own, in no order.
-func (a *API) catalogOf(partnerID string) []*catalog.EventType {
-	known := a.Registry.EventTypes()
-	if partner := a.Registry.Partner(partnerID); partner != nil {
-		for _, name := range partner.OwnTypes {
-			if a.Registry.EventType(name) == nil {
-				known = append(known, &catalog.EventType{Name: name})
-			}
-		}
-	}
-	return known
 }

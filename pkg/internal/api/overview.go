@@ -46,10 +46,6 @@ type activityView struct {
 func (a *API) addOverviewRoutes() {
 	// The overview does not wait for the history, since it is needed most while Kafka is away.
 	handle(a, route{method: http.MethodGet, path: "/v1/overview", name: "getOverview", summary: "Read the pipeline's rates, lag and troubles", needs: operatorOnly}, a.getOverview)
-	handle(a, route{
-		method: http.MethodGet, path: "/v1/dead_letters/groups", name: "groupDeadLetters", summary: "Count the deliveries that are still failed, by endpoint and cause",
-		needs: operatorOnly, needsHistory: recentHistory,
-	}, a.groupDeadLetters)
 }
 
 func (a *API) getOverview(ctx context.Context, _ caller, input *overviewInput) (_ *reply[overviewView], err error) {

@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
@@ -14,8 +12,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 )
-
-const maxContacts = 20
 
 type partnerView struct {
 	Object string `json:"object" enum:"partner"`
@@ -87,6 +83,13 @@ func (a *API) listPartners(_ context.Context, _ caller, input *partnersInput) (*
 	return page(input.Paging, "partner", partners, place, infallible(viewPartner))
 }
 
+func (a *API) findPartner(who caller, id string) (*registry.Partner, error) {
+	if partner := a.Registry.Partner(id); partner != nil && who.sees(id) {
+		return partner, nil
+	}
+	return nil, notFound("partner")
+}
+
 func (a *API) getPartner(_ context.Context, _ caller, input *byID) (*reply[partnerView], error) {
 	partner := a.Registry.Partner(input.ID)
 	if partner == nil {
@@ -154,35 +157,5 @@ func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fie
 		}
 	}
 	change.PutPartner(*partner)
-	return nil
-}
-
-var (
-	validMobile   = regexp.MustCompile(`^\+[1-9][0-9]{6,14}$`)
-	validTemplate = regexp.MustCompile(`^[A-Za-z0-9_-]{0,64}$`)
-)
-
-// checkContacts also brings the addresses and numbers, in place, into the form in which they are used.
-func checkContacts(kind string, contacts registry.Contacts) error {
-	switch {
-	case len(contacts.Emails) > maxContacts || len(contacts.Mobiles) > maxContacts:
-		return invalid("alerts.%s: may have at most %d contact_emails and %[2]d contact_mobiles", kind, maxContacts)
-	case !validTemplate.MatchString(contacts.EmailTemplate):
-		return invalid("alerts.%s.email_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
-	case !validTemplate.MatchString(contacts.SMSTemplate):
-		return invalid("alerts.%s.sms_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
-	}
-	for index, written := range contacts.Emails {
-		address, err := registry.PlainEmail(written)
-		if err != nil || len(written) > 254 || strings.ContainsAny(address, " \t\"<>(),;:\\") {
-			return invalid("alerts.%s.contact_emails.%d: is not an email address", kind, index)
-		}
-		contacts.Emails[index] = address
-	}
-	for index, written := range contacts.Mobiles {
-		if contacts.Mobiles[index] = registry.PlainMobile(written); !validMobile.MatchString(contacts.Mobiles[index]) {
-			return invalid("alerts.%s.contact_mobiles.%d: must be + and the country code and number, such as +15005550006", kind, index)
-		}
-	}
 	return nil
 }

@@ -3,10 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
-	"reflect"
 	"slices"
-
-	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/waybill-hq/waybill/pkg/internal/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
@@ -20,20 +17,6 @@ type profileView struct {
 
 func viewProfile(compiled *profile.Profile) profileView {
 	return profileView{"profile", profile.BuiltIn()[compiled.Name] == compiled, compiled.Definition}
-}
-
-// rawInput is a body that its handler parses.
-type rawInput struct {
-	RawBody []byte `contentType:"application/json"`
-}
-
-// describeBody gives the OpenAPI document the shape of a raw body.
-func describeBody[Body any](a *API, path string, mediaTypes ...string) {
-	document := a.routes.OpenAPI()
-	schema := document.Components.Schemas.Schema(reflect.TypeFor[Body](), true, "")
-	for _, mediaType := range mediaTypes {
-		document.Paths[path].Post.RequestBody.Content[mediaType] = &huma.MediaType{Schema: schema}
-	}
 }
 
 func (a *API) addProfileRoutes() {

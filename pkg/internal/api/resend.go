@@ -69,9 +69,6 @@ func (a *API) addResendRoutes() {
 	handle(a, accepting(deliveryPath+"/redeliver", "redeliver", "Send a delivery again", currentHistory), a.redeliver)
 	handle(a, accepting(endpointPath+"/replay", "replayDeliveries", "Send again all that match, oldest first", currentHistory), a.replayDeliveries)
 	handle(a, route{method: http.MethodGet, path: "/v1/replays/{id}", name: "getReplay", summary: "Read a replay's progress", needs: readWebhooks, needsHistory: recentHistory}, a.getReplay)
-	handle(a, route{method: http.MethodGet, path: "/v1/events", name: "searchEvents", summary: "Trace the events with an id, or those of a document, without their data", needs: operatorOnly, needsHistory: recentHistory}, a.searchTraces)
-	a.addBackfillRoutes()
-	a.addCompareRoute()
 }
 
 func (a *API) testEndpoint(ctx context.Context, who caller, input *testInput) (*reply[deliveryView], error) {

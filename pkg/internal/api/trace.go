@@ -3,6 +3,7 @@ package api
 import (
 	"cmp"
 	"context"
+	"net/http"
 	"slices"
 	"time"
 
@@ -44,6 +45,11 @@ type skipView struct {
 type passedOverView struct {
 	EndpointID string `json:"endpoint_id"`
 	Reason     string `json:"reason" enum:"created_later,types,filter,changed" doc:"By the endpoint as it is now. With changed, it would get the event today."`
+}
+
+func (a *API) addTraceRoutes() {
+	handle(a, route{method: http.MethodGet, path: "/v1/events/{id}", name: "traceEvent", summary: "Say what happened to an event", needs: readWebhooks, needsHistory: recentHistory}, a.traceEvent)
+	handle(a, route{method: http.MethodGet, path: "/v1/events", name: "searchEvents", summary: "Trace the events with an id, or those of a document, without their data", needs: operatorOnly, needsHistory: recentHistory}, a.searchTraces)
 }
 
 func (a *API) traceEvent(ctx context.Context, who caller, input *traceInput) (*reply[traceView], error) {

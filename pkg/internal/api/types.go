@@ -2,6 +2,7 @@ package api
 
 import (
 	"reflect"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/go-json-experiment/json"
@@ -50,11 +51,6 @@ func describeTypes(schemas huma.Registry) {
 	schemas.RegisterTypeAlias(reflect.TypeFor[jsontext.Value](), reflect.TypeFor[anyJSON]())
 }
 
-// byID is the input of a route with nothing but an id.
-type byID struct {
-	ID string `path:"id"`
-}
-
 // anyObject and either only describe bodies that are parsed by other means.
 type (
 	anyObject                 string
@@ -77,3 +73,22 @@ func (o orNothing[T]) MarshalJSONTo(encoder *jsontext.Encoder) error {
 }
 
 func (orNothing[T]) Schema(schemas huma.Registry) *huma.Schema { return optional[T]{}.Schema(schemas) }
+
+// now has the precision that the API shows.
+func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
+
+// orNull returns nil for a zero value.
+func orNull[T comparable](value T) *T {
+	var zero T
+	if value == zero {
+		return nil
+	}
+	return &value
+}
+
+func timeOrNull(unixMilli int64) *time.Time {
+	if unixMilli == 0 {
+		return nil
+	}
+	return new(time.UnixMilli(unixMilli).UTC())
+}
