@@ -41,7 +41,7 @@ const (
 // awaitHistory is why two processes agree: each first takes in all that Kafka had when the request came.
 func (a *API) awaitHistory(ctx context.Context, header http.Header, need historyNeed) error {
 	past := a.History()
-	// A process reports ready a moment before its history is open.
+	// A process takes requests a moment before its history is open.
 	for deadline := time.Now().Add(historyPatience); past == nil && ctx.Err() == nil && time.Now().Before(deadline); past = a.History() {
 		time.Sleep(10 * time.Millisecond)
 	}

@@ -90,10 +90,10 @@ func (a *API) findPartner(who caller, id string) (*registry.Partner, error) {
 	return nil, notFound("partner")
 }
 
-func (a *API) getPartner(_ context.Context, _ caller, input *byID) (*reply[partnerView], error) {
-	partner := a.Registry.Partner(input.ID)
-	if partner == nil {
-		return nil, notFound("partner")
+func (a *API) getPartner(_ context.Context, who caller, input *byID) (*reply[partnerView], error) {
+	partner, err := a.findPartner(who, input.ID)
+	if err != nil {
+		return nil, err
 	}
 	return answer(viewPartner(partner)), nil
 }
@@ -101,9 +101,9 @@ func (a *API) getPartner(_ context.Context, _ caller, input *byID) (*reply[partn
 func (a *API) updatePartner(ctx context.Context, who caller, input *partnerPatch) (*reply[partnerView], error) {
 	var partner registry.Partner
 	err := a.update(ctx, who, func(change *registry.Change) error {
-		stored := a.Registry.Partner(input.ID)
-		if stored == nil {
-			return notFound("partner")
+		stored, err := a.findPartner(who, input.ID)
+		if err != nil {
+			return err
 		}
 		partner = *stored
 		return a.putPartner(change, &partner, input.Body)

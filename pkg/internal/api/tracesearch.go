@@ -32,16 +32,12 @@ func (s sighting) place() string {
 }
 
 func (a *API) searchTraces(ctx context.Context, who caller, input *traceSearchInput) (*reply[list[traceView]], error) {
-	var partnerIDs []string
-	switch partnerID := input.PartnerID; {
-	case (input.EventID == "") == (input.DocumentID == ""):
+	if (input.EventID == "") == (input.DocumentID == "") {
 		return nil, invalid("event_id or document_id: exactly one is required")
-	case partnerID == "":
-		for _, partner := range a.Registry.Partners() {
-			partnerIDs = append(partnerIDs, partner.ID)
-		}
-	default:
-		partnerIDs = []string{partnerID}
+	}
+	partnerIDs, _, err := a.reach(who, input.PartnerID)
+	if err != nil {
+		return nil, err
 	}
 	var sightings []sighting
 	for _, partnerID := range partnerIDs {
