@@ -28,7 +28,7 @@ func doctorCommand() *cobra.Command {
 			findings := doctor.Doctor{
 				Settings: settings, Cluster: service.Cluster(settings, logger), Redis: client,
 				ProbeEmail: func(ctx context.Context) error {
-					return notifier.ProbeEmail(ctx, notifier.Settings{SMTPURL: settings.SMTPURL, From: settings.AlertFrom, SupervisorEmails: settings.SupervisorEmails, Roots: settings.Roots})
+					return notifier.ProbeEmail(ctx, service.NotifierSettings(settings))
 				},
 			}.Examine(command.Context())
 			failed := 0

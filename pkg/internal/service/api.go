@@ -104,7 +104,7 @@ func (s *service) openHistory() (release func(), _ error) {
 	}
 	feeder := &history.Feeder{Store: store, Cluster: s.cluster, Admin: admin, Lag: s.metrics.HistoryLag}
 	replays := replay.New(s.redis, s.registry, feeder, payloads)
-	s.shareInputs(replays)
+	replays.Inputs, replays.SchemaRegistry = s.settings.Inputs, s.schemaRegistry
 	s.history.Store(&api.History{Feeder: feeder, Replays: replays})
 	return func() {
 		replays.Close()

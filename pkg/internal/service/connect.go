@@ -11,6 +11,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/notifier"
 )
 
 // Cluster returns the way to Kafka that the settings of config.KafkaKeys describe.
@@ -61,4 +62,13 @@ func ConnectRedis(settings config.Settings) redis.UniversalClient {
 		return redis.NewClusterClient(several.Cluster())
 	}
 	return redis.NewClient(&server)
+}
+
+// NotifierSettings returns the channels that the settings choose for alerts.
+func NotifierSettings(settings config.Settings) notifier.Settings {
+	return notifier.Settings{
+		SMTPURL: settings.SMTPURL, From: settings.AlertFrom, SupervisorEmails: settings.SupervisorEmails,
+		SMSURL: settings.SMSURL, SMSFrom: settings.SMSFrom, WebhookURL: settings.AlertWebhookURL,
+		DigestInterval: settings.DigestInterval, TemplatesDirectory: settings.TemplatesDirectory, PublicURL: settings.PublicURL, Roots: settings.Roots,
+	}
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/attempt"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/fanout"
@@ -34,25 +33,15 @@ type role struct {
 
 func (s *service) roles() (chosen []role, _ error) {
 	settings := s.settings
-	channels, err := notifier.NewChannels(notifier.Settings{
-		SMTPURL: settings.SMTPURL, From: settings.AlertFrom, SupervisorEmails: settings.SupervisorEmails,
-		SMSURL: settings.SMSURL, SMSFrom: settings.SMSFrom, WebhookURL: settings.AlertWebhookURL,
-		DigestInterval: settings.DigestInterval, TemplatesDirectory: settings.TemplatesDirectory, PublicURL: settings.PublicURL, Roots: settings.Roots,
-	})
+	channels, err := notifier.NewChannels(NotifierSettings(settings))
 	if err != nil {
 		return nil, err
-	}
-	var schemaRegistry *confluent.Registry
-	if settings.SchemaRegistryURL != "" {
-		if schemaRegistry, err = confluent.New(settings.SchemaRegistryURL, settings.Roots); err != nil {
-			return nil, err
-		}
 	}
 	for _, each := range []role{
 		{config.Fanout, fanout.Role{
 			Cluster: s.cluster, Registry: s.registry, Metrics: s.metrics, Logger: s.logger.Named(config.Fanout),
 			Dedupe: dedupe.Store{Client: s.redis, Prefix: settings.Prefix, Window: settings.DedupeWindow},
-			Inputs: settings.Inputs, SchemaRegistry: schemaRegistry, KeyWarning: new(fanout.KeyWarning),
+			Inputs: settings.Inputs, SchemaRegistry: s.schemaRegistry, KeyWarning: new(fanout.KeyWarning),
 		}.Run},
 		{config.Sender, s.runSender},
 		{config.Relay, relay.Role{Cluster: s.cluster, Metrics: s.metrics}.Run},

@@ -20,6 +20,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/api"
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
+	"github.com/waybill-hq/waybill/pkg/internal/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/metrics"
@@ -38,6 +39,8 @@ type service struct {
 	registry *registry.Registry
 	ledger   ledger.Store
 	guard    *egress.Guard
+	// schemaRegistry is nil if there is none.
+	schemaRegistry *confluent.Registry
 
 	// deliveries is nil until the servers have been found fit.
 	deliveries atomic.Pointer[topic.State]
@@ -77,6 +80,11 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 	defer s.redis.Close()
 	s.registry = registry.New(s.redis, settings.Prefix, settings.Keyring)
 	s.ledger = ledger.Store{Client: s.redis, Prefix: settings.Prefix}
+	if settings.SchemaRegistryURL != "" {
+		if s.schemaRegistry, err = confluent.New(settings.SchemaRegistryURL, settings.Roots); err != nil {
+			return err
+		}
+	}
 	roles, err := s.roles()
 	if err != nil {
 		return err
