@@ -82,18 +82,9 @@ func (m *mailer) send(ctx context.Context, outgoing message) outcome {
 			connection.Close()
 		}
 	}()
-	client, err := m.client(func(dialing context.Context, network, _ string) (net.Conn, error) {
-		opened, err := new(net.Dialer).DialContext(dialing, network, net.JoinHostPort(m.host, strconv.Itoa(m.port)))
-		if err != nil {
-			return nil, err
-		}
-		connection = &boundedConnection{
-			Conn: opened, reader: io.LimitReader(opened, maxSMTPBytes), release: context.AfterFunc(ctx, func() { opened.Close() }),
-		}
-		if m.implicitTLS {
-			return tls.Client(connection, m.security), nil
-		}
-		return connection, nil
+	client, err := m.client(func(dialing context.Context, _, _ string) (_ net.Conn, err error) {
+		connection, err = m.dial(dialing, ctx)
+		return connection, err
 	})
 	if err == nil {
 		err = client.DialAndSendWithContext(ctx, letter)
@@ -106,6 +97,21 @@ func (m *mailer) send(ctx context.Context, outgoing message) outcome {
 		return outcome{result: unavailable, cause: noAnswer}
 	}
 	return judgeSMTP(err)
+}
+
+// dial returns a connection that is closed when lifetime ends.
+func (m *mailer) dial(ctx, lifetime context.Context) (net.Conn, error) {
+	opened, err := new(net.Dialer).DialContext(ctx, "tcp", net.JoinHostPort(m.host, strconv.Itoa(m.port)))
+	if err != nil {
+		return nil, err
+	}
+	bounded := &boundedConnection{
+		Conn: opened, reader: io.LimitReader(opened, maxSMTPBytes), release: context.AfterFunc(lifetime, func() { opened.Close() }),
+	}
+	if m.implicitTLS {
+		return tls.Client(bounded, m.security), nil
+	}
+	return bounded, nil
 }
 
 func (m *mailer) client(dial gomail.DialContextFunc) (*gomail.Client, error) {

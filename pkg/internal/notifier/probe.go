@@ -2,11 +2,8 @@ package notifier
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
-	"io"
 	"net"
-	"strconv"
 )
 
 // ProbeEmail connects and logs in as a message would, and sends nothing. Its errors never quote a secret.
@@ -16,15 +13,11 @@ func ProbeEmail(ctx context.Context, settings Settings) error {
 		return err
 	}
 	server := built.transport.(*mailer)
-	opened, err := new(net.Dialer).DialContext(ctx, "tcp", net.JoinHostPort(server.host, strconv.Itoa(server.port)))
+	connection, err := server.dial(ctx, ctx)
 	if err != nil {
 		return err
 	}
-	var connection net.Conn = &boundedConnection{Conn: opened, reader: io.LimitReader(opened, maxSMTPBytes), release: context.AfterFunc(ctx, func() { opened.Close() })}
 	defer connection.Close()
-	if server.implicitTLS {
-		connection = tls.Client(connection, server.security)
-	}
 	client, err := server.client(func(context.Context, string, string) (net.Conn, error) { return connection, nil })
 	if err == nil {
 		err = client.DialWithContext(ctx)
