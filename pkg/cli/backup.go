@@ -22,7 +22,7 @@ type backupResult struct {
 }
 
 func backupCommand() *cobra.Command {
-	var asJSON bool
+	var chosen format
 	command := &cobra.Command{
 		Use: "backup FILE", Short: "Save the registry to a file, or with - to standard output", Args: cobra.ExactArgs(1),
 		Long: "Saves partners, endpoints, keys, event types, profiles and the audit log, while the service runs or not.\n" +
@@ -45,7 +45,7 @@ func backupCommand() *cobra.Command {
 				return fmt.Errorf("writing %s: %w", arguments[0], err)
 			}
 			result := backupResult{File: arguments[0], Saved: file.Objects.Count(), AuditEntries: len(file.Audit)}
-			if asJSON {
+			if chosen.asJSON {
 				return printJSON(command.OutOrStdout(), result)
 			}
 			_, err = fmt.Fprintf(command.OutOrStdout(), "Saved to %s: %s.\n", result.File, describeCounts(result.Saved))
@@ -53,7 +53,7 @@ func backupCommand() *cobra.Command {
 		},
 	}
 	config.AddFlags(command.Flags(), slices.Concat(config.RedisKeys, []string{"prefix", "log_level"})...)
-	command.Flags().BoolVar(&asJSON, "json", false, "Print JSON.")
+	chosen.addFlag(command)
 	return command
 }
 

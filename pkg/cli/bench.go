@@ -18,7 +18,7 @@ import (
 
 func benchCommand() *cobra.Command {
 	var options bench.Options
-	var asJSON bool
+	var chosen format
 	var profilePath string
 	command := &cobra.Command{
 		Use: "bench", Short: "Measure the pipeline on your Kafka and Redis, beside a loop that only signs and posts", Args: cobra.NoArgs,
@@ -42,7 +42,7 @@ func benchCommand() *cobra.Command {
 			switch {
 			case err != nil:
 				return err
-			case asJSON:
+			case chosen.asJSON:
 				return printJSON(command.OutOrStdout(), result)
 			}
 			return printBench(command.OutOrStdout(), result)
@@ -56,7 +56,7 @@ func benchCommand() *cobra.Command {
 	flags.StringSliceVar(&options.Cases, "cases", nil, "What to measure after throughput: "+strings.Join(bench.CaseNames(), ", ")+".")
 	flags.DurationVar(&options.Duration, "duration", 10*time.Second, "How long each steady load lasts.")
 	flags.StringVar(&profilePath, "cpu-profile", "", "A file to write a CPU profile of the pipeline to.")
-	flags.BoolVar(&asJSON, "json", false, "Print JSON.")
+	chosen.addFlag(command)
 	return command
 }
 

@@ -4,14 +4,12 @@ package cli
 import (
 	"context"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"sync"
 	"syscall"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
@@ -36,7 +34,7 @@ func Main(arguments []string) int {
 	}
 	root.AddCommand(serveCommand(), devCommand(), benchCommand(), versionCommand())
 	root.AddCommand(publishCommand(), listenCommand(), backupCommand(), restoreCommand())
-	root.AddCommand(operatorCommands()...)
+	root.AddCommand(topicsCommand(), statusCommand(), doctorCommand(), traceCommand(), dlqCommand(), endpointsCommand(), backfillCommand(), applyCommand())
 	root.SetArgs(append([]string{}, arguments...))
 	err := root.ExecuteContext(ctx)
 	stop()
@@ -64,6 +62,17 @@ func load(command *cobra.Command, defaults map[string]string) (config.Settings, 
 // quiet are the defaults of the commands that a person watches.
 func quiet() map[string]string { return map[string]string{"log_format": "text", "log_level": "warn"} }
 
-func printJSON[T any](output io.Writer, value T) error {
-	return json.MarshalEncode(jsontext.NewEncoder(output, jsontext.WithIndent("  ")), value)
+// serverKeys are the settings of a command that goes to Kafka and Redis directly.
+func serverKeys(more ...string) []string {
+	return slices.Concat(config.KafkaKeys, config.RedisKeys, []string{"log_level"}, more)
+}
+
+// parentCommand only holds others. Without its RunE, cobra would take an unknown one for a success.
+func parentCommand(use, short string, children ...*cobra.Command) *cobra.Command {
+	parent := &cobra.Command{
+		Use: use, Short: short, Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
+	}
+	parent.AddCommand(children...)
+	return parent
 }

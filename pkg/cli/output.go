@@ -53,11 +53,15 @@ func (f *format) addFlag(command *cobra.Command) {
 // show prints the value as JSON, or else what draw makes of it.
 func show[T any](command *cobra.Command, chosen format, value T, draw func(*screen, T)) error {
 	if chosen.asJSON {
-		return writeJSON(command.OutOrStdout(), value, jsontext.WithIndent("  "))
+		return printJSON(command.OutOrStdout(), value)
 	}
 	var drawn screen
 	draw(&drawn, value)
 	return drawn.writeTo(command.OutOrStdout())
+}
+
+func printJSON[T any](output io.Writer, value T) error {
+	return writeJSON(output, value, jsontext.WithIndent("  "))
 }
 
 // writeJSON escapes the control characters that JSON itself allows.
@@ -119,14 +123,4 @@ func qualified(word, reason string) string {
 		return word
 	}
 	return word + " (" + reason + ")"
-}
-
-// parentCommand only holds others. Without its RunE, cobra would take an unknown one for a success.
-func parentCommand(use, short string, children ...*cobra.Command) *cobra.Command {
-	parent := &cobra.Command{
-		Use: use, Short: short, Args: cobra.NoArgs,
-		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
-	}
-	parent.AddCommand(children...)
-	return parent
 }

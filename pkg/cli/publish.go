@@ -23,7 +23,10 @@ import (
 // longFileEvents is the count beyond which a terminal gets a progress bar.
 const longFileEvents = 1000
 
-type publishOptions struct{ checkOnly, asJSON bool }
+type publishOptions struct {
+	format
+	checkOnly bool
+}
 
 // publication is what came of one file.
 type publication struct {
@@ -44,7 +47,7 @@ func publishCommand() *cobra.Command {
 	flags := command.Flags()
 	config.AddFlags(flags, config.ClientKeys...)
 	flags.BoolVar(&options.checkOnly, "check", false, "Check the file, and publish nothing.")
-	flags.BoolVar(&options.asJSON, "json", false, "Print JSON.")
+	options.addFlag(command)
 	return command
 }
 
@@ -87,12 +90,7 @@ func (o *publishOptions) run(command *cobra.Command, path string) error {
 	return err
 }
 
-func countEvents(count int) string {
-	if count == 1 {
-		return "1 event"
-	}
-	return fmt.Sprintf("%d events", count)
-}
+func countEvents(number int) string { return count(number, "event", "events") }
 
 func readEventFile(input io.Reader, path string) (*eventfile.File, error) {
 	name := "standard input"

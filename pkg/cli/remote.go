@@ -1,16 +1,12 @@
 package cli
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/waybill-hq/waybill/pkg/internal/client"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
@@ -53,54 +49,6 @@ func clientOf(settings config.Settings) client.Client {
 // note goes to standard error, so that standard output stays one table or one JSON value.
 func (r remote) note(format string, arguments ...any) {
 	r.command.PrintErrln(text.Printable(fmt.Sprintf(format, arguments...)))
-}
-
-func interactive() bool {
-	return term.IsTerminal(int(os.Stdin.Fd())) && term.IsTerminal(int(os.Stderr.Fd()))
-}
-
-func (r remote) confirm(ctx context.Context, question string) error {
-	r.command.PrintErr(question + " [y/N] ")
-	answers := make(chan string, 1)
-	// A read from the terminal cannot be interrupted. After a signal it ends with the process.
-	go func() {
-		answer, _ := bufio.NewReader(r.command.InOrStdin()).ReadString('\n') // The end of the input is a no.
-		answers <- strings.ToLower(strings.TrimSpace(answer))
-	}()
-	select {
-	case answer := <-answers:
-		if answer == "y" || answer == "yes" {
-			return nil
-		}
-	case <-ctx.Done():
-	}
-	return errors.New("nothing was changed")
-}
-
-// progress rewrites one line on a terminal, and elsewhere prints a line every few seconds.
-type progress struct {
-	remote
-	last  time.Time
-	drawn bool
-}
-
-func (r remote) progress() *progress { return &progress{remote: r, last: time.Now()} }
-
-func (p *progress) set(format string, arguments ...any) {
-	switch onTerminal := term.IsTerminal(int(os.Stderr.Fd())); {
-	case onTerminal && time.Since(p.last) > 100*time.Millisecond:
-		p.command.PrintErr("\r\x1b[K" + clip(text.Printable(fmt.Sprintf(format, arguments...)), 79))
-		p.last, p.drawn = time.Now(), true
-	case time.Since(p.last) > 3*time.Second:
-		p.note(format, arguments...)
-		p.last = time.Now()
-	}
-}
-
-func (p *progress) end() {
-	if p.drawn {
-		p.command.PrintErr("\r\x1b[K")
-	}
 }
 
 // follow polls a job until it has ended.

@@ -27,7 +27,7 @@ const restoreProgressInterval = 2 * time.Second
 
 func restoreCommand() *cobra.Command {
 	var restore backup.Restore
-	var asJSON bool
+	var chosen format
 	command := &cobra.Command{
 		Use: "restore FILE", Short: "Bring an installation back after Redis has lost data", Args: cobra.ExactArgs(1),
 		Long: "Adds from a backup, or with - from standard input, what Redis lacks, and rebuilds missing ledgers from Kafka.\n" +
@@ -37,7 +37,7 @@ func restoreCommand() *cobra.Command {
 			switch {
 			case err != nil:
 				return err
-			case asJSON:
+			case chosen.asJSON:
 				return printJSON(command.OutOrStdout(), report)
 			}
 			return printRestore(command.OutOrStdout(), report)
@@ -48,7 +48,7 @@ func restoreCommand() *cobra.Command {
 	flags.BoolVar(&restore.DryRun, "dry-run", false, "Show what would be restored, and write nothing.")
 	flags.BoolVar(&restore.AllLedgers, "all-ledgers", false, "Rebuild the ledgers that Redis has too, as when it was started from an old copy. The senders must be stopped.")
 	flags.BoolVar(&restore.OtherKafka, "other-kafka", false, "Allow topics other than those that the backup was made with.")
-	flags.BoolVar(&asJSON, "json", false, "Print JSON.")
+	chosen.addFlag(command)
 	return command
 }
 

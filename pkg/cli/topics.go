@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -55,11 +54,6 @@ func topicsSubcommand(use, short string) *cobra.Command {
 	}
 	options.addFlag(command)
 	return command
-}
-
-// serverKeys are the settings of a command that goes to Kafka and Redis directly.
-func serverKeys(more ...string) []string {
-	return slices.Concat(config.KafkaKeys, config.RedisKeys, []string{"log_level"}, more)
 }
 
 func (o *topicsOptions) run(command *cobra.Command) error {

@@ -10,7 +10,7 @@ import (
 )
 
 func versionCommand() *cobra.Command {
-	var asJSON bool
+	var chosen format
 	command := &cobra.Command{
 		Use: "version", Short: "Print the version", Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
@@ -19,13 +19,13 @@ func versionCommand() *cobra.Command {
 				Go       string `json:"go"`
 				Platform string `json:"platform"`
 			}{version.Number, runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
-			if asJSON {
+			if chosen.asJSON {
 				return printJSON(command.OutOrStdout(), build)
 			}
 			_, err := fmt.Fprintf(command.OutOrStdout(), "waybill %s (%s, %s)\n", build.Version, build.Go, build.Platform)
 			return err
 		},
 	}
-	command.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	chosen.addFlag(command)
 	return command
 }
