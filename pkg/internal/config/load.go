@@ -135,21 +135,3 @@ func readFile(path string) (values map[string]fileValue, _ error) {
 	}
 	return values, err
 }
-
-// Reference returns the table of settings for the manual, in Markdown.
-func Reference() string {
-	var table strings.Builder
-	table.WriteString("| Variable | Default | Meaning |\n|---|---|---|\n")
-	for _, defined := range definitions {
-		fallback := ""
-		if defined.fallback != "" {
-			fallback = "`" + defined.fallback + "`"
-		}
-		name := "`" + variableOf(defined.key) + "`"
-		if slices.Contains(secretKeys, defined.key) {
-			name += ", `…_FILE`"
-		}
-		fmt.Fprintf(&table, "| %s | %s | %s |\n", name, fallback, defined.help)
-	}
-	return table.String()
-}

@@ -25,8 +25,7 @@ const (
 	Notifier = "notifier"
 )
 
-// AllRoles is the default.
-var AllRoles = []string{API, Fanout, Sender, Relay, Notifier}
+var allRoles = []string{API, Fanout, Sender, Relay, Notifier}
 
 // ClientKeys are the settings of the commands that call the API. The service has no use for them.
 var ClientKeys = []string{"url", "api_key", "api_ca_file"}
@@ -96,7 +95,7 @@ var definitions = slices.Concat(generalDefinitions, edgeDefinitions, kafkaDefini
 
 var generalDefinitions = []definition{
 	{"roles", "api,fanout,sender,relay,notifier", "The roles that this process runs.",
-		field(func(s *Settings) *[]string { return &s.Roles }, listOf(oneOf(AllRoles...), 1))},
+		field(func(s *Settings) *[]string { return &s.Roles }, listOf(oneOf(allRoles...), 1))},
 	{"listen", "127.0.0.1:8080", "Where the API, /healthz, /readyz and /metrics are served.",
 		field(func(s *Settings) *string { return &s.Listen }, hostPort)},
 	{"public_url", "", "The base of links in alerts and to the portal. The default is http:// or https:// and the listen address.",

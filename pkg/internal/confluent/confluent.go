@@ -108,6 +108,18 @@ func (r *Registry) Writer(ctx context.Context, id uint32) (Writer, error) {
 	return writer, nil
 }
 
+// Probe asks what fan-out asks, for an id that is hardly in use. Any verdict shows that the URL and the credentials are right.
+func (r *Registry) Probe(ctx context.Context) error {
+	_, err := r.client.SchemaByID(ctx, math.MaxInt32)
+	if err != nil {
+		err = classify(err)
+	}
+	if errors.Is(err, errUnknown) {
+		return nil
+	}
+	return err
+}
+
 func (r *Registry) fetch(ctx context.Context, id uint32) (Writer, error) {
 	// The registry has no such ids, and would answer with a bare 404 that lets one stray record stop the rest.
 	if id > math.MaxInt32 {

@@ -33,7 +33,7 @@ func (s Source) readKafka(ctx context.Context, snapshot *Snapshot) (partitions i
 	prefix := s.Cluster.Prefix
 	// The groups come first, so that no committed offset is beyond its log's end.
 	groups, err := readGroups(ctx, admin, prefix)
-	for began := time.Now(); coordinatorIsComing(err) && time.Since(began) < Timeout/2 && wait.For(ctx, 250*time.Millisecond); {
+	for began := time.Now(); coordinatorIsComing(err) && time.Since(began) < timeout/2 && wait.For(ctx, 250*time.Millisecond); {
 		groups, err = readGroups(ctx, admin, prefix)
 	}
 	if err != nil {

@@ -16,8 +16,8 @@ import (
 const (
 	// DefaultTop is how many endpoints each list of backlogs has.
 	DefaultTop = 10
-	// Timeout limits one reading.
-	Timeout = 20 * time.Second
+	// timeout limits one reading.
+	timeout = 20 * time.Second
 )
 
 // Snapshot is one reading. The JSON names are part of `waybill status --json`.
@@ -94,7 +94,7 @@ type Source struct {
 
 // Read returns what it can. Its cost is a few requests to Kafka and one pass over the ledgers.
 func (s Source) Read(ctx context.Context) Snapshot {
-	ctx, cancel := context.WithTimeout(ctx, Timeout)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	snapshot := Snapshot{At: time.Now().UTC().Truncate(time.Millisecond)}
 	partitions, err := s.readKafka(ctx, &snapshot)
@@ -103,13 +103,22 @@ func (s Source) Read(ctx context.Context) Snapshot {
 	}
 	// Redis gets time of its own, since an absent Kafka uses up all of it.
 	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), Timeout/4)
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), timeout/4)
 		defer cancel()
 	}
 	if snapshot.Waiting, err = s.Waiting(ctx, partitions); err != nil {
 		snapshot.Problems = append(snapshot.Problems, fmt.Sprint("Redis: ", err))
 	}
 	return snapshot
+}
+
+// ReadKafka is Read without the pass over the ledgers, so its cost does not grow with the backlog.
+func (s Source) ReadKafka(ctx context.Context) (Snapshot, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	snapshot := Snapshot{At: time.Now().UTC()}
+	_, err := s.readKafka(ctx, &snapshot)
+	return snapshot, err
 }
 
 // Cache shares readings among many viewers. The zero value is ready for use.

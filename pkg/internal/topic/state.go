@@ -38,6 +38,12 @@ func (s State) Retention() time.Duration {
 	return time.Duration(milliseconds) * time.Millisecond
 }
 
+// RetentionOf returns how long a topic keeps a record, or zero for no limit.
+func RetentionOf(ctx context.Context, admin *kadm.Client, name string) (time.Duration, error) {
+	states, err := describe(ctx, admin, []string{name})
+	return states[name].Retention(), err
+}
+
 // Required lists the full names of the topics that the service uses.
 func Required(prefix names.Prefix) []string {
 	required := []string{names.Events, names.Deliveries, names.Outcomes, names.DeadLetters, names.Alerts}
