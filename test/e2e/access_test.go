@@ -13,6 +13,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -24,14 +25,14 @@ func TestTheOpenAPIDocumentInTheRepositoryIsCurrent(t *testing.T) {
 	installed.Serve("--roles", "api")
 	served, path := installed.As("").Must(200, "GET /openapi.json", "").Body, filepath.Join(harness.Root(), "schemas", "openapi.json")
 	if *update {
-		equal(t, "writing", os.WriteFile(path, []byte(served), 0o644), nil)
+		expect.Equal(t, "writing", os.WriteFile(path, []byte(served), 0o644), nil)
 	}
 	if kept, _ := os.ReadFile(path); string(kept) != served {
 		t.Error("schemas/openapi.json is stale; run `make generate`")
 	}
 	installed.Must(201, "POST /v1/event_types", `{"name": "paid", "example": {"total": 599.00}, "schema": {"required": ["total"]}}`)
-	contains(t, installed.Must(200, "GET /openapi.json", "").Get("webhooks.paid.post.requestBody.content.application/json.schema.allOf.0.required"), "total")
-	equal(t, "a type's payload", installed.Must(200, "GET /openapi.json", "").Get("webhooks.paid.post.requestBody.content.application/json.example.total"), "599.00")
+	expect.Contains(t, installed.Must(200, "GET /openapi.json", "").Get("webhooks.paid.post.requestBody.content.application/json.schema.allOf.0.required"), "total")
+	expect.Equal(t, "a type's payload", installed.Must(200, "GET /openapi.json", "").Get("webhooks.paid.post.requestBody.content.application/json.example.total"), "599.00")
 }
 
 // TestNoRouteLetsAPartnerNearAnother walks the OpenAPI document, so it covers a new route by itself.
@@ -78,7 +79,7 @@ func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
 			Parameters  []struct{ Name, In string }
 		}
 	}
-	equal(t, "parsing", json.Unmarshal([]byte(installed.Must(200, "GET /openapi.json", "").Body), &document), nil)
+	expect.Equal(t, "parsing", json.Unmarshal([]byte(installed.Must(200, "GET /openapi.json", "").Body), &document), nil)
 	walked, seenByOperator := 0, ""
 	for template, methods := range document.Paths {
 		path := regexp.MustCompile(`\w+/\{\w+\}`).ReplaceAllStringFunc(template, func(parameter string) string {
@@ -90,19 +91,19 @@ func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
 		for method, operation := range methods {
 			walked++
 			line, body, scope := strings.ToUpper(method)+" "+path, bodies[operation.OperationID], operation.Security[0]["key"][0]
-			equal(t, line+" without a key", installed.As("").Call(line, body).Get("error.code"), "unauthenticated")
-			equal(t, line+" with a wrong key", installed.As(victimKey.Get("id")+".WRONG").Call(line, body).Get("error.code"), "unauthenticated")
-			equal(t, line+" without "+scope, installed.As(keyWithout[scope]).Call(line, body).Get("error.code"), "insufficient_scope")
+			expect.Equal(t, line+" without a key", installed.As("").Call(line, body).Get("error.code"), "unauthenticated")
+			expect.Equal(t, line+" with a wrong key", installed.As(victimKey.Get("id")+".WRONG").Call(line, body).Get("error.code"), "unauthenticated")
+			expect.Equal(t, line+" without "+scope, installed.As(keyWithout[scope]).Call(line, body).Get("error.code"), "insufficient_scope")
 			lines := []string{line}
 			if slices.ContainsFunc(operation.Parameters, func(each struct{ Name, In string }) bool { return each.Name == "partner_id" }) {
 				lines = append(lines, line+"?partner_id=victim")
 			}
 			for _, line := range lines {
 				answer := intruder.Call(line, body)
-				lacks(t, answer.Body, "victim", victim.ID, delivery, replay)
+				expect.Lacks(t, answer.Body, "victim", victim.ID, delivery, replay)
 				// Only a list that names no one may succeed. The rest must not tell the victim's objects from none.
 				if scope != "operator" && (line != "GET "+template || answer.Status != http.StatusOK) {
-					equal(t, line, answer.Get("error.code"), "not_found")
+					expect.Equal(t, line, answer.Get("error.code"), "not_found")
 				}
 				if method == "get" {
 					seenByOperator += installed.Call(line, "").Body
@@ -113,10 +114,10 @@ func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
 	if walked < 35 {
 		t.Errorf("only %d operations", walked)
 	}
-	equal(t, "the audit log", installed.Must(200, "GET /v1/audit_log", "").Body, audit)
-	equal(t, "requests to the victim", len(receiver.Requests()), 1)
-	contains(t, seenByOperator, victim.ID, delivery, replay, `{"of":"victim"}`)
-	lacks(t, seenByOperator+process.Output()+installed.Must(200, "GET /metrics", "").Body, victim.Secret, victimKey.Get("key"), "victims-password")
+	expect.Equal(t, "the audit log", installed.Must(200, "GET /v1/audit_log", "").Body, audit)
+	expect.Equal(t, "requests to the victim", len(receiver.Requests()), 1)
+	expect.Contains(t, seenByOperator, victim.ID, delivery, replay, `{"of":"victim"}`)
+	expect.Lacks(t, seenByOperator+process.Output()+installed.Must(200, "GET /metrics", "").Body, victim.Secret, victimKey.Get("key"), "victims-password")
 
 	installed.Must(204, "DELETE /v1/partners/victim", "")
 	installed.As(victimKey.Get("key")).Must(401, "GET /v1/webhook_endpoints", "")
@@ -140,21 +141,21 @@ func TestIdempotencyKeys(t *testing.T) {
 	}
 	calls.Wait()
 	for _, answer := range answers {
-		equal(t, "a repeat", fmt.Sprint(answer.Status, answer.Body), fmt.Sprint(201, answers[0].Body))
+		expect.Equal(t, "a repeat", fmt.Sprint(answer.Status, answer.Body), fmt.Sprint(201, answers[0].Body))
 	}
-	equal(t, "another body", keys["acme"].Must(409, create, body+" ").Get("error.code"), "idempotency_conflict")
-	equal(t, "another partner", keys["other"].Must(201, create, body).Get("partner_id"), "other")
+	expect.Equal(t, "another body", keys["acme"].Must(409, create, body+" ").Get("error.code"), "idempotency_conflict")
+	expect.Equal(t, "another partner", keys["other"].Must(201, create, body).Get("partner_id"), "other")
 
 	redis := stack.Redis(t)
 	stored := redis.Keys(t.Context(), installed.Prefix+":*answer*").Val()
-	equal(t, "stored answers", len(stored), 2)
+	expect.Equal(t, "stored answers", len(stored), 2)
 	for _, key := range stored {
-		lacks(t, redis.Get(t.Context(), key).Val(), "whsec_", `"body"`)
+		expect.Lacks(t, redis.Get(t.Context(), key).Val(), "whsec_", `"body"`)
 		if life := redis.TTL(t.Context(), key).Val().Hours(); life < 23 || life > 24 {
 			t.Errorf("it lives for %v hours", life)
 		}
 	}
-	lacks(t, fmt.Sprint(redis.HGetAll(t.Context(), installed.Prefix+":v1:{registry}:objects").Val()), answers[0].Get("secret"), keys["acme"].Key)
+	expect.Lacks(t, fmt.Sprint(redis.HGetAll(t.Context(), installed.Prefix+":v1:{registry}:objects").Val()), answers[0].Get("secret"), keys["acme"].Key)
 
 	// A failure of ours frees the key, though Kafka may have the events.
 	operator := installed.API
@@ -163,12 +164,12 @@ func TestIdempotencyKeys(t *testing.T) {
 		defer func() { redis.Del(t.Context(), redis.Keys(t.Context(), installed.Prefix+":*answer*").Val()...) }()
 		return operator.Must(202, "POST /v1/events", `{"type": "a", "partner_id": "acme", "data": {}}`).Get("ids")
 	}
-	equal(t, "the ids of a request that is carried out twice", publish(), publish())
+	expect.Equal(t, "the ids of a request that is carried out twice", publish(), publish())
 
 	for _, budget := range redis.Keys(t.Context(), installed.Prefix+":*budget*acme").Val() {
 		redis.IncrBy(t.Context(), budget, 64<<20)
 	}
-	contains(t, keys["acme"].Must(429, create, body).Body, "64 MiB")
+	expect.Contains(t, keys["acme"].Must(429, create, body).Body, "64 MiB")
 }
 
 func TestListsLimitsAndTheAuditLog(t *testing.T) {
@@ -180,7 +181,7 @@ func TestListsLimitsAndTheAuditLog(t *testing.T) {
 	page := installed.Must(200, "GET /v1/partners?limit=2", "")
 	installed.Must(201, "POST /v1/partners", `{"id": "d"}`)
 	last := installed.Must(200, "GET /v1/partners?limit=2&cursor="+page.Get("next_cursor"), "")
-	equal(t, "pages", column(page, "data", "id")+", "+column(last, "data", "id")+" "+last.Get("has_more")+" "+last.Get("next_cursor"), "c b, a false null")
+	expect.Equal(t, "pages", column(page, "data", "id")+", "+column(last, "data", "id")+" "+last.Get("has_more")+" "+last.Get("next_cursor"), "c b, a false null")
 
 	key := installed.Must(201, "POST /v1/api_keys", `{"partner_id": "a"}`)
 	partner := installed.As(key.Get("key"))
@@ -190,19 +191,19 @@ func TestListsLimitsAndTheAuditLog(t *testing.T) {
 		return answer.Get("error.code") == "rate_limited" && answer.Status == 429 && answer.Header.Get("Retry-After") == "1"
 	})
 	newest := installed.Must(200, "GET /v1/audit_log?limit=1", "")
-	equal(t, "entry", newest.Get("data.0.by")+newest.Get("data.0.action")+newest.Get("data.0.objects")+newest.Get("data.0.fields"),
+	expect.Equal(t, "entry", newest.Get("data.0.by")+newest.Get("data.0.action")+newest.Get("data.0.objects")+newest.Get("data.0.fields"),
 		key.Get("id")+`createEndpoint["endpoint/`+endpoint+`"]["types","url"]`)
-	contains(t, newest.Get("data.0.at"), "Z")
-	equal(t, "the one before", installed.Must(200, "GET /v1/audit_log?limit=1&cursor="+newest.Get("next_cursor"), "").Get("data.0.action"), "createKey")
+	expect.Contains(t, newest.Get("data.0.at"), "Z")
+	expect.Equal(t, "the one before", installed.Must(200, "GET /v1/audit_log?limit=1&cursor="+newest.Get("next_cursor"), "").Get("data.0.action"), "createKey")
 	installed.Must(204, "DELETE /v1/api_keys/"+key.Get("id"), `{%q: 1}`, strings.Repeat("x", 1000))
-	equal(t, "fields of a body that was ignored", installed.Must(200, "GET /v1/audit_log", "").Get("data.0.fields"), "[]")
+	expect.Equal(t, "fields of a body that was ignored", installed.Must(200, "GET /v1/audit_log", "").Get("data.0.fields"), "[]")
 	partner.Must(401, "GET /v1/event_types", "")
 
 	if stack.Real {
 		for range 999 {
 			installed.Must(201, "POST /v1/webhook_endpoints", `{"partner_id": "a", "mode": "poll", "types": ["*"]}`)
 		}
-		contains(t, installed.Must(409, "POST /v1/webhook_endpoints", `{"partner_id": "a", "mode": "poll", "types": ["*"]}`).Body, "1000 endpoints")
+		expect.Contains(t, installed.Must(409, "POST /v1/webhook_endpoints", `{"partner_id": "a", "mode": "poll", "types": ["*"]}`).Body, "1000 endpoints")
 	}
 }
 
@@ -214,11 +215,11 @@ func TestOneStocksRoutesAndTestEvents(t *testing.T) {
 	site := fmt.Sprintf(`"site_id": "c00", "token": %q`, installed.Must(201, "POST /v1/api_keys", `{"partner_id": "c00"}`).Get("key"))
 	anonymous := installed.As("")
 	webhook := fmt.Sprintf(`{%s, "webhook": {"url": %q, "http_method": "PUT", "status": "disabled", "topics": ["return_parcel_created@v3", "gift_wrapped", "order.*"]}}`, site, receiver.URL)
-	contains(t, anonymous.Must(400, "POST /webhooks", webhook).Body, "gift_wrapped")
+	expect.Contains(t, anonymous.Must(400, "POST /webhooks", webhook).Body, "gift_wrapped")
 	anonymous.Must(201, "POST /webhook_topics", `{%s, "topic": "gift_wrapped"}`, site)
 	installed.Must(404, "GET /v1/event_types/gift_wrapped", "")
-	lacks(t, installed.Must(200, "GET /v1/event_types?limit=100", "").Body, "gift_wrapped")
-	contains(t, installed.Must(200, "GET /v1/event_types?limit=100&partner_id=c00", "").Body, "gift_wrapped")
+	expect.Lacks(t, installed.Must(200, "GET /v1/event_types?limit=100", "").Body, "gift_wrapped")
+	expect.Contains(t, installed.Must(200, "GET /v1/event_types?limit=100&partner_id=c00", "").Body, "gift_wrapped")
 	created := anonymous.Must(201, "POST /webhooks", webhook)
 	other := harness.NewReceiver(t, nil)
 	installed.AddEndpoint("c00", other.URL, "")
@@ -226,13 +227,13 @@ func TestOneStocksRoutesAndTestEvents(t *testing.T) {
 	path := "/v1/webhook_endpoints/" + created.Get("id")
 	test := installed.Must(202, "POST "+path+"/test", `{"type": "order.created"}`)
 	installed.Must(400, "POST "+path+"/test", `{"type": "unknown"}`)
-	equal(t, "the default type", installed.Must(202, "POST "+path+"/test", "").Get("type"), "gift_wrapped")
-	equal(t, "status", anonymous.Must(200, "PATCH /webhooks/"+created.Get("id")+"/status", `{%s, "status": "enabled"}`, site).Get("status"), "enabled")
+	expect.Equal(t, "the default type", installed.Must(202, "POST "+path+"/test", "").Get("type"), "gift_wrapped")
+	expect.Equal(t, "status", anonymous.Must(200, "PATCH /webhooks/"+created.Get("id")+"/status", `{%s, "status": "enabled"}`, site).Get("status"), "enabled")
 	request := receiver.Await(2)[0]
-	equal(t, "request", request.Method+request.Header.Get("Message-Id")+request.Get("totalAmount"), "PUT"+test.Get("id")+"599.00")
-	equal(t, "signature", verifies(schemes["onestock"], created.Get("hash_key"), request), true)
+	expect.Equal(t, "request", request.Method+request.Header.Get("Message-Id")+request.Get("totalAmount"), "PUT"+test.Get("id")+"599.00")
+	expect.Equal(t, "signature", verifies(schemes["onestock"], created.Get("hash_key"), request), true)
 	awaitValue(t, installed.API, "GET "+path+"/deliveries/"+test.Get("id"), "status", "succeeded")
-	equal(t, "requests to the other endpoint", len(other.Requests()), 0)
+	expect.Equal(t, "requests to the other endpoint", len(other.Requests()), 0)
 }
 
 func TestARefusalOnOneStocksRoutesNamesTheMemberThatWasWritten(t *testing.T) {
@@ -252,6 +253,6 @@ func TestARefusalOnOneStocksRoutesNamesTheMemberThatWasWritten(t *testing.T) {
 	} {
 		refusal := installed.As("").Call("POST /webhooks", body)
 		field, _, _ := strings.Cut(refusal.Get("error.message"), ":")
-		equal(t, refusal.Body, fmt.Sprint(refusal.Status, " ", field), want)
+		expect.Equal(t, refusal.Body, fmt.Sprint(refusal.Status, " ", field), want)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/alicebob/miniredis/v2"
 	"github.com/alicebob/miniredis/v2/server"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -41,11 +42,11 @@ func TestABackfillWaitsWhileRedisIsNearlyFull(t *testing.T) {
 	awaitValue(t, installed.API, job, "waiting_for", "95% of Redis's maxmemory is in use, and the ledger needs the rest")
 	// A dry run adds nothing to the ledger, so it need not wait.
 	awaitValue(t, installed.API, start(true), "queued", "3")
-	equal(t, "queued while Redis is nearly full", installed.Must(200, job, "").Get("queued"), "0")
-	equal(t, "requests while Redis is nearly full", len(receiver.Requests()), 0)
+	expect.Equal(t, "queued while Redis is nearly full", installed.Must(200, job, "").Get("queued"), "0")
+	expect.Equal(t, "requests while Redis is nearly full", len(receiver.Requests()), 0)
 
 	usedPercent.Store(50)
-	equal(t, "repeats", awaitInOrder(t, receiver, 3), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 3), 0)
 	awaitValue(t, installed.API, job, "status", "completed")
-	equal(t, "waiting_for", installed.Must(200, job, "").Get("waiting_for"), "null")
+	expect.Equal(t, "waiting_for", installed.Must(200, job, "").Get("waiting_for"), "null")
 }

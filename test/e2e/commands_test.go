@@ -13,6 +13,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -20,7 +21,7 @@ import (
 func run(t *testing.T, installed *harness.Installation, status int, arguments ...string) string {
 	t.Helper()
 	process := installed.Launch(arguments...)
-	equal(t, "exit status of "+strings.Join(arguments, " "), process.Wait(), status)
+	expect.Equal(t, "exit status of "+strings.Join(arguments, " "), process.Wait(), status)
 	return process.Output()
 }
 
@@ -54,17 +55,17 @@ func TestTheDemoTellsItsStoryAndItsCurlLineWorks(t *testing.T) {
 			t.Fatal(err)
 		}
 		response.Body.Close()
-		equal(t, "where the console's link leads", response.Status+" "+response.Request.URL.Path, "200 OK /console/")
+		expect.Equal(t, "where the console's link leads", response.Status+" "+response.Request.URL.Path, "200 OK /console/")
 	}
 	process.Stop()
 }
 
 func TestTopicsApplyIsSafeToRepeatAndServeNeverCreatesOne(t *testing.T) {
 	installed := harness.Install(t)
-	contains(t, run(t, installed, 0, "topics", "apply", "--partitions", "2"), "No changes")
-	equal(t, "plan", run(t, installed, 0, "topics", "plan", "--partitions", "2", "--json"), "[]\n")
-	contains(t, run(t, installed, 0, "topics", "apply"), "keep", "has 2 partitions, not 6")
-	contains(t, run(t, installed, 1, "topics", "apply", "--replication", "2"), "--replication", "1 brokers")
+	expect.Contains(t, run(t, installed, 0, "topics", "apply", "--partitions", "2"), "No changes")
+	expect.Equal(t, "plan", run(t, installed, 0, "topics", "plan", "--partitions", "2", "--json"), "[]\n")
+	expect.Contains(t, run(t, installed, 0, "topics", "apply"), "keep", "has 2 partitions, not 6")
+	expect.Contains(t, run(t, installed, 1, "topics", "apply", "--replication", "2"), "--replication", "1 brokers")
 
 	admin := kadm.NewClient(installed.Client())
 	if _, err := admin.AlterTopicConfigs(t.Context(), []kadm.AlterConfig{{Name: "max.message.bytes", Value: new("1000")}}, installed.Prefix+".dlq"); err != nil {
@@ -73,13 +74,13 @@ func TestTopicsApplyIsSafeToRepeatAndServeNeverCreatesOne(t *testing.T) {
 	harness.Eventually(t, "the drift to show", func() bool {
 		return strings.Contains(run(t, installed, 0, "topics", "plan"), "max.message.bytes from 1000")
 	})
-	contains(t, run(t, installed, 1, "serve"), "max.message.bytes", "waybill topics apply")
+	expect.Contains(t, run(t, installed, 1, "serve"), "max.message.bytes", "waybill topics apply")
 	run(t, installed, 0, "topics", "apply")
 	harness.Eventually(t, "the drift to go", func() bool { return !strings.Contains(run(t, installed, 0, "topics", "plan"), "configure") })
 
 	absent := stack.Prefix()
-	contains(t, run(t, installed, 1, "serve", "--prefix", absent), absent+".events", "waybill topics apply")
-	contains(t, run(t, installed, 0, "topics", "plan", "--prefix", absent), absent+".events ", absent+".retry.6h ", "create")
+	expect.Contains(t, run(t, installed, 1, "serve", "--prefix", absent), absent+".events", "waybill topics apply")
+	expect.Contains(t, run(t, installed, 0, "topics", "plan", "--prefix", absent), absent+".events ", absent+".retry.6h ", "create")
 	listed, err := admin.ListTopics(t.Context())
 	if err != nil || slices.ContainsFunc(listed.Names(), func(name string) bool { return strings.HasPrefix(name, absent+".") }) {
 		t.Errorf("serve or plan created a topic: %v %v", listed.Names(), err)
@@ -92,12 +93,12 @@ func TestSettingsThatAreWrongAreNamed(t *testing.T) {
 	if err := os.WriteFile(file, []byte("kafka_broker: somewhere:9092\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	contains(t, run(t, installed, 1, "serve", "--config", file), "kafka_broker")
-	contains(t, run(t, installed, 1, "serve", "--colour"), "--colour")
-	contains(t, run(t, installed, 1, "serve", "--roles", "api,postman"), "--roles", "postman")
-	contains(t, run(t, installed, 1, "topics", "destroy"), "destroy")
+	expect.Contains(t, run(t, installed, 1, "serve", "--config", file), "kafka_broker")
+	expect.Contains(t, run(t, installed, 1, "serve", "--colour"), "--colour")
+	expect.Contains(t, run(t, installed, 1, "serve", "--roles", "api,postman"), "--roles", "postman")
+	expect.Contains(t, run(t, installed, 1, "topics", "destroy"), "destroy")
 	installed.Environment = append(installed.Environment, "WAYBILL_ENCRYPTION_KEY=", "WAYBILL_PORT=tcp://10.0.0.1:80")
-	contains(t, run(t, installed, 1, "serve"), "WAYBILL_ENCRYPTION_KEY is required", "WAYBILL_PORT is not a setting")
+	expect.Contains(t, run(t, installed, 1, "serve"), "WAYBILL_ENCRYPTION_KEY is required", "WAYBILL_PORT is not a setting")
 }
 
 func TestBenchMeasuresBothLoopsAndCleansUp(t *testing.T) {
@@ -109,7 +110,7 @@ func TestBenchMeasuresBothLoopsAndCleansUp(t *testing.T) {
 			t.Errorf("%s is %q", figure, result.Get(figure))
 		}
 	}
-	equal(t, "keys left", len(stack.Redis(t).Keys(t.Context(), "waybill-bench*").Val()), 0)
+	expect.Equal(t, "keys left", len(stack.Redis(t).Keys(t.Context(), "waybill-bench*").Val()), 0)
 	harness.Eventually(t, "its topics to go", func() bool {
 		listed, err := kadm.NewClient(installed.Client()).ListTopics(t.Context())
 		return err == nil && !strings.Contains(strings.Join(listed.Names(), " "), "waybill-bench")

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -26,28 +27,28 @@ func TestEndpointOptionsShapeTheRequest(t *testing.T) {
 	}
 
 	shown := installed.Must(200, "GET "+endpoint.Path, "")
-	equal(t, "url", shown.Get("url"), receiver.URL+"/main?token=abc%2Fdef&x=+")
-	lacks(t, shown.Body, "p@ss", "p%40ss", "key-of-the-receiver", endpoint.Secret)
+	expect.Equal(t, "url", shown.Get("url"), receiver.URL+"/main?token=abc%2Fdef&x=+")
+	expect.Lacks(t, shown.Body, "p@ss", "p%40ss", "key-of-the-receiver", endpoint.Secret)
 	// Writing back what was read must not turn hints into secrets.
 	installed.Must(200, "PATCH "+endpoint.Path, `{"url": %q, "secret": %q, "headers": %s}`, shown.Get("url"), shown.Get("secret"), shown.Get("headers"))
 	request := send("other")
-	equal(t, "request", request.URI+" "+request.Header.Get("Authorization"), "/main?token=abc%2Fdef&x=+ Basic dTpwQHNz")
-	equal(t, "headers", request.Header.Get("X-Tenant")+" "+request.Header.Get("X-Api-Key"), "7 key-of-the-receiver")
-	equal(t, "signatures", strings.Count(request.Header.Get("Webhook-Signature"), "v1,"), 1)
+	expect.Equal(t, "request", request.URI+" "+request.Header.Get("Authorization"), "/main?token=abc%2Fdef&x=+ Basic dTpwQHNz")
+	expect.Equal(t, "headers", request.Header.Get("X-Tenant")+" "+request.Header.Get("X-Api-Key"), "7 key-of-the-receiver")
+	expect.Equal(t, "signatures", strings.Count(request.Header.Get("Webhook-Signature"), "v1,"), 1)
 	request = send("order.paid")
-	equal(t, "another URL, without the first one's password", request.URI+request.Header.Get("Authorization"), "/orders")
-	equal(t, "the longest pattern", send("order.line.added").URI, "/lines")
+	expect.Equal(t, "another URL, without the first one's password", request.URI+request.Header.Get("Authorization"), "/orders")
+	expect.Equal(t, "the longest pattern", send("order.line.added").URI, "/lines")
 
 	for _, method := range []string{"PUT", "PATCH", "DELETE", "GET", "XGET"} {
 		installed.Must(200, "PATCH "+endpoint.Path, `{"http_method": %q, "auth": {"type": "bearer", "token": "bearer-token"}}`, method)
 		request = send("other")
-		equal(t, "request", request.Method+" "+request.Header.Get("Authorization")+" "+request.Get("data"), method+` Bearer bearer-token {"a":1}`)
+		expect.Equal(t, "request", request.Method+" "+request.Header.Get("Authorization")+" "+request.Get("data"), method+` Bearer bearer-token {"a":1}`)
 	}
 
 	status.Store(http.StatusInternalServerError)
 	send("other")
 	stored := harness.Header(installed.Consume("dlq", 1)[0], "waybill-detail") + string(installed.Consume("alerts", 1)[0].Value)
-	lacks(t, stored+process.Output()+installed.Must(200, "GET /metrics", "").Body,
+	expect.Lacks(t, stored+process.Output()+installed.Must(200, "GET /metrics", "").Body,
 		"abc%2Fdef", "p@ss", "bearer-token", "key-of-the-receiver", endpoint.Secret, harness.OperatorKey)
 }
 
@@ -92,20 +93,20 @@ func TestABadRequestNamesItsField(t *testing.T) {
 		"rate_limit: must be a number":         endpoint(`"rate_limit": "fast"`),
 	} {
 		refusal := installed.Call(request[0], request[1])
-		equal(t, want, fmt.Sprint(refusal.Status, " ", refusal.Get("error.code")), "400 invalid_parameter")
-		equal(t, "request_id", refusal.Get("error.request_id"), refusal.Header.Get("X-Request-Id"))
-		contains(t, refusal.Get("error.message"), want)
-		lacks(t, refusal.Body, "plain-secret-text")
+		expect.Equal(t, want, fmt.Sprint(refusal.Status, " ", refusal.Get("error.code")), "400 invalid_parameter")
+		expect.Equal(t, "request_id", refusal.Get("error.request_id"), refusal.Header.Get("X-Request-Id"))
+		expect.Contains(t, refusal.Get("error.message"), want)
+		expect.Lacks(t, refusal.Body, "plain-secret-text")
 	}
 	const costly = `"filter": "id matches '[a-z]{1,90}'"`
 	for index := range 5 {
 		installed.AddEndpoint("acme", fmt.Sprint("https://127.0.0.1:1/", index), costly)
 	}
-	contains(t, installed.Must(400, endpoint(costly)[0], endpoint(costly)[1]).Body, "the partner's filters")
-	equal(t, "code", installed.Must(404, "GET /v2/nothing", "").Get("error.code"), "not_found")
-	equal(t, "code", installed.Must(400, "GET /v1/partners?cursor=nonsense", "").Get("error.code"), "invalid_cursor")
-	equal(t, "code", installed.Must(413, "POST /v1/partners", strings.Repeat(" ", 300<<10)).Get("error.code"), "payload_too_large")
-	equal(t, "code", installed.As("wrong").Must(401, "GET /v1/partners", "").Get("error.code"), "unauthenticated")
+	expect.Contains(t, installed.Must(400, endpoint(costly)[0], endpoint(costly)[1]).Body, "the partner's filters")
+	expect.Equal(t, "code", installed.Must(404, "GET /v2/nothing", "").Get("error.code"), "not_found")
+	expect.Equal(t, "code", installed.Must(400, "GET /v1/partners?cursor=nonsense", "").Get("error.code"), "invalid_cursor")
+	expect.Equal(t, "code", installed.Must(413, "POST /v1/partners", strings.Repeat(" ", 300<<10)).Get("error.code"), "payload_too_large")
+	expect.Equal(t, "code", installed.As("wrong").Must(401, "GET /v1/partners", "").Get("error.code"), "unauthenticated")
 }
 
 func TestConcurrentChangesThroughTwoProcessesLoseNothing(t *testing.T) {
@@ -128,16 +129,16 @@ func TestConcurrentChangesThroughTwoProcessesLoseNothing(t *testing.T) {
 		}
 		return statuses
 	}
-	equal(t, "creations", fmt.Sprint(together(20, func(api harness.API, _ int) harness.Answer {
+	expect.Equal(t, "creations", fmt.Sprint(together(20, func(api harness.API, _ int) harness.Answer {
 		return api.Call("POST /v1/webhook_endpoints", `{"partner_id": "acme", "url": "https://127.0.0.1:1/", "types": ["*"]}`)
 	})), "map[201:1 409:19]")
 
 	path := "/v1/webhook_endpoints/" + installed.Must(200, "GET /v1/webhook_endpoints", "").Get("data.0.id")
 	changes := []string{`"rate_limit":5`, `"max_in_flight":7`, `"http_method":"PUT"`, `"filter":"true"`, `"types":["a.*"]`, `"status":"paused"`, `"headers":{"X-A":"b"}`, `"profile":"fpt"`}
-	equal(t, "changes", fmt.Sprint(together(len(changes), func(api harness.API, index int) harness.Answer {
+	expect.Equal(t, "changes", fmt.Sprint(together(len(changes), func(api harness.API, index int) harness.Answer {
 		return api.Call("PATCH "+path, "{"+changes[index]+"}")
 	})), "map[200:8]")
-	contains(t, installed.Must(200, "GET "+path, "").Body, changes...)
+	expect.Contains(t, installed.Must(200, "GET "+path, "").Body, changes...)
 
 	installed.AddEndpoint("acme", "https://127.0.0.1:1/", "")
 	installed.Must(409, "PATCH "+path, `{"status": "active"}`)
@@ -157,6 +158,6 @@ func TestTimesAreInUTCWhateverTheMachinesZone(t *testing.T) {
 	}
 	inUTC := regexp.MustCompile(`:\d\d(\.\d*[1-9])?Z$`)
 	for _, moment := range regexp.MustCompile(`\d{4}-\d\d-\d\dT[\d:.+Z-]+`).FindAllString(written+process.Output(), -1) {
-		equal(t, moment+" is in UTC, without trailing zeros", inUTC.MatchString(moment), true)
+		expect.Equal(t, moment+" is in UTC, without trailing zeros", inUTC.MatchString(moment), true)
 	}
 }

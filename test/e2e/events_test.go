@@ -11,6 +11,7 @@ import (
 	standardwebhooks "github.com/standard-webhooks/standard-webhooks/libraries/go"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -37,18 +38,18 @@ func TestTheStandardWebhooksLibraryAcceptsJSONAndAvroEvents(t *testing.T) {
 	installed.Produce(harness.Event("acme", "d", "e3", `{}`))
 
 	requests := receiver.Await(3)
-	equal(t, "body", string(requests[0].Body), `{"type":"order.changed","timestamp":"`+stamp+`","data":{"z":599.00,"a":"x y"}}`)
-	equal(t, "body", string(requests[1].Body), `{"type":"order.changed","timestamp":"2026-03-01T08:00:00.12Z","data":{"e":1E3}}`)
-	equal(t, "traceparent", requests[0].Header.Get("Traceparent"), traceparent)
-	equal(t, "type", requests[0].Method+" "+requests[0].Header.Get("Content-Type"), "POST application/json")
-	contains(t, requests[0].Header.Get("User-Agent"), "Waybill/")
+	expect.Equal(t, "body", string(requests[0].Body), `{"type":"order.changed","timestamp":"`+stamp+`","data":{"z":599.00,"a":"x y"}}`)
+	expect.Equal(t, "body", string(requests[1].Body), `{"type":"order.changed","timestamp":"2026-03-01T08:00:00.12Z","data":{"e":1E3}}`)
+	expect.Equal(t, "traceparent", requests[0].Header.Get("Traceparent"), traceparent)
+	expect.Equal(t, "type", requests[0].Method+" "+requests[0].Header.Get("Content-Type"), "POST application/json")
+	expect.Contains(t, requests[0].Header.Get("User-Agent"), "Waybill/")
 	for index, request := range requests {
 		for _, secret := range []string{endpoint.Secret, rotated} {
 			library, err := standardwebhooks.NewWebhook(secret)
 			if err != nil {
 				t.Fatal(err)
 			}
-			equal(t, fmt.Sprint("request ", index, " verifies"), library.Verify(request.Body, request.Header) == nil, secret == endpoint.Secret || index == 2)
+			expect.Equal(t, fmt.Sprint("request ", index, " verifies"), library.Verify(request.Body, request.Header) == nil, secret == endpoint.Secret || index == 2)
 		}
 	}
 }
@@ -67,8 +68,8 @@ func TestAnEventPublishedManyTimesIsDeliveredOnce(t *testing.T) {
 	installed.Produce(records...)
 	installed.AwaitMetric(`waybill_events_total{result="duplicate"}`, 19)
 	installed.Consume("outcomes", 21)
-	equal(t, "accepted events", installed.Metric(`waybill_events_total{result="accepted"}`), 2)
-	equal(t, "requests", len(receiver.Await(2)), 2)
+	expect.Equal(t, "accepted events", installed.Metric(`waybill_events_total{result="accepted"}`), 2)
+	expect.Equal(t, "requests", len(receiver.Await(2)), 2)
 }
 
 func TestEventsPublishedBeforeTheFirstFanOutAreNotSkipped(t *testing.T) {
@@ -110,12 +111,12 @@ func TestInvalidEventsGoToTheDLQAndThePartitionGoesOn(t *testing.T) {
 
 	letters := installed.Consume("dlq", len(cases)+1)
 	for index, each := range cases {
-		equal(t, "value", string(letters[index].Value), each[0])
-		equal(t, "headers", harness.Header(letters[index], "waybill-reason")+" "+harness.Header(letters[index], "origin"), "invalid_event erp")
-		contains(t, harness.Header(letters[index], "waybill-detail"), each[1])
+		expect.Equal(t, "value", string(letters[index].Value), each[0])
+		expect.Equal(t, "headers", harness.Header(letters[index], "waybill-reason")+" "+harness.Header(letters[index], "origin"), "invalid_event erp")
+		expect.Contains(t, harness.Header(letters[index], "waybill-detail"), each[1])
 	}
-	equal(t, "the cut record's source", harness.Header(letters[len(cases)], "waybill-source"), fmt.Sprintf("%s.events/0/%d", installed.Prefix, len(cases)))
-	equal(t, "its former size", harness.Header(letters[len(cases)], "waybill-cut-from-bytes"), fmt.Sprint(3<<20+1))
+	expect.Equal(t, "the cut record's source", harness.Header(letters[len(cases)], "waybill-source"), fmt.Sprintf("%s.events/0/%d", installed.Prefix, len(cases)))
+	expect.Equal(t, "its former size", harness.Header(letters[len(cases)], "waybill-cut-from-bytes"), fmt.Sprint(3<<20+1))
 }
 
 func TestAbortedTransactionsAreNeverSent(t *testing.T) {
@@ -125,12 +126,12 @@ func TestAbortedTransactionsAreNeverSent(t *testing.T) {
 	installed.AddEndpoint("acme", receiver.URL, "")
 	producer := installed.Client(kgo.TransactionalID(installed.Prefix))
 	for index, record := range []*kgo.Record{steps("acme", 1, 0, 1)[0], steps("acme", 1, 7, 8)[0], steps("acme", 1, 1, 2)[0]} {
-		equal(t, "begin", producer.BeginTransaction(), nil)
-		equal(t, "produce", producer.ProduceSync(t.Context(), record).FirstErr(), nil)
-		equal(t, "end", producer.EndTransaction(t.Context(), index != 1), nil)
+		expect.Equal(t, "begin", producer.BeginTransaction(), nil)
+		expect.Equal(t, "produce", producer.ProduceSync(t.Context(), record).FirstErr(), nil)
+		expect.Equal(t, "end", producer.EndTransaction(t.Context(), index != 1), nil)
 	}
 	awaitInOrder(t, receiver, 2)
-	equal(t, "invalid events", installed.Metric(`waybill_events_total{result="invalid"}`), 0)
+	expect.Equal(t, "invalid events", installed.Metric(`waybill_events_total{result="invalid"}`), 0)
 }
 
 func TestTypesAndFiltersChooseTheEndpoints(t *testing.T) {
@@ -153,8 +154,8 @@ func TestTypesAndFiltersChooseTheEndpoints(t *testing.T) {
 		{"id": "2", "partner_id": "acme", "type": "order.line.added", "data": {"n": 2, "total": 5}},
 		{"id": "3", "partner_id": "acme", "type": "orders", "data": {"n": 3, "total": "unknown"}},
 		{"partner_id": "nobody", "type": "order.paid", "data": {}}]}`)
-	contains(t, accepted.Get("ids"), `["1","2","3","evt_`)
-	equal(t, "the key that the document pointer gives", string(installed.Consume("events", 1)[0].Key), "acme/7")
+	expect.Contains(t, accepted.Get("ids"), `["1","2","3","evt_`)
+	expect.Equal(t, "the key that the document pointer gives", string(installed.Consume("events", 1)[0].Key), "acme/7")
 	installed.AwaitMetric(`waybill_events_total{result="unrouted"}`, 1)
 	installed.Consume("outcomes", 9)
 
@@ -163,7 +164,7 @@ func TestTypesAndFiltersChooseTheEndpoints(t *testing.T) {
 		got = append(got, request.URI+request.Get("data.n"))
 	}
 	slices.Sort(got)
-	equal(t, "requests", strings.Join(got, " "), "/all1 /all2 /all3 /large1 /large3 /orders1 /orders2 /paid1")
+	expect.Equal(t, "requests", strings.Join(got, " "), "/all1 /all2 /all3 /large1 /large3 /orders1 /orders2 /paid1")
 	harness.Eventually(t, "the filter's failure to show", func() bool {
 		return installed.Must(http.StatusOK, "GET /v1/webhook_endpoints/"+filtered, "").Get("filter_error.event_id") == "3"
 	})
@@ -179,7 +180,7 @@ func TestARoundThatIsSplitBySizeKeepsItsOrder(t *testing.T) {
 	for _, record := range records {
 		record.Value = []byte(strings.Replace(string(record.Value), "}}", `,"padding":"`+strings.Repeat("x", 900<<10)+`"}}`, 1))
 	}
-	equal(t, "produce", installed.Client(kgo.ProducerBatchCompression(kgo.ZstdCompression())).ProduceSync(t.Context(), records...).FirstErr(), nil)
+	expect.Equal(t, "produce", installed.Client(kgo.ProducerBatchCompression(kgo.ZstdCompression())).ProduceSync(t.Context(), records...).FirstErr(), nil)
 	installed.Serve("--roles", "fanout,sender")
-	equal(t, "repeats", awaitInOrder(t, receiver, len(records)), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, len(records)), 0)
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -65,19 +66,19 @@ func TestTheHistoryAnswersAlikeInEveryProcessAndAfterARebuild(t *testing.T) {
 		"?document_id=" + url.QueryEscape(odd): odd, "?status=failed&type=order.lost&document_id=x": "2", "?status=succeeded&type=order.lost": "",
 		"?since=" + third: "4 " + odd, "?until=" + third: "2 1",
 	} {
-		equal(t, query, column(installed.Must(200, deliveries+query, ""), "data", "event_id"), want)
+		expect.Equal(t, query, column(installed.Must(200, deliveries+query, ""), "data", "event_id"), want)
 	}
 	failed := installed.Must(200, deliveries+"/"+all.Get("data.0.id"), "")
-	equal(t, "the failed delivery", column(failed, "attempts", "status_code")+" "+failed.Get("attempt")+" "+failed.Get("attempts.1.response"), "500 500 2 no <such> order\n")
-	equal(t, "data", failed.Get("data"), `{"p":599.00,"s":"\u00e9<&>"}`)
+	expect.Equal(t, "the failed delivery", column(failed, "attempts", "status_code")+" "+failed.Get("attempt")+" "+failed.Get("attempts.1.response"), "500 500 2 no <such> order\n")
+	expect.Equal(t, "data", failed.Get("data"), `{"p":599.00,"s":"\u00e9<&>"}`)
 	trace := func(query string) string {
 		traced := installed.Must(200, "GET /v1/events/"+query, "")
 		return traced.Get("status") + " " + traced.Get("duplicates") + " " + column(traced, "deliveries", "status")
 	}
-	equal(t, "traces", trace("1?partner_id=acme")+", "+trace("5?partner_id=nobody")+", "+trace("6?partner_id=acme"), "accepted 1 succeeded, unrouted 0 , invalid 0 ")
+	expect.Equal(t, "traces", trace("1?partner_id=acme")+", "+trace("5?partner_id=nobody")+", "+trace("6?partner_id=acme"), "accepted 1 succeeded, unrouted 0 , invalid 0 ")
 	installed.Must(404, "GET /v1/events/1?partner_id=nobody", "")
-	equal(t, "dead letters", column(installed.Must(200, "GET /v1/dead_letters", ""), "data", "reason"), "invalid_event exhausted exhausted")
-	equal(t, "filtered", column(installed.Must(200, "GET /v1/dead_letters?type=order.lost&endpoint_id="+endpoint.ID, ""), "data", "event_id"), "4 2")
+	expect.Equal(t, "dead letters", column(installed.Must(200, "GET /v1/dead_letters", ""), "data", "reason"), "invalid_event exhausted exhausted")
+	expect.Equal(t, "filtered", column(installed.Must(200, "GET /v1/dead_letters?type=order.lost&endpoint_id="+endpoint.ID, ""), "data", "event_id"), "4 2")
 	installed.Must(204, "DELETE "+endpoint.Path, "")
 
 	// Each page is asked of the next process in turn, with the cursor that the one before it gave.
@@ -94,17 +95,17 @@ func TestTheHistoryAnswersAlikeInEveryProcessAndAfterARebuild(t *testing.T) {
 	}
 	one := installed.API
 	want := everything(one)
-	equal(t, "pages", len(want), 4+2+1)
+	expect.Equal(t, "pages", len(want), 4+2+1)
 	second := installed.Serve("--roles", "api")
-	equal(t, "two processes", fmt.Sprint(everything(installed.API, one)), fmt.Sprint(want))
+	expect.Equal(t, "two processes", fmt.Sprint(everything(installed.API, one)), fmt.Sprint(want))
 	first.Stop()
 	second.Stop()
 	kept := installed.Serve("--roles", "api")
-	equal(t, "after a restart", fmt.Sprint(everything(installed.API)), fmt.Sprint(want))
+	expect.Equal(t, "after a restart", fmt.Sprint(everything(installed.API)), fmt.Sprint(want))
 	kept.Stop()
-	equal(t, "deleting the data", os.RemoveAll(installed.DataDirectory), nil)
+	expect.Equal(t, "deleting the data", os.RemoveAll(installed.DataDirectory), nil)
 	installed.Serve("--roles", "api")
-	equal(t, "after a rebuild", fmt.Sprint(everything(installed.API)), fmt.Sprint(want))
+	expect.Equal(t, "after a rebuild", fmt.Sprint(everything(installed.API)), fmt.Sprint(want))
 }
 
 func TestWaitingForSaysWhy(t *testing.T) {
@@ -124,9 +125,9 @@ func TestWaitingForSaysWhy(t *testing.T) {
 		installed.Produce(steps(partner, 1, 0, 2)...)
 	}
 	head := waiting("failing", "d0-0", "retry")
-	equal(t, "until", head.Get("deliveries.0.waiting_for.until"), head.Get("deliveries.0.next_attempt_at"))
-	equal(t, "the delivery ahead", waiting("failing", "d0-1", "delivery_ahead").Get("deliveries.0.waiting_for.delivery_id"), head.Get("deliveries.0.id"))
-	equal(t, "status", waiting("paused", "d0-0", "endpoint_status").Get("deliveries.0.waiting_for.endpoint_status"), "paused")
+	expect.Equal(t, "until", head.Get("deliveries.0.waiting_for.until"), head.Get("deliveries.0.next_attempt_at"))
+	expect.Equal(t, "the delivery ahead", waiting("failing", "d0-1", "delivery_ahead").Get("deliveries.0.waiting_for.delivery_id"), head.Get("deliveries.0.id"))
+	expect.Equal(t, "status", waiting("paused", "d0-0", "endpoint_status").Get("deliveries.0.waiting_for.endpoint_status"), "paused")
 	waiting("limited", "d0-1", "rate_limit")
 	waiting("busy", "d0-0", "retry")
 	installed.Produce(harness.Event("busy", "other", "held", `{}`))
@@ -156,20 +157,20 @@ func TestRedeliveryKeepsTheIDAndTheDataAndCountsOn(t *testing.T) {
 		clicks.Go(func() { statuses[click] = installed.Call("POST "+path+"/redeliver", "").Status })
 	}
 	clicks.Wait()
-	equal(t, "a double click", statuses[0]+statuses[1], 202+409)
-	equal(t, "code", installed.Must(409, "POST "+path+"/redeliver", "").Get("error.code"), "state_conflict")
+	expect.Equal(t, "a double click", statuses[0]+statuses[1], 202+409)
+	expect.Equal(t, "code", installed.Must(409, "POST "+path+"/redeliver", "").Get("error.code"), "state_conflict")
 	installed.Must(200, "PATCH "+endpoint.Path, `{"status": "active"}`)
 
 	requests := receiver.AwaitAccepted(2)
 	again := requests[3]
-	equal(t, "the redelivery", again.Get("id")+again.Get("created_at")+again.Get("data")+again.Get("attempt"), requests[0].Get("id")+requests[0].Get("created_at")+data+"3")
-	equal(t, "its signature", verifies(schemes["fibric"], endpoint.Secret, again), true)
-	equal(t, "attempts", column(awaitValue(t, installed.API, "GET "+path, "status", "succeeded"), "attempts", "attempt"), "1 2 3")
-	equal(t, "the document's history", column(installed.Must(200, "GET "+endpoint.Path+"/deliveries?document_id=d", ""), "data", "event_id"), "e2 e1")
-	equal(t, "replayed", installed.Must(200, "GET /v1/dead_letters", "").Get("data.0.replayed"), "true")
+	expect.Equal(t, "the redelivery", again.Get("id")+again.Get("created_at")+again.Get("data")+again.Get("attempt"), requests[0].Get("id")+requests[0].Get("created_at")+data+"3")
+	expect.Equal(t, "its signature", verifies(schemes["fibric"], endpoint.Secret, again), true)
+	expect.Equal(t, "attempts", column(awaitValue(t, installed.API, "GET "+path, "status", "succeeded"), "attempts", "attempt"), "1 2 3")
+	expect.Equal(t, "the document's history", column(installed.Must(200, "GET "+endpoint.Path+"/deliveries?document_id=d", ""), "data", "event_id"), "e2 e1")
+	expect.Equal(t, "replayed", installed.Must(200, "GET /v1/dead_letters", "").Get("data.0.replayed"), "true")
 	feed := installed.Must(200, "GET "+endpoint.Path+"/feed", "")
-	equal(t, "the feed", column(feed, "data", "event_id")+feed.Get("data.2.payload.data"), "e1 e2 e1"+data)
-	contains(t, column(installed.Must(200, "GET "+endpoint.Path+"/feed?since="+since, ""), "data", "event_id"), "e1")
+	expect.Equal(t, "the feed", column(feed, "data", "event_id")+feed.Get("data.2.payload.data"), "e1 e2 e1"+data)
+	expect.Contains(t, column(installed.Must(200, "GET "+endpoint.Path+"/feed?since="+since, ""), "data", "event_id"), "e1")
 }
 
 func TestAReplayKeepsOrderAndSurvivesAKill(t *testing.T) {
@@ -191,17 +192,17 @@ func TestAReplayKeepsOrderAndSurvivesAKill(t *testing.T) {
 	api.Kill()
 	installed.Serve("--roles", "api")
 	done := awaitValue(t, installed.API, progress, "status", "completed")
-	equal(t, "total", done.Get("total"), fmt.Sprint(documents*events))
-	equal(t, "repeats", awaitInOrder(t, after, documents*events), 0)
+	expect.Equal(t, "total", done.Get("total"), fmt.Sprint(documents*events))
+	expect.Equal(t, "repeats", awaitInOrder(t, after, documents*events), 0)
 	awaitValue(t, installed.API, "GET "+endpoint.Path+"/deliveries?status=pending", "data", "[]")
-	equal(t, "requests", len(after.Requests()), documents*events)
+	expect.Equal(t, "requests", len(after.Requests()), documents*events)
 
 	first := map[string]string{}
 	for _, request := range before.Requests() {
 		first[request.Header.Get("Webhook-Id")] = string(request.Body)
 	}
 	for _, request := range after.Requests() {
-		equal(t, "the body under a replayed id", string(request.Body), first[request.Header.Get("Webhook-Id")])
+		expect.Equal(t, "the body under a replayed id", string(request.Body), first[request.Header.Get("Webhook-Id")])
 	}
 }
 
@@ -222,11 +223,11 @@ func TestDeadLettersAreReplayedOnceAndInOrder(t *testing.T) {
 		done := awaitValue(t, installed.API, "GET /v1/replays/"+id, "status", "completed")
 		return done.Get("queued") + " of " + done.Get("total")
 	}
-	equal(t, "another reason", replay(`{"reason": "expired"}`), "0 of 0")
-	equal(t, "one partner", replay(`{"partner_id": "acme", "reason": "rejected"}`), "12 of 12")
-	equal(t, "the rest", replay(""), "12 of 12")
+	expect.Equal(t, "another reason", replay(`{"reason": "expired"}`), "0 of 0")
+	expect.Equal(t, "one partner", replay(`{"partner_id": "acme", "reason": "rejected"}`), "12 of 12")
+	expect.Equal(t, "the rest", replay(""), "12 of 12")
 	accepted, repeats := checkOrder(t, receiver.AwaitAccepted(24)[24:])
-	equal(t, "accepted and repeated", fmt.Sprint(accepted, repeats), "24 0")
+	expect.Equal(t, "accepted and repeated", fmt.Sprint(accepted, repeats), "24 0")
 	installed.Must(400, "POST /v1/dead_letters/replay", `{"reason": "invalid_event"}`)
 }
 
@@ -237,7 +238,7 @@ func TestTheFeedNeverSkipsOrReorders(t *testing.T) {
 	partner := installed.As(installed.Must(201, "POST /v1/api_keys", `{"partner_id": "acme"}`).Get("key"))
 	partner.Must(400, "POST /v1/webhook_endpoints", `{"mode": "poll", "types": ["*"], "url": "https://127.0.0.1:1/"}`)
 	created := partner.Must(201, "POST /v1/webhook_endpoints", `{"mode": "poll", "types": ["*"]}`)
-	equal(t, "endpoint", created.Get("mode")+" "+created.Get("url")+" "+created.Get("status"), "poll null active")
+	expect.Equal(t, "endpoint", created.Get("mode")+" "+created.Get("url")+" "+created.Get("status"), "poll null active")
 	path := "/v1/webhook_endpoints/" + created.Get("id")
 	cursor := partner.Must(200, "GET "+path+"/feed", "").Get("next_cursor")
 
@@ -246,7 +247,7 @@ func TestTheFeedNeverSkipsOrReorders(t *testing.T) {
 	publisher.Go(func() {
 		producer := installed.Client()
 		for step := range events {
-			equal(t, "produce", producer.ProduceSync(t.Context(), steps("acme", documents, step, step+1)...).FirstErr(), nil)
+			expect.Equal(t, "produce", producer.ProduceSync(t.Context(), steps("acme", documents, step, step+1)...).FirstErr(), nil)
 		}
 	})
 	var seen []harness.Request
@@ -256,31 +257,31 @@ func TestTheFeedNeverSkipsOrReorders(t *testing.T) {
 			t.Fatal("a long poll came back empty")
 		}
 		for index := 0; answer.Get(fmt.Sprint("data.", index)) != ""; index++ {
-			equal(t, "status", answer.Get(fmt.Sprint("data.", index, ".status")), "succeeded")
+			expect.Equal(t, "status", answer.Get(fmt.Sprint("data.", index, ".status")), "succeeded")
 			seen = append(seen, harness.Request{Status: 200, Body: []byte(answer.Get(fmt.Sprint("data.", index, ".payload")))})
 		}
 		cursor = answer.Get("next_cursor")
 	}
 	publisher.Wait()
 	accepted, repeats := checkOrder(t, seen)
-	equal(t, "accepted and repeated", fmt.Sprint(accepted, repeats), fmt.Sprint(documents*events, 0))
-	contains(t, string(seen[0].Body), `{"event":"order.changed","correlation_id":`)
+	expect.Equal(t, "accepted and repeated", fmt.Sprint(accepted, repeats), fmt.Sprint(documents*events, 0))
+	expect.Contains(t, string(seen[0].Body), `{"event":"order.changed","correlation_id":`)
 	idle := partner.Must(200, "GET "+path+"/feed?wait=50ms&cursor="+cursor, "")
-	equal(t, "an idle page", idle.Get("data")+idle.Get("has_more")+idle.Get("next_cursor"), "[]false"+cursor)
-	equal(t, "since", partner.Must(200, "GET "+path+"/feed?since="+time.Now().Add(time.Second).UTC().Format(time.RFC3339), "").Get("next_cursor"), cursor)
-	equal(t, "one document", column(partner.Must(200, "GET "+path+"/feed?document_id=d3&limit=2", ""), "data", "event_id"), "d3-0 d3-1")
-	equal(t, "its state", partner.Must(200, "GET "+path+"/deliveries?document_id=d3&limit=1", "").Get("data.0.data.step"), fmt.Sprint(events-1))
+	expect.Equal(t, "an idle page", idle.Get("data")+idle.Get("has_more")+idle.Get("next_cursor"), "[]false"+cursor)
+	expect.Equal(t, "since", partner.Must(200, "GET "+path+"/feed?since="+time.Now().Add(time.Second).UTC().Format(time.RFC3339), "").Get("next_cursor"), cursor)
+	expect.Equal(t, "one document", column(partner.Must(200, "GET "+path+"/feed?document_id=d3&limit=2", ""), "data", "event_id"), "d3-0 d3-1")
+	expect.Equal(t, "its state", partner.Must(200, "GET "+path+"/deliveries?document_id=d3&limit=1", "").Get("data.0.data.step"), fmt.Sprint(events-1))
 	partner.Must(400, "GET "+path+"/deliveries?cursor="+cursor, "")
 
 	partner.Must(200, "PATCH "+path, `{"status": "paused"}`)
 	installed.Produce(kgo.KeyStringRecord("acme/late", `{"id":"late","type":"a","partner_id":"acme","data":{}}`))
 	awaitValue(t, partner, "GET /v1/events/late", "deliveries.0.waiting_for.reason", "endpoint_status")
-	equal(t, "while paused", partner.Must(200, "GET "+path+"/feed?cursor="+cursor, "").Get("data"), "[]")
+	expect.Equal(t, "while paused", partner.Must(200, "GET "+path+"/feed?cursor="+cursor, "").Get("data"), "[]")
 	partner.Must(200, "PATCH "+path, `{"status": "active"}`)
-	equal(t, "afterwards", column(partner.Must(200, "GET "+path+"/feed?cursor="+cursor, ""), "data", "event_id"), "late")
+	expect.Equal(t, "afterwards", column(partner.Must(200, "GET "+path+"/feed?cursor="+cursor, ""), "data", "event_id"), "late")
 	awaitValue(t, partner, "GET /v1/events/late", "deliveries.0.status", "succeeded")
-	equal(t, "a partner's move to push", partner.Must(202, "PATCH "+path, `{"mode": "push", "url": "https://127.0.0.1:1/"}`).Get("mode"), "poll")
-	equal(t, "once approved", installed.Must(200, "POST "+path+"/url_change/approve", "").Get("mode"), "push")
+	expect.Equal(t, "a partner's move to push", partner.Must(202, "PATCH "+path, `{"mode": "push", "url": "https://127.0.0.1:1/"}`).Get("mode"), "poll")
+	expect.Equal(t, "once approved", installed.Must(200, "POST "+path+"/url_change/approve", "").Get("mode"), "push")
 }
 
 func TestAnEventThatComesAgainAfterTheDedupeWindowIsADeliveryOfItsOwn(t *testing.T) {
@@ -297,5 +298,5 @@ func TestAnEventThatComesAgainAfterTheDedupeWindowIsADeliveryOfItsOwn(t *testing
 	})
 	installed.Must(202, "POST /v1/dead_letters/replay", "")
 	awaitValue(t, installed.API, "GET "+endpoint.Path+"/deliveries?status=failed", "data.0.attempt", "2")
-	equal(t, "the later one's attempts", installed.Must(200, "GET "+endpoint.Path+"/deliveries?status=succeeded", "").Get("data.0.attempt"), "1")
+	expect.Equal(t, "the later one's attempts", installed.Must(200, "GET "+endpoint.Path+"/deliveries?status=succeeded", "").Get("data.0.attempt"), "1")
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/twmb/franz-go/pkg/sr/srfake"
 
 	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -36,16 +37,16 @@ func expectData(t *testing.T, receiver *harness.Receiver, want ...string) {
 	for _, request := range receiver.Await(len(want)) {
 		got = append(got, request.Get("data"))
 	}
-	equal(t, "data", strings.Join(got, "\n"), strings.Join(want, "\n"))
+	expect.Equal(t, "data", strings.Join(got, "\n"), strings.Join(want, "\n"))
 }
 
 func expectDeadLetters(t *testing.T, installed *harness.Installation, causes ...string) {
 	t.Helper()
 	letters := installed.Consume("dlq", len(causes))
-	equal(t, "dead letters", len(letters), len(causes))
+	expect.Equal(t, "dead letters", len(letters), len(causes))
 	for index, cause := range causes {
-		equal(t, "reason", harness.Header(letters[index], "waybill-reason"), "invalid_event")
-		contains(t, harness.Header(letters[index], "waybill-detail"), cause)
+		expect.Equal(t, "reason", harness.Header(letters[index], "waybill-reason"), "invalid_event")
+		expect.Contains(t, harness.Header(letters[index], "waybill-detail"), cause)
 	}
 }
 
@@ -102,11 +103,11 @@ func TestConfluentRecordsWaitForTheRegistryAndUnknownOnesAreDeadLettered(t *test
 		avroEvent(confluentHeader(2), "6", "\x02\xff"),
 	)
 	awaitNotReady(t, installed, "events wait until the Schema Registry gives schema id 2")
-	equal(t, "invalid events while it is down", installed.Metric(`waybill_events_total{result="invalid"}`), 0)
+	expect.Equal(t, "invalid events while it is down", installed.Metric(`waybill_events_total{result="invalid"}`), 0)
 	down.Store(false)
 	expectData(t, receiver, `{"total":599.00}`, `{"n":7}`, `{"e":1E3}`, `{"total":-0.01}`)
 	expectDeadLetters(t, installed, "schema id 99: the Schema Registry does not know it", "Protobuf")
-	lacks(t, process.Output(), "ssword")
+	expect.Lacks(t, process.Output(), "ssword")
 }
 
 func TestTheCatalogEnforcesItsSchemaAndReadsEachAvroVersion(t *testing.T) {
@@ -116,12 +117,12 @@ func TestTheCatalogEnforcesItsSchemaAndReadsEachAvroVersion(t *testing.T) {
 	newer := envelopeSchema(fmt.Sprintf(dated, "millis"))
 	const schema = `{"properties":{"count":{"type":"integer","minimum":1}}}`
 	installed.Must(201, "POST /v1/event_types", `{"name":"order.paid","schema":%s,"avro_schemas":[%s,%q]}`, schema, old, newer)
-	equal(t, "the schema as shown", installed.Must(200, "GET /v1/event_types/order.paid", "").Get("schema"), schema)
-	contains(t, installed.Must(409, "POST /v1/event_types", `{"name":"b","avro_schemas":[%s]}`, envelopeSchema(fmt.Sprintf(dated, "micros"))).Body, "logical types")
-	contains(t, installed.Must(400, "POST /v1/event_types", `{"name":"b","schema":{"$ref":"%s/schema"}}`, receiver.URL).Body, "no URL or file is ever loaded")
+	expect.Equal(t, "the schema as shown", installed.Must(200, "GET /v1/event_types/order.paid", "").Get("schema"), schema)
+	expect.Contains(t, installed.Must(409, "POST /v1/event_types", `{"name":"b","avro_schemas":[%s]}`, envelopeSchema(fmt.Sprintf(dated, "micros"))).Body, "logical types")
+	expect.Contains(t, installed.Must(400, "POST /v1/event_types", `{"name":"b","schema":{"$ref":"%s/schema"}}`, receiver.URL).Body, "no URL or file is ever loaded")
 
 	const bad = `{"id":"bad","type":"order.paid","partner_id":"acme","data":{"count":"two"}}`
-	contains(t, installed.Must(400, "POST /v1/events", bad).Get("error.message"), "data.count: got string, want integer")
+	expect.Contains(t, installed.Must(400, "POST /v1/events", bad).Get("error.message"), "data.count: got string, want integer")
 	installed.Produce(kgo.StringRecord(bad),
 		avroEvent(singleObjectHeader(t, old), "0", "\x00"),
 		avroEvent(singleObjectHeader(t, newer), "1", "\x02\x14"),
@@ -131,7 +132,7 @@ func TestTheCatalogEnforcesItsSchemaAndReadsEachAvroVersion(t *testing.T) {
 
 	installed.Must(200, "PATCH /v1/event_types/order.paid", `{"schema":null}`)
 	installed.Must(202, "POST /v1/events", bad)
-	equal(t, "data without the schema", receiver.Await(3)[2].Get("data"), `{"count":"two"}`)
+	expect.Equal(t, "data without the schema", receiver.Await(3)[2].Get("data"), `{"count":"two"}`)
 }
 
 func TestTheInputsFileOfTheManualMapsExistingTopics(t *testing.T) {
@@ -140,9 +141,9 @@ func TestTheInputsFileOfTheManualMapsExistingTopics(t *testing.T) {
 	since := time.Now().Add(-time.Hour)
 	file := harness.WriteFile(t, "inputs.yaml", harness.Snippet(t, "publishing.md", "Existing topics",
 		"shop.orders", orders, "billing.events", billing, "2026-01-01T00:00:00Z", since.Format(time.RFC3339)))
-	contains(t, run(t, installed, 1, "serve", "--inputs-file", file), "missing input topics", orders, "WAYBILL_INPUTS_FILE")
+	expect.Contains(t, run(t, installed, 1, "serve", "--inputs-file", file), "missing input topics", orders, "WAYBILL_INPUTS_FILE")
 	own := harness.WriteFile(t, "inputs.yaml", "inputs: [{topic: "+installed.Prefix+".dlq}]")
-	contains(t, run(t, installed, 1, "serve", "--inputs-file", own), "one of Waybill's own topics")
+	expect.Contains(t, run(t, installed, 1, "serve", "--inputs-file", own), "one of Waybill's own topics")
 
 	if _, err := kadm.NewClient(installed.Client()).CreateTopics(t.Context(), 1, 1, nil, orders, billing); err != nil {
 		t.Fatal(err)
@@ -160,15 +161,15 @@ func TestTheInputsFileOfTheManualMapsExistingTopics(t *testing.T) {
 	installed.Serve("--inputs-file", file)
 
 	request := receiver.Await(1)[0]
-	equal(t, "the delivery", request.Get("eventType")+" "+request.Get("locationId")+" "+request.Get("data"), "order.changed 12 "+change)
+	expect.Equal(t, "the delivery", request.Get("eventType")+" "+request.Get("locationId")+" "+request.Get("data"), "order.changed 12 "+change)
 	expectDeadLetters(t, installed, "id: the member at /change/id is missing")
 	enveloped := harness.Event("acme", "d", "8", `{"n":8}`)
 	enveloped.Topic = billing
 	installed.Produce(enveloped)
 	expectData(t, receiver, change, `{"n":8}`)
-	equal(t, "ignored records", installed.Metric(`waybill_events_total{result="ignored"}`), 2)
-	equal(t, "duplicates", installed.Metric(`waybill_events_total{result="duplicate"}`), 1)
-	equal(t, "wrong keys", installed.Metric("waybill_key_mismatches_total"), 0)
+	expect.Equal(t, "ignored records", installed.Metric(`waybill_events_total{result="ignored"}`), 2)
+	expect.Equal(t, "duplicates", installed.Metric(`waybill_events_total{result="duplicate"}`), 1)
+	expect.Equal(t, "wrong keys", installed.Metric("waybill_key_mismatches_total"), 0)
 }
 
 func TestEveryCompressionIsReadAndTombstonesArePassedOver(t *testing.T) {
@@ -178,16 +179,16 @@ func TestEveryCompressionIsReadAndTombstonesArePassedOver(t *testing.T) {
 		want = append(want, fmt.Sprintf(`{"codec":%d,"filler":%q}`, index+1, strings.Repeat("a", 500)))
 		results := installed.Client(kgo.ProducerBatchCompression(codec)).ProduceSync(t.Context(),
 			harness.Event("acme", "d", fmt.Sprint(index), want[index]), &kgo.Record{Key: []byte("acme/d")})
-		equal(t, "produce", results.FirstErr(), nil)
+		expect.Equal(t, "produce", results.FirstErr(), nil)
 	}
 	expectData(t, receiver, want...)
 	for index, stored := range installed.Consume("events", 8) {
 		if stored.Value != nil {
-			equal(t, "the batch's codec", int(stored.Attrs.CompressionType()), index/2+1)
+			expect.Equal(t, "the batch's codec", int(stored.Attrs.CompressionType()), index/2+1)
 		}
 	}
 	installed.AwaitMetric(`waybill_events_total{result="ignored"}`, 4)
-	equal(t, "invalid events", installed.Metric(`waybill_events_total{result="invalid"}`), 0)
+	expect.Equal(t, "invalid events", installed.Metric(`waybill_events_total{result="invalid"}`), 0)
 }
 
 func TestWrongKeysAreCountedAndWarnedOfOnce(t *testing.T) {
@@ -196,10 +197,10 @@ func TestWrongKeysAreCountedAndWarnedOfOnce(t *testing.T) {
 	records[1].Key, records[2].Key, records[3].Key = nil, []byte("d0"), []byte("acme/d1")
 	installed.Produce(records...)
 	receiver.Await(5)
-	equal(t, "wrong keys", installed.Metric("waybill_key_mismatches_total"), 3)
+	expect.Equal(t, "wrong keys", installed.Metric("waybill_key_mismatches_total"), 3)
 	process.Stop()
-	equal(t, "warnings", strings.Count(process.Output(), "is not partner_id/document_id"), 1)
-	contains(t, process.Output(), `"expected_key":"acme/d0"`, "murmur2")
+	expect.Equal(t, "warnings", strings.Count(process.Output(), "is not partner_id/document_id"), 1)
+	expect.Contains(t, process.Output(), `"expected_key":"acme/d0"`, "murmur2")
 }
 
 func TestAnEventAtTheLimitsArrivesWholeAndOnePastThemIsRefused(t *testing.T) {
@@ -216,7 +217,7 @@ func TestAnEventAtTheLimitsArrivesWholeAndOnePastThemIsRefused(t *testing.T) {
 		return strings.Repeat(`{"a":`, depth) + `"` + base64.StdEncoding.EncodeToString(filler)[:bytes-6*depth-2] + `"` + strings.Repeat("}", depth)
 	}
 	largest := sized(event.MaxDataBytes, event.MaxDataDepth)
-	equal(t, "size", len(largest), event.MaxDataBytes)
+	expect.Equal(t, "size", len(largest), event.MaxDataBytes)
 	for _, each := range []*kgo.Record{
 		harness.Event("acme", "d", "large", sized(event.MaxDataBytes+1, 1)),
 		harness.Event("acme", "d", "deep", sized(1000, event.MaxDataDepth+1)),
@@ -228,9 +229,9 @@ func TestAnEventAtTheLimitsArrivesWholeAndOnePastThemIsRefused(t *testing.T) {
 
 	installed.Produce(harness.Event("acme", "d", "largest", largest))
 	for _, request := range receiver.Await(2) {
-		equal(t, "the attempt has the data", request.Get("data") == largest, true)
+		expect.Equal(t, "the attempt has the data", request.Get("data") == largest, true)
 	}
 	letter := installed.Consume("dlq", 4)[3]
-	equal(t, "reason", harness.Header(letter, "waybill-reason"), "exhausted")
-	equal(t, "the dead letter has the data", string(decodeAvro(t, "delivery.avsc", letter)["data"].([]byte)) == largest, true)
+	expect.Equal(t, "reason", harness.Header(letter, "waybill-reason"), "exhausted")
+	expect.Equal(t, "the dead letter has the data", string(decodeAvro(t, "delivery.avsc", letter)["data"].([]byte)) == largest, true)
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -28,23 +29,23 @@ func TestAnOperatorRetriesTheDeliveryThatHoldsALane(t *testing.T) {
 	partner := installed.As(installed.Must(201, "POST /v1/api_keys", `{"partner_id": "acme"}`).Get("key"))
 	for _, action := range []string{"/retry", "/give_up"} {
 		partner.Must(403, "POST "+head+action, "")
-		contains(t, installed.Must(409, "POST "+behind+action, "").Get("error.message"), "waits behind dlv_")
+		expect.Contains(t, installed.Must(409, "POST "+behind+action, "").Get("error.message"), "waits behind dlv_")
 	}
 
 	// The schedule has one step, which the operator's attempt must not use up.
 	installed.Must(202, "POST "+head+"/retry", "")
 	failed := awaitValue(t, installed.API, "GET "+head, "attempt", "2")
-	equal(t, "after a failed retry", failed.Get("status")+" "+failed.Get("next_attempt_at"), "pending "+due)
+	expect.Equal(t, "after a failed retry", failed.Get("status")+" "+failed.Get("next_attempt_at"), "pending "+due)
 
 	installed.Must(200, "PATCH "+endpoint.Path, `{"status": "paused"}`)
-	contains(t, installed.Must(409, "POST "+head+"/retry", "").Get("error.message"), "paused")
+	expect.Contains(t, installed.Must(409, "POST "+head+"/retry", "").Get("error.message"), "paused")
 	installed.Must(200, "PATCH "+endpoint.Path, `{"status": "active"}`)
 	awaitValue(t, installed.API, "GET "+head, "attempt", "3")
 
 	status.Store(http.StatusOK)
 	installed.Must(202, "POST "+head+"/retry", "")
-	equal(t, "repeats", awaitInOrder(t, receiver, 2), 0)
-	equal(t, "requests", len(receiver.Requests()), 5)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 2), 0)
+	expect.Equal(t, "requests", len(receiver.Requests()), 5)
 	awaitValue(t, installed.API, "GET "+head, "status", "succeeded")
 	installed.Must(409, "POST "+head+"/retry", "")
 	installed.Must(409, "POST "+head+"/give_up", "")
@@ -64,19 +65,19 @@ func TestGivingUpWaitsForASenderAndLetsTheLaneGoOn(t *testing.T) {
 	alone := installed.Serve("--roles", "api")
 	installed.Must(202, "POST "+head+"/give_up", "")
 	installed.Must(202, "POST "+head+"/give_up", "")
-	contains(t, installed.Must(409, "POST "+head+"/retry", "").Get("error.message"), "being given up")
+	expect.Contains(t, installed.Must(409, "POST "+head+"/retry", "").Get("error.message"), "being given up")
 	audit := installed.Must(200, "GET /v1/audit_log", "")
-	equal(t, "audit entries", strings.Count(audit.Body, "giveUpDelivery"), 1)
-	contains(t, audit.Get("data.0.objects"), endpoint.ID, head[strings.LastIndex(head, "/"):])
+	expect.Equal(t, "audit entries", strings.Count(audit.Body, "giveUpDelivery"), 1)
+	expect.Contains(t, audit.Get("data.0.objects"), endpoint.ID, head[strings.LastIndex(head, "/"):])
 	alone.Kill()
 
 	status.Store(http.StatusOK)
 	installed.Serve()
 	letter := installed.Consume("dlq", 1)[0]
-	equal(t, "reason", harness.Header(letter, "waybill-reason"), "exhausted")
-	contains(t, harness.Header(letter, "waybill-detail"), "an operator gave it up")
-	equal(t, "data", string(decodeAvro(t, "delivery.avsc", letter)["data"].([]byte)), `{"document":"d0","step":0}`)
-	equal(t, "the step after it", receiver.AwaitAccepted(1)[1].Get("data.step"), "1")
+	expect.Equal(t, "reason", harness.Header(letter, "waybill-reason"), "exhausted")
+	expect.Contains(t, harness.Header(letter, "waybill-detail"), "an operator gave it up")
+	expect.Equal(t, "data", string(decodeAvro(t, "delivery.avsc", letter)["data"].([]byte)), `{"document":"d0","step":0}`)
+	expect.Equal(t, "the step after it", receiver.AwaitAccepted(1)[1].Get("data.step"), "1")
 	awaitValue(t, installed.API, "GET "+head, "status", "failed")
 	installed.AwaitStatus(endpoint, "active", "null")
 

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -48,15 +49,15 @@ func TestOneStocksStory(t *testing.T) {
 	installed.AwaitStatus(endpoint, "paused", "failing")
 	answer(500, 2)
 	installed.Consume("outcomes", 3)
-	equal(t, "alerts after two failed retries", len(box.to("failure@example.com")), 0)
+	expect.Equal(t, "alerts after two failed retries", len(box.to("failure@example.com")), 0)
 	answer(500, 1)
 	failure := box.await("failure@example.com", 1)[0]
-	contains(t, failure, endpoint.ID, "HTTP 500")
+	expect.Contains(t, failure, endpoint.ID, "HTTP 500")
 	answer(500, 1)
 	answer(200, 1)
 	box.await("recovered@example.com", 1)
 	installed.AwaitStatus(endpoint, "active", "null")
-	equal(t, "failure alerts in the first episode", len(box.to("failure@example.com")), 1)
+	expect.Equal(t, "failure alerts in the first episode", len(box.to("failure@example.com")), 1)
 
 	installed.Produce(steps("site", 1, 1, 4)...)
 	answer(500, 7)
@@ -67,14 +68,14 @@ func TestOneStocksStory(t *testing.T) {
 	first.Stop()
 	second := installed.Serve()
 	installed.AwaitMetric("waybill_deliveries_pending", 7)
-	equal(t, "requests before it is enabled", len(receiver.Requests()), 13)
+	expect.Equal(t, "requests before it is enabled", len(receiver.Requests()), 13)
 
 	installed.Must(200, "PATCH "+endpoint.Path, `{"status": "enabled"}`)
-	equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
 	box.await("recovered@example.com", 2)
-	equal(t, "failure alerts in all", len(box.to("failure@example.com")), 2)
-	equal(t, "deactivation alerts", len(box.to("deactivated@example.com")), 1)
-	lacks(t, failure+first.Output()+second.Output(), "abcdef", endpoint.Secret)
+	expect.Equal(t, "failure alerts in all", len(box.to("failure@example.com")), 2)
+	expect.Equal(t, "deactivation alerts", len(box.to("deactivated@example.com")), 1)
+	expect.Lacks(t, failure+first.Output()+second.Output(), "abcdef", endpoint.Secret)
 }
 
 func TestSupervisorsHearOfTheFirstDeadLetterAndThenGetADigest(t *testing.T) {
@@ -85,12 +86,12 @@ func TestSupervisorsHearOfTheFirstDeadLetterAndThenGetADigest(t *testing.T) {
 	receiver, status := switchable(t, http.StatusInternalServerError)
 	installed.AddEndpoint("acme", receiver.URL, `"profile": "fgai", "policy": {"retry_intervals": [0.05, "1h"], "give_up_after": 1}`)
 	installed.Produce(harness.Event("acme", "d", "first-event", `{}`))
-	contains(t, box.await("supervisor@example.com", 1)[0], "first-event", "exhausted")
+	expect.Contains(t, box.await("supervisor@example.com", 1)[0], "first-event", "exhausted")
 
 	status.Store(http.StatusForbidden)
 	installed.Produce(steps("acme", 30, 0, 1)...)
 	installed.Consume("dlq", 31)
-	contains(t, box.await("supervisor@example.com", 2)[1], "rejected")
+	expect.Contains(t, box.await("supervisor@example.com", 2)[1], "rejected")
 	if count := len(box.to("supervisor@example.com")); count > 3 {
 		t.Errorf("%d emails for 31 dead letters", count)
 	}
@@ -101,7 +102,7 @@ func TestStatusesHoldDeliveriesAndResumeThemInOrder(t *testing.T) {
 	installed.Serve()
 	receiver, status := switchable(t, http.StatusOK)
 	endpoint := installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": [0.2, 0.2, 0.2, 0.2, 0.2, "1h"], "suspend_after": 0.3}`)
-	equal(t, "last_delivery_at", installed.Must(200, "GET "+endpoint.Path, "").Get("last_delivery_at"), "null")
+	expect.Equal(t, "last_delivery_at", installed.Must(200, "GET "+endpoint.Path, "").Get("last_delivery_at"), "null")
 	installed.Must(400, "PATCH "+endpoint.Path, `{"status": "suspended"}`)
 
 	for round, each := range []struct {
@@ -116,10 +117,10 @@ func TestStatusesHoldDeliveriesAndResumeThemInOrder(t *testing.T) {
 		installed.AwaitStatus(endpoint, each.status, each.reason)
 		installed.AwaitMetric("waybill_deliveries_pending", 5)
 		if each.reason == "manual" {
-			equal(t, "requests while "+each.status, len(receiver.Requests()), before)
+			expect.Equal(t, "requests while "+each.status, len(receiver.Requests()), before)
 		}
 		status.Store(http.StatusOK)
-		equal(t, "status", installed.Must(200, "PATCH "+endpoint.Path, `{"status": "active"}`).Get("status"), "active")
+		expect.Equal(t, "status", installed.Must(200, "PATCH "+endpoint.Path, `{"status": "active"}`).Get("status"), "active")
 		awaitInOrder(t, receiver, 5*round+5)
 		harness.Eventually(t, "the lane to empty", func() bool { return installed.Metric("waybill_deliveries_pending") == 0 })
 	}
@@ -127,11 +128,11 @@ func TestStatusesHoldDeliveriesAndResumeThemInOrder(t *testing.T) {
 	status.Store(http.StatusGone)
 	installed.Produce(steps("acme", 1, 15, 17)...)
 	installed.AwaitStatus(endpoint, "disabled", "gone")
-	contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("last_delivery_at"), "Z")
+	expect.Contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("last_delivery_at"), "Z")
 	installed.Must(200, "PATCH "+endpoint.Path, `{"policy": {"hold": 0.5}}`)
 	letters := installed.Consume("dlq", 2)
-	equal(t, "reasons", harness.Header(letters[0], "waybill-reason")+" "+harness.Header(letters[1], "waybill-reason"), "rejected expired")
-	contains(t, string(letters[1].Value), `"step":16`)
+	expect.Equal(t, "reasons", harness.Header(letters[0], "waybill-reason")+" "+harness.Header(letters[1], "waybill-reason"), "rejected expired")
+	expect.Contains(t, string(letters[1].Value), `"step":16`)
 }
 
 func TestAReceiverThatIsDownSeesOnlyProbesAndThenItsBacklogWithinItsRateLimit(t *testing.T) {
@@ -155,7 +156,7 @@ func TestAReceiverThatIsDownSeesOnlyProbesAndThenItsBacklogWithinItsRateLimit(t 
 	// Without the early resumption, the lanes that failed would wait for an hour.
 	back := time.Now()
 	status.Store(http.StatusOK)
-	equal(t, "repeats", awaitInOrder(t, receiver, documents*events), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, documents*events), 0)
 	if length := time.Since(back); length < (documents*events-3)*time.Second/rate {
 		t.Errorf("%d deliveries in %s break the rate limit", documents*events, length)
 	}

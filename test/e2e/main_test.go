@@ -123,31 +123,6 @@ func decodeAvro(t *testing.T, file string, record *kgo.Record) map[string]any {
 	return native.(map[string]any)
 }
 
-func equal[T comparable](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("%s: got %v, want %v", what, got, want)
-	}
-}
-
-func contains(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(text, part) {
-			t.Errorf("%q is not in %.1500q", part, text)
-		}
-	}
-}
-
-func lacks(t *testing.T, text string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if strings.Contains(text, part) {
-			t.Errorf("%q is in %.1500q", part, text)
-		}
-	}
-}
-
 func awaitNotReady(t *testing.T, installed *harness.Installation, cause string) {
 	t.Helper()
 	harness.Eventually(t, "/readyz to say "+cause, func() bool {

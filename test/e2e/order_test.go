@@ -7,6 +7,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -33,7 +34,7 @@ func TestDocumentsStayInOrderWhileRequestsFail(t *testing.T) {
 	receiver := flakyEndpoints(t, installed)
 	documents, events := loadSize()
 	installed.Produce(steps("acme", documents, 0, events)...)
-	equal(t, "repeats", awaitInOrder(t, receiver, 3*documents*events), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 3*documents*events), 0)
 	if failures := len(receiver.Requests()) - 3*documents*events; failures < documents*events/5 {
 		t.Errorf("only %d requests failed", failures)
 	}
@@ -76,7 +77,7 @@ func TestScalingOutAndStoppingRepeatNothing(t *testing.T) {
 	publish()
 	first.Stop()
 	publish()
-	equal(t, "repeats", awaitInOrder(t, receiver, 3*documents*published), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 3*documents*published), 0)
 }
 
 func TestAnEndpointThatHangsDoesNotDelayItsNeighbour(t *testing.T) {
@@ -102,7 +103,7 @@ func TestAnEndpointThatHangsDoesNotDelayItsNeighbour(t *testing.T) {
 	harness.Eventually(t, "requests to hang", func() bool { return hanging.Load() > 0 })
 	installed.Produce(steps("acme", 20, 0, 10)...)
 	awaitInOrder(t, healthy, 200)
-	equal(t, "hanging requests that ended before the neighbour had everything", ended.Load(), 0)
+	expect.Equal(t, "hanging requests that ended before the neighbour had everything", ended.Load(), 0)
 
 	// The same holds while a stop waits for those requests. Another process does the fan-out meanwhile.
 	installed.Serve("--roles", "fanout")
@@ -110,13 +111,13 @@ func TestAnEndpointThatHangsDoesNotDelayItsNeighbour(t *testing.T) {
 	process.AwaitOutput("stopping")
 	installed.Produce(steps("acme", 20, 10, 15)...)
 	awaitInOrder(t, healthy, 300)
-	equal(t, "hanging requests that ended during the stop", ended.Load(), 0)
+	expect.Equal(t, "hanging requests that ended during the stop", ended.Load(), 0)
 	close(release)
-	equal(t, "exit status", process.Wait(), 0)
+	expect.Equal(t, "exit status", process.Wait(), 0)
 
 	// The backlog is no longer in any cache, and comes from Kafka.
 	installed.Serve()
 	harness.Eventually(t, "the backlog", func() bool { return ended.Load() >= 2000 })
-	equal(t, "requests to the endpoint that hung", hanging.Load(), 2000)
+	expect.Equal(t, "requests to the endpoint that hung", hanging.Load(), 2000)
 	installed.AwaitMetric("waybill_payload_fetches_total", 1)
 }

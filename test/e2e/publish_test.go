@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -27,35 +28,35 @@ func TestPublishChecksTheWholeFileAndThenKeepsItsOrder(t *testing.T) {
 		`{"type": "fine", "data": []}`,
 		`{"type": "fine", "occurred_at": "2026-01-01 10:00:00", "data": {}}`,
 	}, "\r\n"))
-	contains(t, run(t, installed, 1, "publish", bad), "line 4:", "line 6:", "WAYBILL_API_KEY is required")
+	expect.Contains(t, run(t, installed, 1, "publish", bad), "line 4:", "line 6:", "WAYBILL_API_KEY is required")
 	installed.Environment = append(installed.Environment, "WAYBILL_API_KEY="+key)
 	output := run(t, installed, 1, "publish", bad)
-	equal(t, "lines", strings.Join(regexp.MustCompile(`(?m)^line \d+`).FindAllString(output, -1), ", "), "line 2, line 4, line 5, line 6")
-	contains(t, output, "missing property 'count'", "must be a JSON object", "no time zone", "nothing was published")
+	expect.Equal(t, "lines", strings.Join(regexp.MustCompile(`(?m)^line \d+`).FindAllString(output, -1), ", "), "line 2, line 4, line 5, line 6")
+	expect.Contains(t, output, "missing property 'count'", "must be a JSON object", "no time zone", "nothing was published")
 	foreign := harness.WriteFile(t, "foreign.json", `{"type": "fine", "partner_id": "other", "data": {}}`)
-	contains(t, run(t, installed, 1, "publish", foreign), "404", "not the partner of this key")
-	contains(t, run(t, installed, 1, "publish", "-"), "standard input has no events")
+	expect.Contains(t, run(t, installed, 1, "publish", foreign), "404", "not the partner of this key")
+	expect.Contains(t, run(t, installed, 1, "publish", "-"), "standard input has no events")
 
 	var lines []string
 	for _, each := range steps("acme", 110, 0, 10) {
 		lines = append(lines, string(each.Value))
 	}
 	good := harness.WriteFile(t, "good.json", "\ufeff[\n"+strings.Join(lines, ",\n")+"\n]")
-	contains(t, run(t, installed, 0, "publish", "--check", good), "Checked 1100 events")
+	expect.Contains(t, run(t, installed, 0, "publish", "--check", good), "Checked 1100 events")
 	result := harness.Answer{Body: run(t, installed, 0, "publish", "--json", good)}
-	equal(t, "result", result.Get("published")+" "+result.Get("ids.1099")+" "+result.Get("problems"), "1100 d109-9 []")
+	expect.Equal(t, "result", result.Get("published")+" "+result.Get("ids.1099")+" "+result.Get("problems"), "1100 d109-9 []")
 	awaitInOrder(t, receiver, 1100)
-	equal(t, "events in Kafka", len(installed.Consume("events", 1100)), 1100)
+	expect.Equal(t, "events in Kafka", len(installed.Consume("events", 1100)), 1100)
 
 	one := harness.WriteFile(t, "one.json", "{\n  \"type\": \"counted\",\n  \"data\": {\"count\": 1.50}\n}\n")
-	contains(t, run(t, installed, 0, "publish", one), "Published 1 event, with the id evt_")
-	equal(t, "data", receiver.Await(1101)[1100].Get("data"), `{"count":1.50}`)
+	expect.Contains(t, run(t, installed, 0, "publish", one), "Published 1 event, with the id evt_")
+	expect.Equal(t, "data", receiver.Await(1101)[1100].Get("data"), `{"count":1.50}`)
 }
 
 func TestTheAPITakesACloudEventAndNeverDropsARepeatedBatch(t *testing.T) {
 	installed, _, receiver := serveAcme(t)
 	const cloud = `{"specversion": "1.0", "id": "1", "source": "/erp", "type": "a", "partnerid": "acme", "data": {"n": 1, "n": 2}}`
-	contains(t, installed.Must(400, "POST /v1/events", `{"events": [%s], "events": [%[1]s]}`, cloud).Body, "events: is given twice")
+	expect.Contains(t, installed.Must(400, "POST /v1/events", `{"events": [%s], "events": [%[1]s]}`, cloud).Body, "events: is given twice")
 	installed.Must(202, "POST /v1/events", `{"events": [%s]}`, cloud)
 	expectData(t, receiver, `{"n":1,"n":2}`)
 }
@@ -79,11 +80,11 @@ func TestListenPrintsVerifiesAndFailsWhenTold(t *testing.T) {
 	listener.Stop()
 
 	output := listener.Output()
-	equal(t, "failures", strings.Count(output, "signature verified  answered 503 (told to fail)"), 2)
-	contains(t, output, `"data":{"note":"\u009b31m\u202e é"}`, "Fibric-Signature: t=")
-	lacks(t, output, secret, "hidden", "\u009b", "\u202e")
+	expect.Equal(t, "failures", strings.Count(output, "signature verified  answered 503 (told to fail)"), 2)
+	expect.Contains(t, output, `"data":{"note":"\u009b31m\u202e é"}`, "Fibric-Signature: t=")
+	expect.Lacks(t, output, secret, "hidden", "\u009b", "\u202e")
 
 	for flag, value := range map[string]string{"--profile": "unknown", "--fail-rate": "2", "--fail-status": "200", "--secret": "whsec_!"} {
-		contains(t, run(t, installed, 1, "listen", "--address", "127.0.0.1:0", "--certificate-dir", directory, flag, value), flag+":")
+		expect.Contains(t, run(t, installed, 1, "listen", "--address", "127.0.0.1:0", "--certificate-dir", directory, flag, value), flag+":")
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -18,7 +19,7 @@ const patientRetries = `"policy": {"retry_intervals": [1, 1, 1, 1, 1, 2, 2, 2, 2
 func wipe(t *testing.T, pattern string) {
 	t.Helper()
 	redis := stack.Redis(t)
-	equal(t, "wiping Redis", redis.Del(t.Context(), redis.Keys(t.Context(), pattern).Val()...).Err(), nil)
+	expect.Equal(t, "wiping Redis", redis.Del(t.Context(), redis.Keys(t.Context(), pattern).Val()...).Err(), nil)
 }
 
 func command(t *testing.T, installed *harness.Installation, status int, arguments ...string) harness.Answer {
@@ -48,9 +49,9 @@ func TestTheDrillForALostRedis(t *testing.T) {
 			pausedEndpoint := installed.AddEndpoint("acme", paused.URL, patientRetries+`, "status": "paused"`)
 			unwantedEndpoint := installed.AddEndpoint("acme", unwanted.URL, `"status": "paused"`)
 			key := installed.Must(201, "POST /v1/api_keys", `{"partner_id": "acme", "scopes": ["webhooks:read"]}`).Get("key")
-			equal(t, "endpoints saved", command(t, installed, 0, "backup", file, "--json").Get("saved.endpoints"), "3")
+			expect.Equal(t, "endpoints saved", command(t, installed, 0, "backup", file, "--json").Get("saved.endpoints"), "3")
 			saved, _ := os.ReadFile(file)
-			lacks(t, string(saved), pausedEndpoint.Secret, paused.URL, key)
+			expect.Lacks(t, string(saved), pausedEndpoint.Secret, paused.URL, key)
 
 			lateEndpoint := installed.AddEndpoint("late", late.URL, `"status": "paused"`)
 			installed.Produce(append(steps("acme", 3, 0, 2), steps("late", 2, 0, 2)...)...)
@@ -70,37 +71,37 @@ func TestTheDrillForALostRedis(t *testing.T) {
 				installed.Start()
 			}
 			awaitNotReady(t, installed, "run `waybill restore FILE`")
-			contains(t, command(t, installed, 1, "backup", file).Body, "nothing to back up")
+			expect.Contains(t, command(t, installed, 1, "backup", file).Body, "nothing to back up")
 			// The first step comes again from its publisher, and must still be known as a duplicate.
 			installed.Produce(append(append(steps("acme", 3, 0, 1), steps("acme", 3, 5, 6)...), steps("late", 2, 2, 3)...)...)
-			contains(t, command(t, installed, 0, "restore", file, "--dry-run").Body, "nothing was written", lateEndpoint.ID, "PATCH /v1/webhook_endpoints/")
+			expect.Contains(t, command(t, installed, 0, "restore", file, "--dry-run").Body, "nothing was written", lateEndpoint.ID, "PATCH /v1/webhook_endpoints/")
 			awaitNotReady(t, installed, "the registry is gone from Redis")
 
 			report := command(t, installed, 0, "restore", file, "--json")
-			equal(t, "the endpoint that only Kafka knows", report.Get("unknown_endpoints.0.id"), lateEndpoint.ID)
-			equal(t, "its waiting deliveries", report.Get("unknown_endpoints.0.waiting"), "4")
-			equal(t, "other unknown endpoints", report.Get("unknown_endpoints.1"), "")
+			expect.Equal(t, "the endpoint that only Kafka knows", report.Get("unknown_endpoints.0.id"), lateEndpoint.ID)
+			expect.Equal(t, "its waiting deliveries", report.Get("unknown_endpoints.0.waiting"), "4")
+			expect.Equal(t, "other unknown endpoints", report.Get("unknown_endpoints.1"), "")
 			if !senderSurvives {
-				equal(t, "waiting deliveries", report.Get("waiting_deliveries"), "28")
+				expect.Equal(t, "waiting deliveries", report.Get("waiting_deliveries"), "28")
 			}
 			harness.Eventually(t, "readiness", func() bool { return installed.Call("GET /readyz", "").Status == http.StatusOK })
 			installed.AwaitMetric(`waybill_events_total{result="duplicate"}`, 3)
 			installed.Must(404, "GET "+unwantedEndpoint.Path, "")
 			installed.As(key).Must(200, "GET "+pausedEndpoint.Path, "")
-			contains(t, installed.Must(200, "GET /v1/audit_log", "").Body, `"restore"`, `"createEndpoint"`)
+			expect.Contains(t, installed.Must(200, "GET /v1/audit_log", "").Body, `"restore"`, `"createEndpoint"`)
 
 			status.Store(http.StatusOK)
 			installed.Must(200, "PATCH "+pausedEndpoint.Path, `{"status": "active"}`)
 			installed.Must(200, "PATCH "+lateEndpoint.Path, `{"url": %q, "secret": %q, "expire_old_secret": true, "types": ["*"], "status": "active", %s}`,
 				late.URL, lateEndpoint.Secret, patientRetries)
-			equal(t, "repeats at the failing endpoint", awaitInOrder(t, failing, 18), 0)
-			equal(t, "repeats at the paused endpoint", awaitInOrder(t, paused, 18), 0)
-			equal(t, "repeats at the endpoint that was brought back", awaitInOrder(t, late, 6), 0)
-			equal(t, "requests to the deleted endpoint", len(unwanted.Requests()), 0)
+			expect.Equal(t, "repeats at the failing endpoint", awaitInOrder(t, failing, 18), 0)
+			expect.Equal(t, "repeats at the paused endpoint", awaitInOrder(t, paused, 18), 0)
+			expect.Equal(t, "repeats at the endpoint that was brought back", awaitInOrder(t, late, 6), 0)
+			expect.Equal(t, "requests to the deleted endpoint", len(unwanted.Requests()), 0)
 
 			again := command(t, installed, 0, "restore", file, "--json")
-			equal(t, "endpoints added by a second restore", again.Get("added.endpoints"), "0")
-			equal(t, "the status after a second restore", installed.Must(200, "GET "+pausedEndpoint.Path, "").Get("status"), "active")
+			expect.Equal(t, "endpoints added by a second restore", again.Get("added.endpoints"), "0")
+			expect.Equal(t, "the status after a second restore", installed.Must(200, "GET "+pausedEndpoint.Path, "").Get("status"), "active")
 		})
 	}
 }
@@ -123,9 +124,9 @@ func TestALostLedgerStopsTheSenderUntilItIsRebuilt(t *testing.T) {
 	installed.Start()
 	installed.AwaitMetric(`waybill_role_failures_total{role="sender"}`, 2)
 	awaitNotReady(t, installed, "is gone from Redis: run `waybill restore FILE`")
-	equal(t, "requests before the restore", len(receiver.Requests()), 6)
-	equal(t, "partitions rebuilt", strings.Join(strings.Fields(command(t, installed, 0, "restore", file, "--json").Get("rebuilt_partitions")), ""), "[0]")
-	equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
+	expect.Equal(t, "requests before the restore", len(receiver.Requests()), 6)
+	expect.Equal(t, "partitions rebuilt", strings.Join(strings.Fields(command(t, installed, 0, "restore", file, "--json").Get("rebuilt_partitions")), ""), "[0]")
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
 	installed.As(revoked.Get("key")).Must(401, "GET "+endpoint.Path, "")
 }
 
@@ -145,18 +146,18 @@ func TestANewerBackupReplacesStandInsAndAGoneEndpointStaysDisabled(t *testing.T)
 	wipe(t, installed.Prefix+":*")
 
 	const otherKey = "ZmVkY2JhOTg3NjU0MzIxMGZlZGNiYTk4NzY1NDMyMTA="
-	contains(t, command(t, installed, 1, "restore", older, "--encryption-key", otherKey).Body, "WAYBILL_ENCRYPTION_KEY")
+	expect.Contains(t, command(t, installed, 1, "restore", older, "--encryption-key", otherKey).Body, "WAYBILL_ENCRYPTION_KEY")
 	elsewhere := harness.Install(t)
-	contains(t, command(t, elsewhere, 1, "restore", older).Body, "--other-kafka")
-	equal(t, "endpoints moved", command(t, elsewhere, 0, "restore", older, "--other-kafka", "--json").Get("added.endpoints"), "1")
+	expect.Contains(t, command(t, elsewhere, 1, "restore", older).Body, "--other-kafka")
+	expect.Equal(t, "endpoints moved", command(t, elsewhere, 0, "restore", older, "--other-kafka", "--json").Get("added.endpoints"), "1")
 
-	contains(t, command(t, installed, 0, "restore", older).Body, late.ID, goneEndpoint.ID, "disabled (gone)")
+	expect.Contains(t, command(t, installed, 0, "restore", older).Body, late.ID, goneEndpoint.ID, "disabled (gone)")
 	installed.Serve()
 	installed.AwaitStatus(goneEndpoint, "disabled", "gone")
-	lacks(t, command(t, installed, 0, "restore", newer).Body, late.ID)
-	equal(t, "url", installed.Must(200, "GET "+late.Path, "").Get("url"), "https://127.0.0.1:1/hook")
-	equal(t, "the partner's name", installed.Must(200, "GET /v1/partners/late", "").Get("name"), "late")
-	equal(t, "requests to the endpoint that is gone", len(gone.Requests()), 1)
+	expect.Lacks(t, command(t, installed, 0, "restore", newer).Body, late.ID)
+	expect.Equal(t, "url", installed.Must(200, "GET "+late.Path, "").Get("url"), "https://127.0.0.1:1/hook")
+	expect.Equal(t, "the partner's name", installed.Must(200, "GET /v1/partners/late", "").Get("name"), "late")
+	expect.Equal(t, "requests to the endpoint that is gone", len(gone.Requests()), 1)
 }
 
 func TestARedisThatWentBackIsBroughtForward(t *testing.T) {
@@ -183,12 +184,12 @@ func TestARedisThatWentBackIsBroughtForward(t *testing.T) {
 	serving.Stop()
 	for name, fields := range earlier {
 		redis.Del(t.Context(), name)
-		equal(t, "going back", redis.HSet(t.Context(), name, fields).Err(), nil)
+		expect.Equal(t, "going back", redis.HSet(t.Context(), name, fields).Err(), nil)
 	}
 
 	command(t, installed, 0, "restore", file, "--all-ledgers")
 	installed.Serve()
 	installed.As(revoked.Get("key")).Must(401, "GET /v1/webhook_endpoints", "")
 	installed.Produce(steps("acme", 2, 3, 4)...)
-	equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -33,21 +34,21 @@ func TestWaitingDeliveriesAreDeadLetteredWholeBeforeAShortenedRetentionEnds(t *t
 	setRetention(t, installed, "30000")
 	letters := map[string]bool{}
 	for _, letter := range installed.Consume("dlq", 4) {
-		equal(t, "reason", harness.Header(letter, "waybill-reason"), "expired")
-		contains(t, harness.Header(letter, "waybill-detail"), "Kafka was about to remove it")
+		expect.Equal(t, "reason", harness.Header(letter, "waybill-reason"), "expired")
+		expect.Contains(t, harness.Header(letter, "waybill-detail"), "Kafka was about to remove it")
 		delivery := decodeAvro(t, "delivery.avsc", letter)
 		event := delivery["event_id"].(string)
-		equal(t, "data", string(delivery["data"].([]byte)), fmt.Sprintf(`{"document":"d0","step":%s}`, event[len("d0-"):]))
+		expect.Equal(t, "data", string(delivery["data"].([]byte)), fmt.Sprintf(`{"document":"d0","step":%s}`, event[len("d0-"):]))
 		letters[harness.Header(letter, "waybill-delivery-id")] = true
 	}
-	equal(t, "different dead letters", len(letters), 4)
-	equal(t, "records lost", installed.Metric("waybill_records_lost_total"), 0)
+	expect.Equal(t, "different dead letters", len(letters), 4)
+	expect.Equal(t, "records lost", installed.Metric("waybill_records_lost_total"), 0)
 
 	setRetention(t, installed, "86400000")
 	status.Store(200)
 	installed.Produce(steps("acme", 1, 2, 3)...)
 	requests := failing.AwaitAccepted(1)
-	equal(t, "the lane's next step", requests[len(requests)-1].Get("data.step"), "2")
+	expect.Equal(t, "the lane's next step", requests[len(requests)-1].Get("data.step"), "2")
 	installed.AwaitStatus(retrying, "active", "null")
 }
 
@@ -68,11 +69,11 @@ func TestARecordRemovedUnderARunningSenderIsReportedAndItsLaneGoesOn(t *testing.
 		t.Fatal(err, answers)
 	}
 	installed.Must(200, "PATCH "+endpoint.Path, `{"status": "active"}`)
-	equal(t, "the step that arrived", receiver.AwaitAccepted(1)[0].Get("data.step"), "1")
+	expect.Equal(t, "the step that arrived", receiver.AwaitAccepted(1)[0].Get("data.step"), "1")
 	letter := installed.Consume("dlq", 1)[0]
-	equal(t, "reason and endpoint", harness.Header(letter, "waybill-reason")+" "+harness.Header(letter, "waybill-endpoint-id"), "expired "+endpoint.ID)
-	contains(t, harness.Header(letter, "waybill-detail"), "gone from Kafka")
+	expect.Equal(t, "reason and endpoint", harness.Header(letter, "waybill-reason")+" "+harness.Header(letter, "waybill-endpoint-id"), "expired "+endpoint.ID)
+	expect.Contains(t, harness.Header(letter, "waybill-detail"), "gone from Kafka")
 	process.AwaitOutput("Kafka removed a delivery that was still waiting")
 	installed.AwaitMetric("waybill_records_lost_total", 1)
-	equal(t, "its data in the history", awaitValue(t, installed.API, "GET "+removed, "status", "failed").Get("data"), "null")
+	expect.Equal(t, "its data in the history", awaitValue(t, installed.API, "GET "+removed, "status", "failed").Get("data"), "null")
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/verify"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -25,37 +26,37 @@ func TestAFailedAttemptIsOnItsTierAndAnExhaustedOneOnTheDLQ(t *testing.T) {
 	installed.Produce(harness.Event("acme", "d", "e1", data))
 
 	retry := installed.Consume("retry.5s", 1)[0]
-	equal[any](t, "the retry's event", decodeAvro(t, "retry.avsc", retry)["event_id"], "e1")
-	lacks(t, string(retry.Value), "599.00")
-	equal[any](t, "the hop", decodeAvro(t, "retry.avsc", installed.Consume("retry.1s", 1)[0])["endpoint_id"], endpoint.ID)
+	expect.Equal[any](t, "the retry's event", decodeAvro(t, "retry.avsc", retry)["event_id"], "e1")
+	expect.Lacks(t, string(retry.Value), "599.00")
+	expect.Equal[any](t, "the hop", decodeAvro(t, "retry.avsc", installed.Consume("retry.1s", 1)[0])["endpoint_id"], endpoint.ID)
 
 	letter := installed.Consume("dlq", 1)[0]
 	requests := receiver.Requests()
-	equal(t, "attempts", len(requests), 4)
+	expect.Equal(t, "attempts", len(requests), 4)
 	if gap := requests[1].At.Sub(requests[0].At); gap < 6200*time.Millisecond {
 		t.Errorf("the retry came early, after %s", gap)
 	}
 	verifier, _ := verify.New(verify.Standard, endpoint.Secret)
 	for _, request := range requests {
-		equal(t, "verification", verifier.Verify(request.Header, request.Body), nil)
-		equal(t, "id", request.Header.Get("Webhook-Id"), harness.Header(letter, "waybill-delivery-id"))
-		equal(t, "data", request.Get("data"), data)
+		expect.Equal(t, "verification", verifier.Verify(request.Header, request.Body), nil)
+		expect.Equal(t, "id", request.Header.Get("Webhook-Id"), harness.Header(letter, "waybill-delivery-id"))
+		expect.Equal(t, "data", request.Get("data"), data)
 	}
 	if requests[0].Header.Get("Webhook-Timestamp") == requests[1].Header.Get("Webhook-Timestamp") {
 		t.Error("the retry has the first attempt's timestamp")
 	}
-	equal(t, "reason", harness.Header(letter, "waybill-reason"), "exhausted")
-	equal(t, "event", harness.Header(letter, "waybill-event-id"), "e1")
-	equal(t, "endpoint", harness.Header(letter, "waybill-endpoint-id"), endpoint.ID)
-	contains(t, harness.Header(letter, "waybill-detail"), "403")
-	equal(t, "the dead letter's data", string(decodeAvro(t, "delivery.avsc", letter)["data"].([]byte)), data)
+	expect.Equal(t, "reason", harness.Header(letter, "waybill-reason"), "exhausted")
+	expect.Equal(t, "event", harness.Header(letter, "waybill-event-id"), "e1")
+	expect.Equal(t, "endpoint", harness.Header(letter, "waybill-endpoint-id"), endpoint.ID)
+	expect.Contains(t, harness.Header(letter, "waybill-detail"), "403")
+	expect.Equal(t, "the dead letter's data", string(decodeAvro(t, "delivery.avsc", letter)["data"].([]byte)), data)
 
 	var results []string
 	for _, record := range installed.Consume("outcomes", 4) {
 		outcome := decodeAvro(t, "outcome.avsc", record)
 		results = append(results, fmt.Sprint(outcome["attempt"], " ", outcome["status_code"], " ", outcome["result"]))
 	}
-	equal(t, "outcomes", strings.Join(results, ", "), "1 403 retrying, 2 403 retrying, 3 403 retrying, 4 403 exhausted")
+	expect.Equal(t, "outcomes", strings.Join(results, ", "), "1 403 retrying, 2 403 retrying, 3 403 retrying, 4 403 exhausted")
 
 	var returned int
 	for _, record := range installed.Consume("deliveries", 4) {
@@ -63,7 +64,7 @@ func TestAFailedAttemptIsOnItsTierAndAnExhaustedOneOnTheDLQ(t *testing.T) {
 			returned++
 		}
 	}
-	equal(t, "retries that the relay handed back", returned, 3)
+	expect.Equal(t, "retries that the relay handed back", returned, 3)
 }
 
 func TestRetryAfterAndTerminalStatuses(t *testing.T) {
@@ -90,7 +91,7 @@ func TestRetryAfterAndTerminalStatuses(t *testing.T) {
 		t.Errorf("%+v", requests)
 	}
 	letter := installed.Consume("dlq", 1)[0]
-	equal(t, "dead letter", harness.Header(letter, "waybill-event-id")+" "+harness.Header(letter, "waybill-reason"), "refused rejected")
+	expect.Equal(t, "dead letter", harness.Header(letter, "waybill-event-id")+" "+harness.Header(letter, "waybill-reason"), "refused rejected")
 }
 
 func TestAnEventAtTheSizeLimitSurvivesARetryAndTheDLQ(t *testing.T) {
@@ -106,7 +107,7 @@ func TestAnEventAtTheSizeLimitSurvivesARetryAndTheDLQ(t *testing.T) {
 		t.Error("the data did not stay whole")
 	}
 	refusal := installed.Must(413, "POST /v1/events", `{"type": "big", "partner_id": "acme", "data": %s}`, `{"b":1,`+data[1:])
-	contains(t, refusal.Get("error.message"), "data", "1 MiB")
+	expect.Contains(t, refusal.Get("error.message"), "data", "1 MiB")
 }
 
 func TestForeignRecordsOnInternalTopicsGoToTheDLQ(t *testing.T) {
@@ -120,7 +121,7 @@ func TestForeignRecordsOnInternalTopicsGoToTheDLQ(t *testing.T) {
 		harness.Event("acme", "d", "e1", `{}`))
 	receiver.AwaitAccepted(1)
 	for _, letter := range installed.Consume("dlq", 2) {
-		equal(t, "dead letter", harness.Header(letter, "waybill-reason")+" "+string(letter.Value), "invalid_event junk")
+		expect.Equal(t, "dead letter", harness.Header(letter, "waybill-reason")+" "+string(letter.Value), "invalid_event junk")
 	}
 }
 
@@ -151,8 +152,8 @@ func TestADeliveryThatKafkaRemovedIsReportedAndItsLaneGoesOn(t *testing.T) {
 	}
 	second := installed.Serve()
 	installed.Must(200, "PATCH "+endpoint.Path, `{"status": "active"}`)
-	equal(t, "the step that arrived", receiver.AwaitAccepted(1)[0].Get("data.step"), "1")
-	contains(t, harness.Header(installed.Consume("dlq", 1)[0], "waybill-detail"), "gone from Kafka")
+	expect.Equal(t, "the step that arrived", receiver.AwaitAccepted(1)[0].Get("data.step"), "1")
+	expect.Contains(t, harness.Header(installed.Consume("dlq", 1)[0], "waybill-detail"), "gone from Kafka")
 	second.AwaitOutput("Kafka removed records before they were read")
 	installed.AwaitMetric("waybill_records_lost_total", 2)
 }

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -38,8 +39,8 @@ func TestSchemathesisFindsNoServerErrorAndNoAnswerOutsideTheSchema(t *testing.T)
 	}
 	// First with the ids of real objects, which it would never guess, and then with its own.
 	config := filepath.Join(directory, "schemathesis.toml")
-	equal(t, "writing", os.WriteFile(config, fmt.Appendf(nil, "[parameters]\n\"path.id\" = %q\n\"path.delivery_id\" = %q\n", endpoint.ID, delivery), 0o600), nil)
+	expect.Equal(t, "writing", os.WriteFile(config, fmt.Appendf(nil, "[parameters]\n\"path.id\" = %q\n\"path.delivery_id\" = %q\n", endpoint.ID, delivery), 0o600), nil)
 	run("--include-path-regex", "/v1/webhook_endpoints/", "--exclude-method", "DELETE", "--phases", "coverage,fuzzing")
-	equal(t, "removing", os.Remove(config), nil)
+	expect.Equal(t, "removing", os.Remove(config), nil)
 	run()
 }

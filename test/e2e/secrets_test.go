@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/waybill-hq/waybill/pkg/verify"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -53,7 +54,7 @@ func TestARotationUnderLoadFailsNoAttemptWheneverTheReceiverSwitches(t *testing.
 	}
 	installed.Produce(steps("acme", documents, 0, 1)...)
 	for _, endpoint := range endpoints {
-		equal(t, "secret", installed.Must(200, "PATCH "+endpoint.Path, `{"rotate_secret": true, "secret": %q}`, newSecret).Get("secret"), newSecret)
+		expect.Equal(t, "secret", installed.Must(200, "PATCH "+endpoint.Path, `{"rotate_secret": true, "secret": %q}`, newSecret).Get("secret"), newSecret)
 	}
 	for _, receiver := range receivers {
 		receiver.AwaitAccepted(documents)
@@ -94,24 +95,24 @@ func TestWhichSecretsSign(t *testing.T) {
 	}
 	request := next("site")
 	for index, secret := range secrets {
-		equal(t, fmt.Sprint("OneStock's secret ", index), verifies(verify.OneStock, secret, request), index > 0)
+		expect.Equal(t, fmt.Sprint("OneStock's secret ", index), verifies(verify.OneStock, secret, request), index > 0)
 	}
 
 	standard := installed.AddEndpoint("acme", receiver.URL, "")
 	afterLeak := rotate(standard, `, "expire_old_secret": true`).Get("secret")
 	request = next("acme")
-	equal(t, "the leaked secret signs", verifies(verify.Standard, standard.Secret, request), false)
+	expect.Equal(t, "the leaked secret signs", verifies(verify.Standard, standard.Secret, request), false)
 
 	switched := installed.Must(200, "PATCH "+standard.Path, `{"signing": "ed25519"}`)
 	request = next("acme")
-	equal(t, "the public key verifies", verifies(verify.Standard, switched.Get("public_key"), request), true)
-	equal(t, "the HMAC secret still signs", verifies(verify.Standard, afterLeak, request), true)
-	contains(t, switched.Get("secret"), "…")
+	expect.Equal(t, "the public key verifies", verifies(verify.Standard, switched.Get("public_key"), request), true)
+	expect.Equal(t, "the HMAC secret still signs", verifies(verify.Standard, afterLeak, request), true)
+	expect.Contains(t, switched.Get("secret"), "…")
 
 	installed.Must(200, "PATCH "+standard.Path, `{"policy": {"secret_overlap": 0}}`)
 	rotate(standard, "")
-	equal(t, "signatures after an overlap of 0", len(strings.Fields(next("acme").Header.Get("Webhook-Signature"))), 1)
-	contains(t, installed.Must(400, "PATCH "+onestock.Path, `{"signing": "ed25519"}`).Body, "ed25519")
+	expect.Equal(t, "signatures after an overlap of 0", len(strings.Fields(next("acme").Header.Get("Webhook-Signature"))), 1)
+	expect.Contains(t, installed.Must(400, "PATCH "+onestock.Path, `{"signing": "ed25519"}`).Body, "ed25519")
 }
 
 func TestAPartnersURLNeedsApprovalAndTheSecretRotatesWithIt(t *testing.T) {
@@ -128,18 +129,18 @@ func TestAPartnersURLNeedsApprovalAndTheSecretRotatesWithIt(t *testing.T) {
 
 	created := partner.Must(201, "POST /v1/webhook_endpoints", `{"url": %q, "types": ["*"]}`, first.URL)
 	path := "/v1/webhook_endpoints/" + created.Get("id")
-	equal(t, "status", created.Get("status"), "pending_approval")
+	expect.Equal(t, "status", created.Get("status"), "pending_approval")
 	installed.Produce(steps("acme", 1, 0, 2)...)
 	partner.Must(409, "PATCH "+path, `{"status": "active"}`)
 	partner.Must(403, "POST "+path+"/url_change/approve", "")
 	partner.Must(403, "PATCH "+path, `{"policy": {"url_approval": false}}`)
 	partner.Must(403, "PATCH "+path, `{"profile": "standard"}`)
-	equal(t, "status after a rejection", installed.Must(200, "POST "+path+"/url_change/reject", "").Get("status"), "pending_approval")
+	expect.Equal(t, "status after a rejection", installed.Must(200, "POST "+path+"/url_change/reject", "").Get("status"), "pending_approval")
 	installed.Must(409, "POST "+path+"/url_change/approve", "")
 	partner.Must(202, "PATCH "+path, `{"url": %q}`, first.URL)
 	installed.AwaitMetric("waybill_deliveries_pending", 2)
-	equal(t, "requests before the approval", len(first.Requests()), 0)
-	equal(t, "status", installed.Must(200, "POST "+path+"/url_change/approve", "").Get("status"), "active")
+	expect.Equal(t, "requests before the approval", len(first.Requests()), 0)
+	expect.Equal(t, "status", installed.Must(200, "POST "+path+"/url_change/approve", "").Get("status"), "active")
 	awaitInOrder(t, first, 2)
 
 	reviewed := partner.Must(202, "PATCH "+path, `{"type_urls": {"order.*": %q}}`, second.URL).Get("pending_url_change.requested_at")
@@ -149,19 +150,19 @@ func TestAPartnersURLNeedsApprovalAndTheSecretRotatesWithIt(t *testing.T) {
 	installed.Must(409, "POST "+path+"/url_change/approve?requested_at="+reviewed, "")
 	requested := partner.Must(202, "PATCH "+path, `{"url": %q}`, second.URL)
 	nextSecret.Store(requested.Get("pending_url_change.secret"))
-	equal(t, "url while it waits", requested.Get("url"), first.URL)
-	lacks(t, partner.Must(200, "GET "+path, "").Body, nextSecret.Load().(string), created.Get("secret"))
+	expect.Equal(t, "url while it waits", requested.Get("url"), first.URL)
+	expect.Lacks(t, partner.Must(200, "GET "+path, "").Body, nextSecret.Load().(string), created.Get("secret"))
 	installed.Produce(steps("acme", 1, 2, 3)...)
 	awaitInOrder(t, first, 3)
 
 	approved := installed.As(approver.Get("key")).Must(200, "POST "+path+"/url_change/approve?requested_at="+requested.Get("pending_url_change.requested_at"), "")
-	equal(t, "url and approver", approved.Get("url")+" "+approved.Get("url_decision.by"), second.URL+" "+approver.Get("id"))
+	expect.Equal(t, "url and approver", approved.Get("url")+" "+approved.Get("url_decision.by"), second.URL+" "+approver.Get("id"))
 	installed.Produce(steps("acme", 1, 3, 4)...)
 	second.AwaitAccepted(1)
-	equal(t, "an operator's change", installed.Must(200, "PATCH "+path, `{"url": %q}`, first.URL).Get("url"), first.URL)
+	expect.Equal(t, "an operator's change", installed.Must(200, "PATCH "+path, `{"url": %q}`, first.URL).Get("url"), first.URL)
 
 	partner.Must(202, "PATCH "+path, `{"url": %q}`, second.URL)
-	equal(t, "a withdrawn request", partner.Must(200, "PATCH "+path, `{"url": %q}`, first.URL).Get("pending_url_change"), "")
+	expect.Equal(t, "a withdrawn request", partner.Must(200, "PATCH "+path, `{"url": %q}`, first.URL).Get("pending_url_change"), "")
 	disabled := partner.Must(201, "POST /v1/webhook_endpoints", `{"url": %q, "types": ["*"], "status": "disabled"}`, second.URL).Get("id")
-	equal(t, "the status that was asked for", installed.Must(200, "POST /v1/webhook_endpoints/"+disabled+"/url_change/approve", "").Get("status"), "disabled")
+	expect.Equal(t, "the status that was asked for", installed.Must(200, "POST /v1/webhook_endpoints/"+disabled+"/url_change/approve", "").Get("status"), "disabled")
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -32,10 +33,10 @@ func TestKafkaAndRedisCanBeKilledUnderLoad(t *testing.T) {
 		if err := outage.server.Start(); err != nil {
 			t.Fatal(err)
 		}
-		equal(t, "repeats after "+outage.name+" was killed", awaitInOrder(t, receiver, 3*documents*events*(round+1)), 0)
+		expect.Equal(t, "repeats after "+outage.name+" was killed", awaitInOrder(t, receiver, 3*documents*events*(round+1)), 0)
 	}
 	harness.Eventually(t, "readiness", func() bool { return installed.Call("GET /readyz", "").Status == http.StatusOK })
-	equal(t, "dead letters", installed.Metric(`waybill_outcomes_total{result="exhausted"}`), 0)
+	expect.Equal(t, "dead letters", installed.Metric(`waybill_outcomes_total{result="exhausted"}`), 0)
 }
 
 func TestFanOutWaitsWhileRedisIsNearlyFull(t *testing.T) {
@@ -50,14 +51,14 @@ func TestFanOutWaitsWhileRedisIsNearlyFull(t *testing.T) {
 
 	client := redis.NewClient(&redis.Options{Addr: store.Address})
 	defer client.Close()
-	equal(t, "limiting", client.ConfigSet(t.Context(), "maxmemory", "1").Err(), nil)
+	expect.Equal(t, "limiting", client.ConfigSet(t.Context(), "maxmemory", "1").Err(), nil)
 	installed.Produce(steps("acme", 1, 3, 4)...)
 	awaitNotReady(t, installed, "maxmemory")
 	first.Stop()
 	installed.Serve()
 	status.Store(http.StatusOK)
 	awaitInOrder(t, receiver, 3)
-	equal(t, "lifting", client.ConfigSet(t.Context(), "maxmemory", "0").Err(), nil)
+	expect.Equal(t, "lifting", client.ConfigSet(t.Context(), "maxmemory", "0").Err(), nil)
 	awaitInOrder(t, receiver, 4)
 }
 
@@ -69,7 +70,7 @@ func TestAStopDoesNotWaitForEverForRedis(t *testing.T) {
 	installed.AwaitMetric("waybill_sender_partitions", 2)
 	store.Kill()
 	process.Stop()
-	contains(t, process.Output(), "could not release a partition")
+	expect.Contains(t, process.Output(), "could not release a partition")
 }
 
 func TestRedisReturnsToItsSizeAfterTenThousandDeliveries(t *testing.T) {
@@ -101,8 +102,8 @@ func TestRedisReturnsToItsSizeAfterTenThousandDeliveries(t *testing.T) {
 	installed.Produce(steps("acme", 200, 1, 51)...)
 	awaitInOrder(t, receiver, 10_200)
 	keys, fields := atRest("the dedupe window to pass")
-	equal(t, "keys", keys, keysBefore)
-	equal(t, "fields of hashes", fields, fieldsBefore)
+	expect.Equal(t, "keys", keys, keysBefore)
+	expect.Equal(t, "fields of hashes", fields, fieldsBefore)
 }
 
 // The sizes are too small for the figures to mean anything. Each case still checks every delivery.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -22,7 +23,7 @@ func TestAnEmptyRedisStopsThePipelineInsteadOfDroppingEvents(t *testing.T) {
 
 	redis, moved := stack.Redis(t), stack.Redis(t).Keys(t.Context(), installed.Prefix+":*:{registry}*").Val()
 	for _, key := range moved {
-		equal(t, "moving a key away", redis.Rename(t.Context(), key, "away:"+key).Err(), nil)
+		expect.Equal(t, "moving a key away", redis.Rename(t.Context(), key, "away:"+key).Err(), nil)
 	}
 	installed.Produce(steps("acme", 1, 1, 2)...)
 	awaitNotReady(t, installed, "the registry is gone from Redis")
@@ -34,7 +35,7 @@ func TestAnEmptyRedisStopsThePipelineInsteadOfDroppingEvents(t *testing.T) {
 	for _, key := range moved {
 		redis.Rename(t.Context(), "away:"+key, key)
 	}
-	equal(t, "repeats", awaitInOrder(t, receiver, 2), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 2), 0)
 }
 
 func TestAnUnreadableEndpointKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
@@ -47,13 +48,13 @@ func TestAnUnreadableEndpointKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
 
 	redis, key, field := stack.Redis(t), installed.Prefix+":v1:{registry}:objects", "endpoint/"+endpoint.ID
 	stored := redis.HGet(t.Context(), key, field).Val()
-	lacks(t, stored, endpoint.Secret, damaged.URL)
+	expect.Lacks(t, stored, endpoint.Secret, damaged.URL)
 	redis.HSet(t.Context(), key, field, stored[:len(stored)/2])
 	second := installed.Serve()
 	installed.Produce(steps("acme", 2, 0, 3)...)
 	awaitInOrder(t, healthy, 6)
 	second.AwaitOutput(`"endpoint_id":"` + endpoint.ID + `","error":"its stored record is damaged"`)
-	contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("problem"), "damaged")
+	expect.Contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("problem"), "damaged")
 	installed.Must(409, "PATCH "+endpoint.Path, `{"status": "active"}`)
 	second.Stop()
 
@@ -71,11 +72,11 @@ func TestTheEncryptionKeyCanBeReplaced(t *testing.T) {
 	first.Stop()
 
 	second := serve(newKey)
-	contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("problem"), "WAYBILL_ENCRYPTION_KEY")
+	expect.Contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("problem"), "WAYBILL_ENCRYPTION_KEY")
 	second.Stop()
 	serve(newKey + "," + oldKey).Stop()
 	serve(newKey)
-	equal(t, "url", installed.Must(200, "GET "+endpoint.Path, "").Get("url"), "https://127.0.0.1:1/hook")
+	expect.Equal(t, "url", installed.Must(200, "GET "+endpoint.Path, "").Get("url"), "https://127.0.0.1:1/hook")
 }
 
 func TestDeletingAnEndpointCancelsWhatWaitsAndFreesItsState(t *testing.T) {
@@ -117,9 +118,9 @@ func TestAnEndpointGetsTheEventPublishedRightAfterItsCreation(t *testing.T) {
 	for number := range endpoints {
 		partner := fmt.Sprint("partner", number)
 		installed.AddEndpoint(partner, receiver.URL+"/"+partner, "")
-		equal(t, "produce", producer.ProduceSync(t.Context(), steps(partner, 1, 0, 1)...).FirstErr(), nil)
+		expect.Equal(t, "produce", producer.ProduceSync(t.Context(), steps(partner, 1, 0, 1)...).FirstErr(), nil)
 	}
-	equal(t, "repeats", awaitInOrder(t, receiver, endpoints), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, receiver, endpoints), 0)
 }
 
 func TestAnEndpointThatCannotBeDecryptedKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
@@ -135,9 +136,9 @@ func TestAnEndpointThatCannotBeDecryptedKeepsItsDeliveriesAndOthersGoOn(t *testi
 	installed.Produce(steps("acme", 2, 0, 3)...)
 	awaitInOrder(t, healthy, 6)
 	second.AwaitOutput(`"endpoint_id":"` + endpoint.ID + `","error":"`)
-	contains(t, second.Output(), "an endpoint's deliveries wait", "WAYBILL_ENCRYPTION_KEY")
+	expect.Contains(t, second.Output(), "an endpoint's deliveries wait", "WAYBILL_ENCRYPTION_KEY")
 	second.Stop()
 
 	installed.Serve("--encryption-key", lostKey)
-	equal(t, "repeats", awaitInOrder(t, sealed, 6), 0)
+	expect.Equal(t, "repeats", awaitInOrder(t, sealed, 6), 0)
 }

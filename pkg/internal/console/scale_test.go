@@ -30,6 +30,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
 	"github.com/waybill-hq/waybill/pkg/internal/topic"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
@@ -68,10 +69,10 @@ type installation struct {
 
 func (i *installation) fetch(b *testing.B, path string) int {
 	response, err := i.browser.Get(i.base + path)
-	must(b, err)
+	expect.NoError(b, err)
 	defer response.Body.Close()
 	_, err = io.Copy(io.Discard, response.Body)
-	must(b, err)
+	expect.NoError(b, err)
 	return response.StatusCode
 }
 
@@ -83,13 +84,6 @@ func (i *installation) time(b *testing.B, page int) (milliseconds float64) {
 	return time.Since(started).Seconds() * 1000
 }
 
-func must(b *testing.B, err error) {
-	b.Helper()
-	if err != nil {
-		b.Fatal(err)
-	}
-}
-
 func install(b *testing.B, endpointCount, deliveryCount int) *installation {
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	config.AddFlags(flags)
@@ -97,10 +91,10 @@ func install(b *testing.B, endpointCount, deliveryCount int) *installation {
 		"kafka_brokers": stack.KafkaAddress(b), "redis_url": "redis://" + stack.RedisAddress(b), "prefix": stack.Prefix(), "roles": "api",
 		"data_dir": b.TempDir(), "operator_key": operatorKey, "encryption_key": secret.Generate("").Reveal(),
 	}})
-	must(b, err)
-	must(b, topic.ApplyBuiltIn(b.Context(), service.Cluster(settings, zap.NewNop())))
+	expect.NoError(b, err)
+	expect.NoError(b, topic.ApplyBuiltIn(b.Context(), service.Cluster(settings, zap.NewNop())))
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(b, err)
+	expect.NoError(b, err)
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() {
@@ -113,13 +107,13 @@ func install(b *testing.B, endpointCount, deliveryCount int) *installation {
 		running.Wait()
 	})
 	api := client.Client{URL: "http://" + listener.Addr().String(), Key: operatorKey}
-	must(b, api.AwaitReady(ctx, time.Minute))
+	expect.NoError(b, api.AwaitReady(ctx, time.Minute))
 	routes := addEndpoints(b, settings, endpointCount)
 	sample := addDeliveries(b, settings, routes, deliveryCount)
 	// A replay is refused until the history has everything.
 	for deadline := time.Now().Add(20 * time.Minute); ; {
 		if _, err = api.Post(ctx, "/v1/webhook_endpoints/"+sample.Endpoint.String()+"/replay?status=cancelled", ""); err == nil || time.Now().After(deadline) {
-			must(b, err)
+			expect.NoError(b, err)
 			break
 		}
 	}
@@ -127,7 +121,7 @@ func install(b *testing.B, endpointCount, deliveryCount int) *installation {
 	jar, _ := cookiejar.New(nil)
 	made := &installation{base: api.URL + "/console", browser: &http.Client{Jar: jar}}
 	response, err := made.browser.PostForm(made.base+"/sign-in", url.Values{"key": {operatorKey}})
-	must(b, err)
+	expect.NoError(b, err)
 	response.Body.Close()
 	endpoint := "/endpoints/" + sample.Endpoint.String()
 	made.pages = []struct{ name, path string }{
@@ -148,7 +142,7 @@ func addEndpoints(b *testing.B, settings config.Settings, count int) (routes []r
 		routes = append(routes, registry.Route{ID: ids.NewEndpoint(), PartnerID: fmt.Sprint("partner-", index/10), Partition: int32(index % partitions), Types: []string{"*"}})
 	}
 	for batch := range slices.Chunk(routes, 200) {
-		must(b, objects.Update(b.Context(), func(change *registry.Change) error {
+		expect.NoError(b, objects.Update(b.Context(), func(change *registry.Change) error {
 			for _, route := range batch {
 				endpoint := registry.Endpoint{Route: route, Status: policy.Active, HTTPMethod: http.MethodPost, CreatedAt: time.Now()}
 				endpoint.URL.URL, endpoint.Secrets = secret.Text("https://127.0.0.1:1/hooks/"+route.ID.String()), []profile.Secret{profile.NewSecret("", false)}
@@ -160,7 +154,7 @@ func addEndpoints(b *testing.B, settings config.Settings, count int) (routes []r
 	}
 	for partition := range partitions {
 		claim, _, err := ledgers.Claim(b.Context(), int32(partition))
-		must(b, err)
+		expect.NoError(b, err)
 		write := &core.Write{Partition: int32(partition), Sequence: 1, Replace: true, Health: map[ids.Endpoint]core.Health{}}
 		for index := partition; index < count; index += partitions {
 			health := core.Health{LastAttempt: time.Now().UnixMilli()}
@@ -170,7 +164,7 @@ func addEndpoints(b *testing.B, settings config.Settings, count int) (routes []r
 			write.Health[routes[index].ID] = health
 		}
 		_, err = ledgers.Write(b.Context(), []ledger.Write{{Claim: claim, Write: write}})
-		must(b, err)
+		expect.NoError(b, err)
 	}
 	return routes
 }
@@ -178,7 +172,7 @@ func addEndpoints(b *testing.B, settings config.Settings, count int) (routes []r
 // addDeliveries spreads them and their outcomes over the last day, and half of them go to the newest endpoint. It returns one of those.
 func addDeliveries(b *testing.B, settings config.Settings, routes []registry.Route, count int) (sample record.Delivery) {
 	producer, err := service.Cluster(settings, zap.NewNop()).Producer()
-	must(b, err)
+	expect.NoError(b, err)
 	defer producer.Close()
 	var offsets [partitions]int64
 	var records []*kgo.Record
@@ -202,7 +196,7 @@ func addDeliveries(b *testing.B, settings config.Settings, routes []registry.Rou
 			sample = delivery
 		}
 		if records = append(records, delivery.Record(settings.Prefix, route.Partition), outcome.Record(settings.Prefix)); len(records) == 10_000 || index == count-1 {
-			must(b, producer.Write(b.Context(), records))
+			expect.NoError(b, producer.Write(b.Context(), records))
 			records = nil
 		}
 	}

@@ -16,20 +16,21 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/record"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/test/expect"
 )
 
 func TestSilentMailServerHoldsUpNothingElse(t *testing.T) {
 	t.Parallel()
 	silent, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	check(t, err)
+	expect.NoError(t, err)
 	defer silent.Close()
 	in, mails, texts := install(t), startMailServer(t, "plain"), startGateway(t)
 	about := in.partner("acme", everything(registry.Contacts{Emails: []string{"ops@acme.test"}, Mobiles: []string{"+15005550010"}}))
 	stop := in.start(Settings{SMTPURL: secret.Text("smtp://" + silent.Addr().String()), SMSURL: texts.url})
 	in.publish(alertOf(record.AlertFailure, about))
-	check(t, silent.SetDeadline(time.Now().Add(patience)))
+	expect.NoError(t, silent.SetDeadline(time.Now().Add(patience)))
 	connection, err := silent.Accept()
-	check(t, err)
+	expect.NoError(t, err)
 	defer connection.Close()
 
 	in.publish(alertOf(record.AlertRecovery, about))

@@ -24,6 +24,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/topic"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/stack"
 	"github.com/waybill-hq/waybill/topics"
 )
@@ -45,13 +46,6 @@ type installation struct {
 	logs    *observer.ObservedLogs
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	ticker := time.NewTicker(10 * time.Millisecond)
@@ -71,23 +65,23 @@ func install(t *testing.T) *installation {
 	}}
 	var err error
 	in.keyring, err = secret.ParseKeyring(secret.Text(base64.StdEncoding.EncodeToString(make([]byte, 32))))
-	check(t, err)
+	expect.NoError(t, err)
 	in.role.Registry = registry.New(in.role.Redis, in.role.Cluster.Prefix, in.keyring)
-	check(t, in.role.Registry.Install(t.Context(), "deliveries", false))
+	expect.NoError(t, in.role.Registry.Install(t.Context(), "deliveries", false))
 
 	in.admin, err = in.role.Cluster.Admin()
-	check(t, err)
+	expect.NoError(t, err)
 	t.Cleanup(in.admin.Close)
 	definitions, err := topic.Parse([]byte(topics.Definitions))
-	check(t, err)
+	expect.NoError(t, err)
 	for _, defined := range definitions.Topics {
 		if defined.Name == names.Alerts {
 			definitions.Topics = []topic.Definition{defined}
 		}
 	}
 	changes, err := topic.Planner{Admin: in.admin, Prefix: in.role.Cluster.Prefix, Definitions: definitions}.Plan(t.Context())
-	check(t, err)
-	check(t, topic.Apply(t.Context(), in.admin, changes))
+	expect.NoError(t, err)
+	expect.NoError(t, topic.Apply(t.Context(), in.admin, changes))
 
 	t.Cleanup(func() {
 		for _, entry := range logs.All() {
@@ -111,7 +105,7 @@ func (in *installation) process(settings Settings) Role {
 	role.Registry = registry.New(role.Redis, role.Cluster.Prefix, in.keyring)
 	var err error
 	role.Channels, err = NewChannels(settings)
-	check(in, err)
+	expect.NoError(in, err)
 	return role
 }
 
@@ -134,7 +128,7 @@ func (in *installation) start(settings Settings) (stop func()) {
 }
 
 func (in *installation) putPartner(id string, alerts registry.Alerts) {
-	check(in, in.role.Registry.Update(in.Context(), func(change *registry.Change) error {
+	expect.NoError(in, in.role.Registry.Update(in.Context(), func(change *registry.Change) error {
 		change.PutPartner(registry.Partner{ID: id, Name: "The " + id + " company", Profile: "standard", Alerts: alerts})
 		return nil
 	}))
@@ -146,11 +140,11 @@ func (in *installation) partner(id string, alerts registry.Alerts) record.Subjec
 	endpoint := registry.Endpoint{Route: registry.Route{ID: ids.NewEndpoint(), PartnerID: id, Types: []string{"*"}}, Status: policy.Active}
 	endpoint.URL.URL = "https://user:" + hidden + "@partner.test/hooks?token=" + hidden
 	endpoint.Secrets = []profile.Secret{{Value: secret.Generate("whsec_")}}
-	check(in, in.role.Registry.Update(in.Context(), func(change *registry.Change) error {
+	expect.NoError(in, in.role.Registry.Update(in.Context(), func(change *registry.Change) error {
 		change.PutEndpoint(endpoint)
 		return nil
 	}))
-	check(in, in.role.Registry.Target(endpoint.ID).Problem)
+	expect.NoError(in, in.role.Registry.Target(endpoint.ID).Problem)
 	return record.Subject{PartnerID: id, EndpointID: endpoint.ID.String(), EventID: "event-1", Type: "order.created", Detail: "HTTP 503", Attempts: 4}
 }
 
@@ -181,14 +175,14 @@ func (in *installation) publish(alerts ...record.Alert) {
 
 func (in *installation) write(records ...*kgo.Record) {
 	producer, err := in.role.Cluster.Producer()
-	check(in, err)
+	expect.NoError(in, err)
 	defer producer.Close()
-	check(in, producer.Write(in.Context(), records))
+	expect.NoError(in, producer.Write(in.Context(), records))
 }
 
 func (in *installation) count(through medium, of result) (value float64) {
 	families, err := in.role.Metrics.Registry.Gather()
-	check(in, err)
+	expect.NoError(in, err)
 	for _, family := range families {
 		for _, series := range family.GetMetric() {
 			if labels := series.GetLabel(); family.GetName() == "waybill_notifications_total" &&
@@ -210,7 +204,7 @@ func (in *installation) awaitRead(through medium) {
 	in.Helper()
 	prefix := in.role.Cluster.Prefix
 	ends, err := in.admin.ListEndOffsets(in.Context(), prefix.Topic(names.Alerts))
-	check(in, err)
+	expect.NoError(in, err)
 	eventually(in, "the topic to be read", func() bool {
 		committed, err := in.admin.FetchOffsets(in.Context(), prefix.Group("notifier."+string(through)))
 		read := err == nil
@@ -228,7 +222,7 @@ func (in *installation) awaitDone(through medium) {
 	in.awaitRead(through)
 	eventually(in, "the outbox to empty", func() bool {
 		keys, err := in.role.Redis.Keys(in.Context(), in.outbox(through).key("*")).Result()
-		check(in, err)
+		expect.NoError(in, err)
 		for _, key := range keys {
 			if in.role.Redis.TTL(in.Context(), key).Val() <= 0 {
 				return false

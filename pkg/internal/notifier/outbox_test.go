@@ -7,6 +7,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/record"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/test/expect"
 )
 
 func TestClaimOutlivesACrashAndEveryWriteCanBeRepeated(t *testing.T) {
@@ -15,7 +16,7 @@ func TestClaimOutlivesACrashAndEveryWriteCanBeRepeated(t *testing.T) {
 	box, name := in.outbox(email), queueOf(partners, "", "ops@acme.test")
 	for _, kind := range []record.AlertKind{record.AlertFailure, record.AlertRecovery} {
 		alert := addressedAlert{alertOf(kind, record.Subject{}), []string{"ops@acme.test"}}
-		check(t, box.enqueue(ctx, []addressedAlert{alert, alert}))
+		expect.NoError(t, box.enqueue(ctx, []addressedAlert{alert, alert}))
 	}
 	wantWaiting := func(want int64) {
 		t.Helper()
@@ -27,22 +28,22 @@ func TestClaimOutlivesACrashAndEveryWriteCanBeRepeated(t *testing.T) {
 	// The first owner's lease is short, and it never settles in time.
 	crashed := &claim{queue: name, token: "crashed"}
 	for range 2 {
-		check(t, claimScript.Run(ctx, box.client, box.claimKeys(name), string(name), crashed.token, 100).Err())
+		expect.NoError(t, claimScript.Run(ctx, box.client, box.claimKeys(name), string(name), crashed.token, 100).Err())
 	}
 	var held *claim
 	eventually(t, "the lease to end", func() bool {
 		var err error
 		held, err = box.claim(ctx, name)
-		check(t, err)
+		expect.NoError(t, err)
 		return held != nil
 	})
 	if rival, err := box.claim(ctx, name); rival != nil || err != nil || !bytes.Contains(held.notice, []byte(record.AlertFailure)) {
 		t.Fatalf("claimed %s, and then %v (%v)", held.notice, rival, err)
 	}
-	check(t, box.settle(ctx, crashed, settlement{finished: true}))
+	expect.NoError(t, box.settle(ctx, crashed, settlement{finished: true}))
 	wantWaiting(2)
 	for range 2 {
-		check(t, box.settle(ctx, held, settlement{finished: true}))
+		expect.NoError(t, box.settle(ctx, held, settlement{finished: true}))
 	}
 	wantWaiting(1)
 }
@@ -51,14 +52,14 @@ func TestAlertsWaitInKafkaWhileTheOutboxIsFull(t *testing.T) {
 	t.Parallel()
 	in, texts := install(t), startGateway(t)
 	counter := in.outbox(sms).key("waiting")
-	check(t, in.role.Redis.Set(t.Context(), counter, maxWaiting, 0).Err())
+	expect.NoError(t, in.role.Redis.Set(t.Context(), counter, maxWaiting, 0).Err())
 	in.publish(alertOf(record.AlertFailure, in.partner("acme", everything(registry.Contacts{Mobiles: []string{"+15005550010"}}))))
 	in.start(Settings{SMSURL: texts.url})
 	eventually(t, "a warning", func() bool { return in.logs.FilterFieldKey("messages").Len() == 1 })
 	if got := texts.all(); len(got) > 0 {
 		t.Fatalf("got %v", got)
 	}
-	check(t, in.role.Redis.Del(t.Context(), counter).Err())
+	expect.NoError(t, in.role.Redis.Del(t.Context(), counter).Err())
 	texts.await(t, 1)
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/record"
 	"github.com/waybill-hq/waybill/pkg/internal/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/test/expect"
 )
 
 func failing(about record.Subject) string {
@@ -32,7 +33,7 @@ func (m *mailServer) want(t *testing.T, subjects map[string][]string) {
 func templateDirectory(t *testing.T, files map[string]string) string {
 	directory := t.TempDir()
 	for name, content := range files {
-		check(t, os.WriteFile(filepath.Join(directory, name), []byte(content), 0o600))
+		expect.NoError(t, os.WriteFile(filepath.Join(directory, name), []byte(content), 0o600))
 	}
 	return directory
 }

@@ -22,6 +22,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/test/expect"
 )
 
 // inbox holds what a server has accepted.
@@ -65,7 +66,7 @@ type mailServer struct {
 // startMailServer takes "plain", "starttls" or "smtps".
 func startMailServer(t *testing.T, security string) *mailServer {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
+	expect.NoError(t, err)
 	mails := &mailServer{address: listener.Addr().String(), roots: x509.NewCertPool()}
 	server := smtp.NewServer(smtp.BackendFunc(func(connection *smtp.Conn) (smtp.Session, error) {
 		_, encrypted := connection.TLSConnectionState()
