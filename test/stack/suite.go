@@ -1,12 +1,14 @@
 package stack
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/alicebob/miniredis/v2"
 	"github.com/redis/go-redis/v9"
@@ -50,7 +52,24 @@ func RedisAddress(t testing.TB) string {
 		if err != nil {
 			return "", nil, err
 		}
-		return server.Addr(), server.Close, nil
+		// No key of miniredis expires unless it is told that time has passed. A crashed process's lease would last for good.
+		ctx, cancel := context.WithCancel(context.Background())
+		var clock sync.WaitGroup
+		clock.Go(func() {
+			for {
+				select {
+				case <-ctx.Done():
+					return
+				case <-time.After(time.Second):
+					server.FastForward(time.Second)
+				}
+			}
+		})
+		return server.Addr(), func() {
+			cancel()
+			clock.Wait()
+			server.Close()
+		}, nil
 	})
 }
 
