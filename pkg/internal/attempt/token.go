@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
 	"reflect"
@@ -25,13 +26,19 @@ import (
 // maxTokenRest caps a token URL's Retry-After, since attempts fail meanwhile.
 const maxTokenRest = 5 * time.Minute
 
+// unusedTokenLife keeps the credentials of deleted endpoints from piling up.
+const unusedTokenLife = 24 * time.Hour
+
 // tokenCache has an OAuth2 token for each endpoint that uses them.
 type tokenCache struct {
 	mutex   sync.Mutex
 	entries map[ids.Endpoint]*tokenEntry
+	swept   time.Time
 }
 
 type tokenEntry struct {
+	// used belongs to the cache's mutex.
+	used     time.Time
 	settings *registry.OAuth2
 	config   *clientcredentials.Config
 	// fetching admits one attempt, whose token the others then use.
@@ -50,7 +57,13 @@ type tokenRest struct {
 func (c *tokenCache) entry(id ids.Endpoint, settings *registry.OAuth2) *tokenEntry {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
+	now := time.Now()
+	if now.Sub(c.swept) > unusedTokenLife {
+		c.swept = now
+		maps.DeleteFunc(c.entries, func(_ ids.Endpoint, each *tokenEntry) bool { return now.Sub(each.used) > unusedTokenLife })
+	}
 	if found := c.entries[id]; found != nil && (found.settings == settings || reflect.DeepEqual(found.settings, settings)) {
+		found.used = now
 		return found
 	}
 	config := &clientcredentials.Config{
@@ -62,15 +75,17 @@ func (c *tokenCache) entry(id ids.Endpoint, settings *registry.OAuth2) *tokenEnt
 	if c.entries == nil {
 		c.entries = map[ids.Endpoint]*tokenEntry{}
 	}
-	c.entries[id] = &tokenEntry{settings: settings, config: config, fetching: make(chan struct{}, 1)}
+	c.entries[id] = &tokenEntry{used: now, settings: settings, config: config, fetching: make(chan struct{}, 1)}
 	return c.entries[id]
 }
 
 func (c *tokenCache) discard(id ids.Endpoint, refused string) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	if token := c.entries[id].token.Load(); token != nil && token.AccessToken == refused {
-		c.entries[id].token.CompareAndSwap(token, nil)
+	if found := c.entries[id]; found != nil {
+		if token := found.token.Load(); token != nil && token.AccessToken == refused {
+			found.token.CompareAndSwap(token, nil)
+		}
 	}
 }
 

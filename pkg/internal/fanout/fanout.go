@@ -19,9 +19,6 @@ import (
 )
 
 const (
-	// Group is the role's consumer group, without the prefix.
-	Group = "fanout"
-
 	maxRoundEvents = 2000
 	// maxBufferBytes splits a round, both its events and its output, which one large event for many endpoints can make huge.
 	maxBufferBytes = 16 << 20
@@ -56,7 +53,7 @@ func (r Role) Run(ctx context.Context) error {
 	}
 	defer producer.Close()
 	topics := append(r.Inputs.Topics(), r.Cluster.Prefix.Topic(names.Events))
-	consumer, err := r.Cluster.Consumer(broker.Group{Name: Group, Topics: topics, Serial: true})
+	consumer, err := r.Cluster.Consumer(broker.Group{Name: names.FanoutGroup, Topics: topics, Serial: true})
 	if err != nil {
 		return err
 	}

@@ -10,9 +10,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/redisnode"
 )
 
-// memoryShare is the part of Redis's maxmemory beyond which fan-out stops, so that the ledger has room and backlogs drain.
-const memoryShare = 0.9
-
 type memoryWatch struct {
 	client  redis.UniversalClient
 	checked time.Time
@@ -25,7 +22,7 @@ func (w *memoryWatch) check(ctx context.Context) error {
 	}
 	w.checked = time.Now()
 	share, err := redisnode.MemoryShare(ctx, w.client)
-	if share > memoryShare {
+	if share > redisnode.FullShare {
 		return fmt.Errorf("%.0f%% of Redis's maxmemory is in use, so events wait in Kafka until backlogs drain or maxmemory is raised", 100*share)
 	}
 	return err

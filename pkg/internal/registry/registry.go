@@ -89,13 +89,14 @@ func newerFormat(stored string) error {
 	return fmt.Errorf("the registry in Redis has format %s, from a newer release; this one reads format %d", stored, format)
 }
 
-// All is read again after a restore, and when a version below the caller's shows that Redis lost writes.
+// All is read again after a restore, and when Redis has no record of the caller's version: it may have
+// lost that write, and taken others since. The reply's third entry says that all is there.
 var changesScript = redis.NewScript(objectsSource + `
 local marker = redis.call('HMGET', KEYS[1], 'version', 'restored')
 if not marker[1] then return false end
 local since, restored = ARGV[1], marker[2] or ''
-if tonumber(marker[1]) < tonumber(since) or restored ~= ARGV[2] then since = '0' end
-return withRecords({marker[1], restored}, redis.call('ZRANGEBYSCORE', KEYS[3], '(' .. since, '+inf'))`)
+if restored ~= ARGV[2] or since ~= marker[1] and not redis.call('ZSCORE', KEYS[4], since) then since = '0' end
+return withRecords({marker[1], restored, since == '0' and 'all' or ''}, redis.call('ZRANGEBYSCORE', KEYS[3], '(' .. since, '+inf'))`)
 
 // Sync makes the copy show every change that was complete when it was called. It reads only what changed.
 func (r *Registry) Sync(ctx context.Context) error {
@@ -107,7 +108,7 @@ func (r *Registry) Sync(ctx context.Context) error {
 		return err
 	}
 	defer r.syncing.Release(1)
-	reply, err := changesScript.Run(ctx, r.client, r.keys(), r.Version(), r.restored).StringSlice()
+	reply, err := changesScript.Run(ctx, r.client, append(r.keys(), r.key("versions")), r.Version(), r.restored).StringSlice()
 	if err != nil {
 		return readError(err)
 	}
@@ -116,10 +117,10 @@ func (r *Registry) Sync(ctx context.Context) error {
 	}
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if version < r.cache.version || reply[1] != r.restored {
+	if reply[2] == "all" {
 		r.cache, r.restored = newCache(r.keyring), reply[1]
 	}
-	r.cache.apply(version, reply[2:])
+	r.cache.apply(version, reply[3:])
 	return nil
 }
 

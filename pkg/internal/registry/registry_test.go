@@ -48,3 +48,31 @@ func TestChangesAndRemovalsReachAnotherProcessAndSurviveARestore(t *testing.T) {
 		t.Errorf("restored %v from %v, and the other process has %v", restored.Objects, saved.Objects, reader.Partners())
 	}
 }
+
+func TestAWriteThatRedisLostLeavesEveryProcess(t *testing.T) {
+	ctx, client, prefix := t.Context(), stack.Redis(t), names.Prefix(stack.Prefix())
+	early, late := registry.New(client, prefix, secret.Keyring{}), registry.New(client, prefix, secret.Keyring{})
+	expect.NoError(t, early.Install(ctx, "topic", false))
+	add := func(through *registry.Registry, id string) {
+		expect.NoError(t, through.Update(ctx, func(change *registry.Change) error { change.PutPartner(registry.Partner{ID: id}); return nil }))
+	}
+	add(early, "kept")
+	replicated := client.Keys(ctx, prefix.KeyPattern()).Val()
+	for _, key := range replicated {
+		expect.NoError(t, client.Copy(ctx, key, key+":replica", 0, false).Err())
+	}
+	add(early, "lost")
+	// Versions follow Redis's clock, and a failover takes longer than a millisecond.
+	for client.Time(ctx).Val().UnixMilli() <= early.Version() {
+		expect.NoError(t, client.Ping(ctx).Err())
+	}
+	for _, key := range replicated {
+		expect.NoError(t, client.Rename(ctx, key+":replica", key).Err())
+	}
+	add(late, "later")
+
+	expect.NoError(t, early.Sync(ctx))
+	for id, want := range map[string]bool{"kept": true, "lost": false, "later": true} {
+		expect.Equal(t, id, early.Partner(id) != nil, want)
+	}
+}

@@ -13,6 +13,9 @@ import (
 // maxUpdateTries bounds the retries of an update that keeps losing to other processes.
 const maxUpdateTries = 200
 
+// keptVersions is how far behind a process may be, and still read only what changed.
+const keptVersions = 2000
+
 // The receipt lets a script that go-redis sent twice recognise itself.
 var updateScript = redis.NewScript(objectsSource + `
 if redis.call('EXISTS', KEYS[4]) == 1 then return 1 end
@@ -22,6 +25,8 @@ local version = versionAfter(current)
 redis.call('SET', KEYS[4], '1', 'EX', 120)
 redis.call('XADD', KEYS[5], 'MAXLEN', '~', '` + strconv.Itoa(MaxAuditEntries) + `', '*', 'entry', ARGV[2])
 store(3, version)
+redis.call('ZADD', KEYS[6], current, current, version, version)
+redis.call('ZREMRANGEBYRANK', KEYS[6], 0, -` + strconv.Itoa(keptVersions) + ` - 1)
 redis.call('HSET', KEYS[1], 'version', version)
 return 1`)
 
@@ -52,7 +57,7 @@ func (r *Registry) Update(ctx context.Context, decide func(*Change) error) error
 		for _, each := range change.pairs {
 			arguments = append(arguments, each)
 		}
-		keys := append(r.keys(), r.key("receipt:"+rand.Text()), r.key("audit"))
+		keys := append(r.keys(), r.key("receipt:"+rand.Text()), r.key("audit"), r.key("versions"))
 		applied, err := updateScript.Run(ctx, r.client, keys, arguments...).Bool()
 		if err != nil {
 			return fmt.Errorf("writing the registry to Redis: %w", err)

@@ -86,7 +86,7 @@ func (r Role) Run(ctx context.Context) (err error) {
 		current.goroutines.Go(run)
 	}
 	consumer, err := r.Cluster.Consumer(broker.Group{
-		Name: "sender", Topics: []string{r.Cluster.Prefix.Topic(names.Deliveries)},
+		Name: names.SenderGroup, Topics: []string{r.Cluster.Prefix.Topic(names.Deliveries)},
 		// The ledger's lease, not Kafka's assignment, is what makes sending safe. So a lost partition can drain too.
 		Assigned: current.claim, Revoked: current.giveBack, Lost: current.handOver, Position: current.position,
 	})

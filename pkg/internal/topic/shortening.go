@@ -132,7 +132,7 @@ func (p plan) stillNeeded(ctx context.Context, each subject) ([]Change, error) {
 		groups, err := p.Admin.DescribeGroups(ctx, p.Prefix.Group(reader))
 		if err != nil || len(groups[p.Prefix.Group(reader)].Members) > 0 {
 			return []Change{each.change(Refuse, "Stop the senders, apply again, and then start them.",
-				"senders are running, and they give deliveries up by the retention that they found at their start")}, err
+				"senders are running, and may hold deliveries that Kafka would remove before they have given them up")}, err
 		}
 	case p.isInput(each):
 		reader = names.FanoutGroup
