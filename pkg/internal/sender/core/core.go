@@ -67,11 +67,15 @@ type Core struct {
 
 	// turns has the endpoints that may have a job to start, in the order of their turn.
 	turns queue[*endpoint]
+	// slowTurns has those that came up while slow endpoints held their whole share.
+	slowTurns queue[*endpoint]
 	// started has the jobs of the last slowAfter, and young counts those still running.
 	started queue[*Job]
 	young   int
-	unsaved int
-	jobs    []*Job
+	// youngOfSlow counts those among them that endpoints began while they were slow.
+	youngOfSlow int
+	unsaved     int
+	jobs        []*Job
 
 	// retryTimers go by the wall clock, as stored due times must.
 	retryTimers minHeap[*delivery]
@@ -88,18 +92,40 @@ func New(config Config) *Core { return &Core{config: config} }
 func (c *Core) Jobs(now time.Time) []*Job {
 	c.advance(now)
 	c.jobs = emptied(c.jobs)
-	for c.turns.length() > 0 && c.young < c.config.MaxInFlight && c.unsaved < maxUnsaved {
-		next := c.turns.pop()
+	for c.young < c.config.MaxInFlight && c.unsaved < maxUnsaved {
+		next := c.nextTurn()
+		if next == nil {
+			break
+		}
 		next.hasTurn = false
 		if job := c.nextJob(now, next); job != nil {
 			c.jobs = append(c.jobs, job)
 			c.started.push(job)
 			c.young++
 			next.young++
+			if job.ofSlow = next.slow; job.ofSlow {
+				c.youngOfSlow++
+			}
 			c.giveTurn(next)
 		}
 	}
 	return c.jobs
+}
+
+// nextTurn keeps an eighth of the limit from slow endpoints. More of them than the limit would otherwise fill it, a request each.
+func (c *Core) nextTurn() *endpoint {
+	shareLeft := c.youngOfSlow < max(1, c.config.MaxInFlight*7/8)
+	if shareLeft && c.slowTurns.length() > 0 {
+		return c.slowTurns.pop()
+	}
+	for c.turns.length() > 0 {
+		next := c.turns.pop()
+		if shareLeft || !next.slow {
+			return next
+		}
+		c.slowTurns.push(next)
+	}
+	return nil
 }
 
 // NextWake is the latest time by which Jobs must be called again.
@@ -159,6 +185,9 @@ func (c *Core) stopCounting(job *Job, slow bool) {
 	job.young, target.slow = false, slow
 	c.young--
 	target.young--
+	if job.ofSlow {
+		c.youngOfSlow--
+	}
 	c.giveTurn(target)
 }
 

@@ -31,9 +31,9 @@ type Job struct {
 
 	delivery *delivery
 	// rules is the policy as the job began. The endpoint may be gone by the time it ends.
-	rules   *policy.Policy
-	started time.Time
-	young   bool
+	rules         *policy.Policy
+	started       time.Time
+	young, ofSlow bool
 	// free is set for a retry made before it was due, which uses no step of the schedule.
 	free        bool
 	afterRevoke bool

@@ -245,6 +245,25 @@ func TestSlowEndpointsNeverTakeTheWholeProcessLimit(t *testing.T) {
 	}
 }
 
+func TestMoreEndpointsThanTheLimitCanHangBesideAQuickOne(t *testing.T) {
+	r := newRig(t, core.Config{MaxInFlight: 16})
+	r.answer = func(label string, _ *core.Job) (core.Report, time.Duration) {
+		return status(200), map[byte]time.Duration{'x': 9 * time.Second, 'a': 5 * time.Millisecond}[label[0]]
+	}
+	for range 40 {
+		r.publish(r.endpoint("fgai", ""), documents("x", 20)...)
+	}
+	// It takes a request of each, and a second, to learn that they are slow.
+	r.run(4500 * time.Millisecond)
+	r.publish(r.endpoint("onestock", ""), documents("a", 100)...)
+	if r.run(600 * time.Millisecond); len(r.take()) != 100 {
+		t.Error("the quick endpoint had to take turns with those that hang")
+	}
+	if r.run(2 * time.Minute); len(r.take()) != 40*20 {
+		t.Error("the slow endpoints did not finish")
+	}
+}
+
 func TestAGoodDocumentDoesNotWaitForProbesToGetThroughBadOnes(t *testing.T) {
 	for name, bad := range map[string][]string{"one bad document": slices.Repeat([]string{"x1"}, 300), "many": documents("x", 300)} {
 		r := newRig(t, core.Config{})
