@@ -60,8 +60,9 @@ func RedisAddress(t testing.TB) string {
 				select {
 				case <-ctx.Done():
 					return
-				case <-time.After(time.Second):
-					server.FastForward(time.Second)
+				case <-time.After(100 * time.Millisecond):
+					// It runs a tenth slow, so that no key with a second or more to live goes early.
+					server.FastForward(90 * time.Millisecond)
 				}
 			}
 		})
