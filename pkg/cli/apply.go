@@ -44,7 +44,7 @@ func (o *applyOptions) run(ctx context.Context, r remote) error {
 		return fmt.Errorf("%s: %w", o.file, err)
 	}
 	var result applyResult
-	shown := r.progress()
+	shown := newProgress(r.command)
 	result.Changes, err = manifest.Plan(ctx, r.api, file, func(done, total int) { shown.set("Comparing endpoint %d of %d", done, total) })
 	if shown.end(); err != nil {
 		return fmt.Errorf("%s: nothing was changed: %w", o.file, err)

@@ -45,7 +45,7 @@ func dlqExportCommand() *cobra.Command {
 
 // export holds one page at a time.
 func (r remote) export(ctx context.Context, output io.Writer, filter letterFilter, asArray bool) (written int, _ error) {
-	buffered, shown, query := bufio.NewWriter(output), r.progress(), filter.query()
+	buffered, shown, query := bufio.NewWriter(output), newProgress(r.command), filter.query()
 	defer shown.end()
 	query["content"], query["order"] = "true", "oldest"
 	punctuate := func(mark string) {

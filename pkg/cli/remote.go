@@ -53,7 +53,7 @@ func (r remote) note(format string, arguments ...any) {
 
 // follow polls a job until it has ended.
 func (r remote) follow(ctx context.Context, path string, job client.Answer[client.Job], describe func(client.Job) string) (_ client.Answer[client.Job], err error) {
-	shown, id := r.progress(), job.Value.ID
+	shown, id := newProgress(r.command), job.Value.ID
 	defer shown.end()
 	for job.Value.Status == "running" {
 		shown.set("%s", describe(job.Value))

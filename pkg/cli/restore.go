@@ -9,10 +9,8 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
-	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/time/rate"
 
 	"github.com/waybill-hq/waybill/pkg/internal/backup"
 	"github.com/waybill-hq/waybill/pkg/internal/config"
@@ -22,8 +20,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/service"
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
-
-const restoreProgressInterval = 2 * time.Second
 
 func restoreCommand() *cobra.Command {
 	var restore backup.Restore
@@ -78,16 +74,13 @@ func runRestore(command *cobra.Command, restore *backup.Restore, path string) (*
 	restore.Cluster, restore.Keyring = service.Cluster(settings, logger), settings.Keyring
 	restore.Registry, restore.Ledger = registry.New(redis, settings.Prefix, settings.Keyring), ledger.Store{Client: redis, Prefix: settings.Prefix}
 	restore.Dedupe = dedupe.Store{Client: redis, Prefix: settings.Prefix, Window: settings.DedupeWindow}
-	// The first line is spent here, so that quick work prints none.
-	sometimes := rate.Sometimes{Interval: restoreProgressInterval}
-	sometimes.Do(func() {})
+	shown := newProgress(command)
+	defer shown.end()
 	restore.Progress = func(what string, done, total int64) {
-		sometimes.Do(func() {
-			if total > 0 {
-				what += fmt.Sprintf(": %d of %d records", done, total)
-			}
-			command.PrintErrln(what)
-		})
+		if total > 0 {
+			what += fmt.Sprintf(": %d of %d records", done, total)
+		}
+		shown.set("%s", what)
 	}
 	return restore.Run(command.Context(), file)
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
 	"github.com/waybill-hq/waybill/pkg/internal/text"
@@ -38,12 +39,14 @@ func (r remote) confirm(ctx context.Context, question string) error {
 
 // progress rewrites one line on a terminal, and elsewhere prints a line every few seconds.
 type progress struct {
-	remote
-	last  time.Time
-	drawn bool
+	command *cobra.Command
+	last    time.Time
+	drawn   bool
 }
 
-func (r remote) progress() *progress { return &progress{remote: r, last: time.Now()} }
+func newProgress(command *cobra.Command) *progress {
+	return &progress{command: command, last: time.Now()}
+}
 
 func (p *progress) set(format string, arguments ...any) {
 	switch onTerminal := term.IsTerminal(int(os.Stderr.Fd())); {
@@ -51,7 +54,7 @@ func (p *progress) set(format string, arguments ...any) {
 		p.command.PrintErr("\r\x1b[K" + clip(text.Printable(fmt.Sprintf(format, arguments...)), 79))
 		p.last, p.drawn = time.Now(), true
 	case time.Since(p.last) > 3*time.Second:
-		p.note(format, arguments...)
+		p.command.PrintErrln(text.Printable(fmt.Sprintf(format, arguments...)))
 		p.last = time.Now()
 	}
 }

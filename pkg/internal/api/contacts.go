@@ -46,13 +46,7 @@ func (a *API) getAlertContacts(_ context.Context, who caller, input *byID) (*rep
 }
 
 func (a *API) updateAlertContacts(ctx context.Context, who caller, input *alertsPatch) (*reply[alertContacts], error) {
-	var partner registry.Partner
-	err := a.update(ctx, who, func(change *registry.Change) error {
-		stored, err := a.findPartner(who, input.ID)
-		if err != nil {
-			return err
-		}
-		partner = *stored
+	partner, err := a.editPartner(ctx, who, input.ID, func(change *registry.Change, partner *registry.Partner) error {
 		for _, each := range []struct {
 			kind   string
 			given  *contactFields
@@ -70,7 +64,7 @@ func (a *API) updateAlertContacts(ctx context.Context, who caller, input *alerts
 				return err
 			}
 		}
-		change.PutPartner(partner)
+		change.PutPartner(*partner)
 		return nil
 	})
 	return answer(viewContacts(partner.Alerts)), err

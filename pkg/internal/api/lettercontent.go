@@ -61,9 +61,9 @@ func (v *deadLetterView) addContent(source *kgo.Record) {
 			published.ID, published.Type, published.PartnerID, published.DocumentID, published.OccurredAt.UTC(), published.CorrelationID, published.Attributes, published.Data,
 		}
 	} else if v.Reason == record.InvalidEvent {
-		v.Record = &letterRecordView{Key: viewBytes(source.Key), Value: viewBytes(source.Value), CutFrom: string(record.Header(source, "waybill-cut-from-bytes"))}
+		v.Record = &letterRecordView{Key: viewBytes(source.Key), Value: viewBytes(source.Value), CutFrom: string(record.Header(source, record.CutFromHeader))}
 		for _, header := range source.Headers {
-			if !strings.HasPrefix(header.Key, "waybill-") {
+			if !record.IsOwnHeader(header) {
 				v.Record.Headers = append(v.Record.Headers, letterHeaderView{strings.ToValidUTF8(header.Key, "\ufffd"), viewBytes(header.Value)})
 			}
 		}

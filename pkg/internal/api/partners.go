@@ -99,16 +99,23 @@ func (a *API) getPartner(_ context.Context, who caller, input *byID) (*reply[par
 }
 
 func (a *API) updatePartner(ctx context.Context, who caller, input *partnerPatch) (*reply[partnerView], error) {
-	var partner registry.Partner
+	partner, err := a.editPartner(ctx, who, input.ID, func(change *registry.Change, partner *registry.Partner) error {
+		return a.putPartner(change, partner, input.Body)
+	})
+	return answer(viewPartner(&partner)), err
+}
+
+// editPartner gives edit a copy of the stored partner, and returns that copy.
+func (a *API) editPartner(ctx context.Context, who caller, id string, edit func(*registry.Change, *registry.Partner) error) (partner registry.Partner, _ error) {
 	err := a.update(ctx, who, func(change *registry.Change) error {
-		stored, err := a.findPartner(who, input.ID)
+		stored, err := a.findPartner(who, id)
 		if err != nil {
 			return err
 		}
 		partner = *stored
-		return a.putPartner(change, &partner, input.Body)
+		return edit(change, &partner)
 	})
-	return answer(viewPartner(&partner)), err
+	return partner, err
 }
 
 func (a *API) deletePartner(ctx context.Context, who caller, input *byID) (*noContent, error) {

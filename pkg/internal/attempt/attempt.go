@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/egress"
@@ -45,15 +46,18 @@ func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target
 		return result
 	}
 	address, basic := target.AddressFor(delivery.Event.Type)
-	current := exchange{
+	current := exchanges.Get().(*exchange)
+	defer current.release()
+	*current = exchange{
 		Maker: m, target: target, basic: basic,
 		values: profile.Values{Delivery: delivery, Attempt: job.Attempt, Time: result.Started, PlannerID: m.PlannerID},
 		request: egress.Request{
 			Endpoint: target.ID, Method: target.HTTPMethod, URL: address,
 			Certificate: target.ClientCertificate, Deadline: result.Started.Add(job.Timeout),
+			Header: current.request.Header, Body: current.request.Body,
 		},
 	}
-	current.request.Body = target.Contract.Body(&current.values)
+	current.request.Body = target.Contract.AppendBody(current.request.Body, &current.values)
 
 	var response egress.Response
 	var err error
@@ -95,8 +99,22 @@ type exchange struct {
 	renewed bool
 }
 
+// maxKeptBodyBytes keeps a rare large body from staying in memory.
+const maxKeptBodyBytes = 64 << 10
+
+var exchanges = sync.Pool{New: func() any { return &exchange{request: egress.Request{Header: http.Header{}}} }}
+
+// release keeps nothing of an attempt but the room for its headers and body.
+func (e *exchange) release() {
+	if clear(e.request.Header); cap(e.request.Body) <= maxKeptBodyBytes {
+		*e = exchange{request: egress.Request{Header: e.request.Header, Body: e.request.Body[:0]}}
+		exchanges.Put(e)
+	}
+}
+
 func (e *exchange) send(ctx context.Context, keys []profile.Key) (egress.Response, error) {
-	header := make(http.Header, 8+len(e.target.Headers))
+	header := e.request.Header
+	clear(header)
 	for name, value := range e.target.Headers {
 		header.Set(name, value.Reveal())
 	}
@@ -112,7 +130,6 @@ func (e *exchange) send(ctx context.Context, keys []profile.Key) (egress.Respons
 		header["Authorization"] = []string{credentials}
 	}
 	e.target.Contract.SetHeaders(header, &e.values, e.request.Body, keys)
-	e.request.Header = header
 
 	response, err := e.Client.Send(ctx, &e.request)
 	if err == nil && response.Status == http.StatusUnauthorized && e.token != "" && !e.renewed {

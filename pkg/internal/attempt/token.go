@@ -17,6 +17,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/waybill-hq/waybill/pkg/internal/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
@@ -42,7 +43,7 @@ type tokenEntry struct {
 	settings *registry.OAuth2
 	config   *clientcredentials.Config
 	// fetching admits one attempt, whose token the others then use.
-	fetching chan struct{}
+	fetching *semaphore.Weighted
 	token    atomic.Pointer[oauth2.Token]
 	// rest belongs to whoever is fetching.
 	rest tokenRest
@@ -75,7 +76,7 @@ func (c *tokenCache) entry(id ids.Endpoint, settings *registry.OAuth2) *tokenEnt
 	if c.entries == nil {
 		c.entries = map[ids.Endpoint]*tokenEntry{}
 	}
-	c.entries[id] = &tokenEntry{used: now, settings: settings, config: config, fetching: make(chan struct{}, 1)}
+	c.entries[id] = &tokenEntry{used: now, settings: settings, config: config, fetching: semaphore.NewWeighted(1)}
 	return c.entries[id]
 }
 
@@ -96,12 +97,10 @@ func (c *tokenCache) get(ctx context.Context, client *egress.Client, target *reg
 	}
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
-	select {
-	case entry.fetching <- struct{}{}:
-		defer func() { <-entry.fetching }()
-	case <-ctx.Done():
+	if entry.fetching.Acquire(ctx, 1) != nil {
 		return "", errors.New("no OAuth2 token: the token URL did not answer in time")
 	}
+	defer entry.fetching.Release(1)
 	if token := entry.token.Load(); token.Valid() {
 		return token.AccessToken, nil
 	}

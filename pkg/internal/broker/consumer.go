@@ -60,6 +60,7 @@ func (c Cluster) Consumer(group Group) (*Consumer, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	options := []kgo.Opt{
 		kgo.WithContext(ctx),
+		Recycling(),
 		kgo.ConsumerGroup(c.Prefix.Group(group.Name)),
 		kgo.ConsumeTopics(group.Topics...),
 		kgo.FetchIsolationLevel(kgo.ReadCommitted()),

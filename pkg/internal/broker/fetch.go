@@ -73,6 +73,7 @@ func fetch(ctx context.Context, client *kgo.Client, options kgo.ProcessFetchPart
 	if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
 		return Stretch{}, fmt.Errorf("an empty answer to a fetch from %s, with error code %d", topic, response.ErrorCode)
 	}
+	options.Pools = client.OptValue(kgo.WithPools).([]kgo.Pool)
 	fetched, next := kgo.ProcessFetchPartition(options, &response.Topics[0].Partitions[0], client.OptValue(kgo.WithDecompressor).(kgo.Decompressor), nil)
 	if errors.Is(fetched.Err, kerr.OffsetOutOfRange) {
 		starts, err := admin.ListStartOffsets(ctx, topic)

@@ -112,8 +112,8 @@ func (d *Demo) WatchDeadLetters(ctx context.Context, cluster broker.Cluster) err
 	defer reader.Close()
 	for ctx.Err() == nil {
 		for letter := range reader.PollFetches(ctx).RecordsAll() {
-			d.tell("dead-lettered", "event %q is on %s: %s, %q", record.Header(letter, "waybill-event-id"), letter.Topic,
-				record.Header(letter, "waybill-reason"), record.Header(letter, "waybill-detail"))
+			d.tell("dead-lettered", "event %q is on %s: %s, %q", record.Header(letter, record.EventHeader), letter.Topic,
+				record.Header(letter, record.ReasonHeader), record.Header(letter, record.DetailHeader))
 		}
 	}
 	return nil

@@ -55,7 +55,7 @@ type Response struct {
 	Body   []byte
 }
 
-// Send returns a response or a *Failure.
+// Send returns a response or a *Failure. After that it reads nothing of the request.
 func (c *Client) Send(ctx context.Context, request *Request) (Response, error) {
 	if request.URL.Scheme != "https" {
 		return Response{}, &Failure{message: "the URL is not HTTPS"}

@@ -21,6 +21,11 @@ import (
 
 // rawHost gives each connection, numbered from 1, to a script that speaks HTTP by hand.
 func rawHost(t *testing.T, script func(number int32, connection net.Conn, next func() *http.Request)) func(body string) (egress.Response, error) {
+	send := rawHostWithin(t, script)
+	return func(body string) (egress.Response, error) { return send(body, time.Minute) }
+}
+
+func rawHostWithin(t *testing.T, script func(int32, net.Conn, func() *http.Request)) func(body string, timeout time.Duration) (egress.Response, error) {
 	model := httptest.NewTLSServer(nil)
 	model.Close()
 	listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: model.TLS.Certificates})
@@ -53,10 +58,10 @@ func rawHost(t *testing.T, script func(number int32, connection net.Conn, next f
 			})
 		}
 	})
-	return func(body string) (egress.Response, error) {
+	return func(body string, timeout time.Duration) (egress.Response, error) {
 		return client.Send(t.Context(), &egress.Request{
 			Method: http.MethodPost, URL: &url.URL{Scheme: "https", Host: listener.Addr().String(), Path: "/hook"},
-			Header: http.Header{"X-Note": {"1"}}, Body: []byte(body), Deadline: time.Now().Add(time.Minute),
+			Header: http.Header{"X-Note": {"1"}}, Body: []byte(body), Deadline: time.Now().Add(timeout),
 		})
 	}
 }
@@ -179,4 +184,77 @@ func TestAHostThatServesOneConnectionAtATimeGetsEveryRequest(t *testing.T) {
 		})
 	}
 	sending.Wait()
+}
+
+func TestRequestsThatFindAConnectionMeanwhileDoNotEachLeaveADialBehind(t *testing.T) {
+	const senders, requests = 4, 50
+	var connections atomic.Int32
+	send := rawHost(t, func(number int32, connection net.Conn, next func() *http.Request) {
+		if connections.Add(1); number > 1 {
+			<-t.Context().Done()
+			return
+		}
+		for next() != nil {
+			say(connection, accepted)
+		}
+	})
+	var sending sync.WaitGroup
+	for range senders {
+		sending.Go(func() {
+			for range requests {
+				if response, err := send(""); err != nil || response.Status != 200 {
+					t.Errorf("got %d, %v", response.Status, err)
+				}
+			}
+		})
+	}
+	sending.Wait()
+	// Each second that passes makes the dials under way too old to adopt.
+	if count := connections.Load(); count > senders*requests/4 {
+		t.Errorf("%d requests made %d connections", senders*requests, count)
+	}
+}
+
+func TestADialThatRunsOutOfAnotherRequestsTimeFailsNoOneElse(t *testing.T) {
+	arrived, stalled, answer, hurried := make(chan struct{}, 2), make(chan struct{}), make(chan struct{}), make(chan struct{})
+	send := rawHostWithin(t, func(number int32, connection net.Conn, next func() *http.Request) {
+		switch number {
+		case 1:
+			next()
+			arrived <- struct{}{}
+			<-answer
+			say(connection, accepted)
+			next()
+			arrived <- struct{}{}
+		case 2:
+			close(stalled)
+			<-hurried
+			fallthrough
+		default:
+			next()
+			say(connection, accepted)
+		}
+		<-t.Context().Done()
+	})
+	var sending sync.WaitGroup
+	defer sending.Wait()
+	sending.Go(func() { _, _ = send("first", time.Minute) })
+	<-arrived
+	// This one dials, takes over the first connection instead, and hangs on it.
+	sending.Go(func() {
+		defer close(hurried)
+		_, _ = send("hurried", 900*time.Millisecond)
+	})
+	select {
+	case <-stalled:
+	case <-hurried:
+	}
+	close(answer)
+	select {
+	case <-arrived:
+	case <-hurried:
+	}
+	if response, err := send("patient", time.Minute); err != nil || response.Status != 200 {
+		t.Errorf("got %d, %v", response.Status, err)
+	}
 }

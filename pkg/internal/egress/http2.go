@@ -113,9 +113,11 @@ func (p *pool) sendHTTP2(ctx context.Context, request *Request, made *connection
 	return answer, nil
 }
 
+// build copies the body and the headers, since a transport may still read them after it has returned.
 func (r *Request) build(ctx context.Context) *http.Request {
-	open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(r.Body)), nil }
-	built := http.Request{Method: r.Method, URL: r.URL, Header: r.Header, ContentLength: int64(len(r.Body)), GetBody: open}
+	body := bytes.Clone(r.Body)
+	open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+	built := http.Request{Method: r.Method, URL: r.URL, Header: r.Header.Clone(), ContentLength: int64(len(r.Body)), GetBody: open}
 	built.Body, _ = open()
 	return built.WithContext(ctx)
 }

@@ -9,22 +9,35 @@ import (
 
 // A request that finds no idle connection dials one, but takes another that comes free sooner.
 // A host that serves few connections at a time would otherwise leave its handshake waiting behind our own idle ones.
+// The dial that it leaves behind is adopted by the next request. Otherwise a burst would start a handshake for nearly every request.
 
-// waiter gets exactly one grant. served belongs to the pool's mutex.
+// adoptableFor keeps a request from waiting on a dial that may be stuck.
+const adoptableFor = time.Second
+
+// waiter gets exactly one grant. served and dial belong to the pool's mutex.
 type waiter struct {
 	granted chan grant
 	served  bool
+	dial    *dialing
 }
 
 type grant struct {
 	*connection
 	reused bool
 	err    error
+	// adopted says that the dial was begun for another request.
+	adopted bool
+}
+
+// dialing is a dial under way. Its waiter belongs to the pool's mutex.
+type dialing struct {
+	started, deadline time.Time
+	waiter            *waiter
 }
 
 func (p *pool) obtain(ctx context.Context, deadline time.Time, mayReuse bool) grant {
-	for {
-		got, waiting := p.takeOrDial(deadline, mayReuse)
+	for mayAdopt := mayReuse; ; {
+		got, waiting := p.takeOrDial(deadline, mayReuse, mayAdopt)
 		if waiting != nil {
 			select {
 			case got = <-waiting.granted:
@@ -33,14 +46,19 @@ func (p *pool) obtain(ctx context.Context, deadline time.Time, mayReuse bool) gr
 				got = <-waiting.granted
 			}
 		}
-		if !got.reused || got.quiet() {
+		switch {
+		case got.err != nil && got.adopted:
+			// It may have failed only by the other request's deadline.
+			mayAdopt = false
+		case !got.reused || got.quiet():
 			return got
+		default:
+			got.close()
 		}
-		got.close()
 	}
 }
 
-func (p *pool) takeOrDial(deadline time.Time, mayReuse bool) (grant, *waiter) {
+func (p *pool) takeOrDial(deadline time.Time, mayReuse, mayAdopt bool) (grant, *waiter) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	if p.closed {
@@ -51,37 +69,59 @@ func (p *pool) takeOrDial(deadline time.Time, mayReuse bool) (grant, *waiter) {
 		p.idle = slices.Delete(p.idle, last, last+1)
 		return grant{connection: newest, reused: true}, nil
 	}
-	waiting := &waiter{granted: make(chan grant, 1)}
+	waiting, now := &waiter{granted: make(chan grant, 1)}, time.Now()
 	if mayReuse {
 		p.waiters = append(p.waiters, waiting)
 	}
-	p.dials.Go(func() {
-		ctx, cancel := context.WithDeadline(p.lifetime, deadline)
-		defer cancel()
-		switch made, err := p.dial(ctx); {
-		case p.serve(waiting, grant{connection: made, err: err}), err != nil:
-		case made.isHTTP2():
-			made.close()
-		default:
-			p.keep(made)
-		}
-	})
+	// A request has no timer but its dial's, so that must not end later than the request.
+	fits := func(each *dialing) bool {
+		return now.Sub(each.started) < adoptableFor && !each.deadline.After(deadline)
+	}
+	if index := slices.IndexFunc(p.orphans, fits); mayAdopt && index >= 0 {
+		waiting.dial, p.orphans[index].waiter = p.orphans[index], waiting
+		p.orphans = slices.Delete(p.orphans, index, index+1)
+		return grant{}, waiting
+	}
+	begun := &dialing{started: now, deadline: deadline, waiter: waiting}
+	waiting.dial = begun
+	p.dials.Go(func() { p.dialFor(begun, waiting) })
 	return grant{}, waiting
 }
 
-// serve returns false if the waiter has its grant already.
-func (p *pool) serve(waiting *waiter, given grant) bool {
+func (p *pool) dialFor(begun *dialing, first *waiter) {
+	ctx, cancel := context.WithDeadline(p.lifetime, begun.deadline)
+	defer cancel()
+	made, err := p.dial(ctx)
 	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	return p.serveLocked(waiting, given)
+	p.orphans = slices.DeleteFunc(p.orphans, func(each *dialing) bool { return each == begun })
+	begun.waiter.dial = nil
+	served := p.serveLocked(begun.waiter, grant{connection: made, err: err, adopted: begun.waiter != first})
+	p.mutex.Unlock()
+	switch {
+	case served, err != nil:
+	case made.isHTTP2():
+		made.close()
+	default:
+		p.keep(made)
+	}
 }
 
+func (p *pool) serve(waiting *waiter, given grant) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.serveLocked(waiting, given)
+}
+
+// serveLocked returns false if the waiter has its grant already.
 func (p *pool) serveLocked(waiting *waiter, given grant) bool {
 	if waiting.served {
 		return false
 	}
 	if index := slices.Index(p.waiters, waiting); index >= 0 {
 		p.waiters = slices.Delete(p.waiters, index, index+1)
+	}
+	if waiting.dial != nil {
+		p.orphans = append(p.orphans, waiting.dial)
 	}
 	waiting.served = true
 	waiting.granted <- given

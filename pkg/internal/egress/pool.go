@@ -43,8 +43,10 @@ type pool struct {
 
 	mutex sync.Mutex
 	// idle has the most recently used connection last.
-	idle       []*connection
-	waiters    []*waiter
+	idle    []*connection
+	waiters []*waiter
+	// orphans are the dials whose requests no longer wait for them.
+	orphans    []*dialing
 	transports map[ids.Endpoint]*transport
 	closed     bool
 }

@@ -3,6 +3,7 @@ package fanout
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -37,7 +38,8 @@ type Role struct {
 	Inputs intake.Inputs
 	// SchemaRegistry is nil if there is none.
 	SchemaRegistry *confluent.Registry
-	KeyWarning     *KeyWarning
+	// KeyWarning makes the warning about keys appear once, however often the role starts again.
+	KeyWarning *sync.Once
 }
 
 // Run works until ctx ends or something fails. Running it again starts from the committed
@@ -77,6 +79,7 @@ func (r Role) Run(ctx context.Context) error {
 			return err
 		}
 		consumer.MarkCommitRecords(fetches.Records()...)
+		broker.Recycle(fetches.RecordsAll())
 	}
 	return nil
 }

@@ -1,8 +1,6 @@
 package fanout
 
 import (
-	"sync"
-
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
 
@@ -11,9 +9,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/text"
 )
 
-// KeyWarning makes the warning about keys appear once, however often the role starts again.
-type KeyWarning struct{ once sync.Once }
-
 // checkKey notices a producer that may spread one document over several partitions.
 // An event without a document has no order to lose, and the keys of a mapped topic are its owner's choice.
 func (r *round) checkKey(source *kgo.Record, published *event.Event) {
@@ -21,7 +16,7 @@ func (r *round) checkKey(source *kgo.Record, published *event.Event) {
 		return
 	}
 	r.Metrics.KeyMismatches.Inc()
-	r.KeyWarning.once.Do(func() {
+	r.KeyWarning.Do(func() {
 		r.Logger.Warn("an event's Kafka key is not partner_id/document_id, so its document's events can reach Waybill out of order; "+
 			"have every producer set that key and use the murmur2 partitioner. waybill_key_mismatches_total counts further ones",
 			zap.String("record", record.Position(source)), zap.String("type", published.Type),

@@ -2,6 +2,7 @@ package fanout
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -29,10 +30,12 @@ type round struct {
 	decoder *intake.Decoder
 	unread  []topicRecords
 
-	arrivals       []Arrival
-	arrivalBytes   int
-	buffer         []*kgo.Record
-	bufferBytes    int
+	arrivals     []Arrival
+	arrivalBytes int
+	buffer       []*kgo.Record
+	bufferBytes  int
+	// deliveries are those in the buffer whose memory is the round's own. A dead letter shares its source's.
+	deliveries     []*kgo.Record
 	filterFailures map[ids.Endpoint]registry.FilterFailure
 }
 
@@ -65,7 +68,7 @@ func (r *round) Decode(ctx context.Context) ([]Arrival, bool, error) {
 			return nil, false, err
 		}
 	}
-	r.arrivals, r.arrivalBytes = nil, 0
+	r.arrivals, r.arrivalBytes = slices.Grow(r.arrivals[:0], r.fetches.NumRecords()), 0
 	// Small Avro records can expand to large events, so a part is not bounded by its poll alone.
 	for len(r.unread) > 0 && r.arrivalBytes < maxBufferBytes {
 		if next := &r.unread[0]; len(next.records) == 0 {
@@ -131,7 +134,9 @@ func (r *round) Skip(from *Arrival, reason record.SkipReason) {
 }
 
 func (r *round) Add(delivery record.Delivery, partition int32) (full bool) {
-	r.add(delivery.Record(r.Cluster.Prefix, partition))
+	made := delivery.Record(r.Cluster.Prefix, partition)
+	r.add(made)
+	r.deliveries = append(r.deliveries, made)
 	return r.bufferBytes >= maxBufferBytes
 }
 
@@ -142,7 +147,12 @@ func (r *round) add(records ...*kgo.Record) {
 }
 
 func (r *round) Flush(ctx context.Context) error {
-	records := r.buffer
-	r.buffer, r.bufferBytes = nil, 0
-	return r.producer.Write(ctx, records)
+	if err := r.producer.Write(ctx, r.buffer); err != nil {
+		return err
+	}
+	for _, written := range r.deliveries {
+		record.Release(written)
+	}
+	r.buffer, r.bufferBytes, r.deliveries = nil, 0, nil
+	return nil
 }

@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	wantedBytes = 96 << 20
+	// The heap may grow to budgetBytes, or else by wantedBytes.
+	budgetBytes, wantedBytes = 256 << 20, 96 << 20
 	// leastPercent bounds the collector's work on a large heap, and mostPercent the overshoot when a small one grows suddenly.
 	leastPercent, mostPercent = 30, 400
 	interval                  = 500 * time.Millisecond
@@ -37,5 +38,6 @@ func Keep(ctx context.Context) {
 }
 
 func percentFor(liveBytes uint64) int {
-	return int(min(max(100*wantedBytes/max(liveBytes, 1), leastPercent), mostPercent))
+	room := max(budgetBytes-min(liveBytes, budgetBytes), wantedBytes)
+	return int(min(max(100*room/max(liveBytes, 1), leastPercent), mostPercent))
 }

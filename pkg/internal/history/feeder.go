@@ -157,7 +157,7 @@ func (f *Feeder) startReading(ctx context.Context) (*reading, error) {
 	}
 	client, err := f.Cluster.Client(
 		kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{}), kgo.KeepControlRecords(), kgo.ConsumeResetOffset(kgo.NoResetOffset()),
-		kgo.FetchMaxWait(gather), kgo.FetchMinBytes(4<<20), kgo.FetchMaxBytes(16<<20), kgo.FetchMaxPartitionBytes(2<<20),
+		kgo.FetchMaxWait(gather), kgo.FetchMinBytes(4<<20), kgo.FetchMaxBytes(16<<20), kgo.FetchMaxPartitionBytes(2<<20), broker.Recycling(),
 	)
 	if err != nil {
 		return nil, err

@@ -17,7 +17,10 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 )
 
-const maxAttempts = 100
+const (
+	maxAttempts       = 100
+	maxKeptBatchBytes = 8 << 20
+)
 
 // Log is a partition of one of the topics that feed the history, which is named without the prefix.
 type Log struct {
@@ -63,6 +66,7 @@ type ingest struct {
 	moved    map[*progress]bool
 	activity tally
 	encoded  *bytes.Buffer
+	sorted   writes
 }
 
 type rowPlace struct {
@@ -78,7 +82,7 @@ type changedRow struct {
 
 func (s *Store) begin() *ingest {
 	return &ingest{
-		database: s.database, batch: s.database.NewBatch(), encoded: new(bytes.Buffer),
+		database: s.database, batch: s.database.NewBatch(pebble.WithMaxRetainedSizeBytes(maxKeptBatchBytes)), encoded: new(bytes.Buffer),
 		rows: map[rowPlace]*changedRow{}, added: map[ids.Delivery]*Row{}, moved: map[*progress]bool{},
 	}
 }
@@ -193,10 +197,16 @@ func (i *ingest) outcome(outcome *record.Outcome) error {
 	return nil
 }
 
+// commit leaves the ingest empty, for another write in the same memory.
 func (i *ingest) commit() error {
-	defer i.batch.Close()
-	sorted := spareWrites.Get().(*writes)
-	defer spareWrites.Put(sorted)
+	defer func() {
+		i.batch.Reset()
+		clear(i.rows)
+		clear(i.added)
+		clear(i.moved)
+		i.activity = tally{}
+	}()
+	sorted := &i.sorted
 	var problems []error
 	note := func(err error) {
 		if err != nil {

@@ -46,12 +46,12 @@ func letterKey(at time.Time) []byte { return withNumber([]byte{keyLetter}, max(a
 
 // LetterOf returns nil for a record of the DLQ that Waybill did not write.
 func LetterOf(source *kgo.Record) *DeadLetter {
-	header := func(name string) string { return string(record.Header(source, "waybill-"+name)) }
+	header := func(name string) string { return string(record.Header(source, name)) }
 	letter := &DeadLetter{
-		Reason: header("reason"), At: source.Timestamp, Source: header("source"), Partition: source.Partition, Offset: source.Offset,
+		Reason: header(record.ReasonHeader), At: source.Timestamp, Source: header(record.SourceHeader), Partition: source.Partition, Offset: source.Offset,
 		Subject: record.Subject{
-			PartnerID: header("partner-id"), EndpointID: header("endpoint-id"), DeliveryID: header("delivery-id"),
-			EventID: header("event-id"), Detail: header("detail"),
+			PartnerID: header(record.PartnerHeader), EndpointID: header(record.EndpointHeader), DeliveryID: header(record.DeliveryHeader),
+			EventID: header(record.EventHeader), Detail: header(record.DetailHeader),
 		},
 	}
 	if letter.Reason == "" || letter.At.UnixMilli() < 0 || letter.At.Year() > 9999 {

@@ -12,8 +12,12 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 )
 
-// maxHeld is how many outcomes of one partition wait for their deliveries before it is paused.
-const maxHeld = 10_000
+const (
+	// maxHeld is how many outcomes of one partition wait for their deliveries before it is paused.
+	maxHeld = 10_000
+	// busyRecords is the least that a step of a busy feed reads.
+	busyRecords = 100
+)
 
 // reading is one run of a Feeder.
 type reading struct {
@@ -23,6 +27,8 @@ type reading struct {
 	stored, logs map[Log]*progress
 	// held keeps outcomes from overtaking their deliveries, so that the result does not depend on which topic is read faster.
 	held map[Log][]heldOutcome
+	// batch keeps its memory from one step to the next while the feed is busy, and is nil otherwise.
+	batch *ingest
 }
 
 // heldOutcome has neither an outcome nor a skip if there is nothing to apply.
@@ -84,7 +90,10 @@ func (r *reading) step(ctx context.Context) error {
 	if err := broker.FetchError(polling, fetches); err != nil {
 		return err
 	}
-	batch := r.Store.begin()
+	if r.batch == nil {
+		r.batch = r.Store.begin()
+	}
+	batch := r.batch
 	for source := range fetches.RecordsAll() {
 		if err := r.take(batch, source); err != nil {
 			return fmt.Errorf("%s: %w", record.Position(source), err)
@@ -98,6 +107,10 @@ func (r *reading) step(ctx context.Context) error {
 	if err := batch.commit(); err != nil {
 		return fmt.Errorf("writing the history: %w", err)
 	}
+	if fetches.NumRecords() < busyRecords {
+		r.batch = nil
+	}
+	broker.Recycle(fetches.RecordsAll())
 	r.publish(r.logs)
 	return nil
 }

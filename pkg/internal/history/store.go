@@ -64,7 +64,8 @@ func openAs(path, identity string, room *disk, logger *zap.Logger) (*pebble.DB, 
 		// Kafka is the log. Positions are written with what they cover, so a crash only means reading again.
 		DisableWAL:   true,
 		MemTableSize: 32 << 20, CacheSize: 64 << 20, FormatMajorVersion: pebble.FormatNewest,
-		L0CompactionThreshold: 8, L0StopWritesThreshold: 100,
+		// Every flush spans all endpoints, so a compaction rewrites most of the level below. Fewer of them cost reads a little.
+		L0CompactionThreshold: 16, L0StopWritesThreshold: 100,
 		Logger: pebbleLog{logger.Sugar()}, FS: room.filesystem(),
 		// Pebble would end the process, and with it the sender. The read that met the damage fails instead.
 		EventListener: &pebble.EventListener{DataCorruption: func(damage pebble.DataCorruptionInfo) {

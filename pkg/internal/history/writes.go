@@ -3,7 +3,6 @@ package history
 import (
 	"bytes"
 	"slices"
-	"sync"
 
 	"github.com/cockroachdb/pebble/v2"
 )
@@ -14,9 +13,6 @@ type writes struct {
 	bytes   []byte
 	entries []entry
 }
-
-// spareWrites keeps the memory of a busy feed, and gives it back in a quiet one.
-var spareWrites = sync.Pool{New: func() any { return new(writes) }}
 
 // entry is a key and then a value in writes.bytes.
 type entry struct {

@@ -3,7 +3,6 @@ package ledger
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -27,28 +26,23 @@ func (s Store) Backlogs(ctx context.Context, partition int32) (map[ids.Endpoint]
 	// A scan may return a field twice.
 	seen := map[string]bool{}
 	var pointers []core.Pointer
-	for cursor, first := uint64(0), true; first || cursor != 0; first = false {
-		pairs, next, err := s.Client.HScan(ctx, s.key(partition), cursor, "", 512).Result()
-		if err != nil {
-			return nil, fmt.Errorf("reading the ledger of partition %d: %w", partition, err)
+	err := s.scan(ctx, partition, func(field, value string) (err error) {
+		if field == "format" && value != strconv.Itoa(format) {
+			return fmt.Errorf("the ledger has format %.16s, from a newer release; this one reads format %d", value, format)
 		}
-		for pair := range slices.Chunk(pairs, 2) {
-			if pair[0] == "format" && pair[1] != strconv.Itoa(format) {
-				return nil, fmt.Errorf("the ledger has format %.16s, from a newer release; this one reads format %d", pair[1], format)
-			}
-			page, isPage := strings.CutPrefix(pair[0], "page:")
-			if !isPage || seen[page] {
-				continue
-			}
-			seen[page] = true
-			if pointers, err = appendPage(pointers[:0], page, pair[1]); err != nil {
-				return nil, fmt.Errorf("the ledger of partition %d: field %q: %w", partition, pair[0], err)
-			}
-			for _, pointer := range pointers {
-				backlogs[pointer.Endpoint] = backlogs[pointer.Endpoint].with(pointer)
-			}
+		page, isPage := strings.CutPrefix(field, "page:")
+		if !isPage || seen[page] {
+			return nil
 		}
-		cursor = next
+		seen[page] = true
+		pointers, err = appendPage(pointers[:0], page, value)
+		for _, pointer := range pointers {
+			backlogs[pointer.Endpoint] = backlogs[pointer.Endpoint].with(pointer)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("reading the ledger of partition %d: %w", partition, err)
 	}
 	return backlogs, nil
 }

@@ -7,7 +7,6 @@ import (
 	"context"
 	"crypto/rand"
 	_ "embed"
-	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -72,21 +71,28 @@ func (s Store) claim(ctx context.Context, partition int32) (Claim, core.Ledger, 
 	return Claim{token, reply[0]}, core.Ledger{Unreleased: reply[1] == 1, LeaseLeft: time.Duration(reply[2]) * time.Millisecond}, nil
 }
 
-// load scans, so that a large ledger does not block Redis. Only a later owner can
-// change the hash meanwhile, and then this owner's first write is refused.
-func (s Store) load(ctx context.Context, partition int32, ledger *core.Ledger) error {
-	ledger.Marks, ledger.Health = map[core.Source]core.Mark{}, map[ids.Endpoint]core.Health{}
+// scan reads a ledger in pieces, so that a large one does not block Redis. It may visit a field twice.
+func (s Store) scan(ctx context.Context, partition int32, visit func(field, value string) error) error {
 	for cursor, first := uint64(0), true; first || cursor != 0; first = false {
 		pairs, next, err := s.Client.HScan(ctx, s.key(partition), cursor, "", 512).Result()
 		if err != nil {
 			return err
 		}
 		for pair := range slices.Chunk(pairs, 2) {
-			if err := decodeField(ledger, pair[0], pair[1]); err != nil {
+			if err := visit(pair[0], pair[1]); err != nil {
 				return fmt.Errorf("field %q: %w", pair[0], err)
 			}
 		}
 		cursor = next
+	}
+	return nil
+}
+
+// load needs no snapshot. Only a later owner can change the hash meanwhile, and then this owner's first write is refused.
+func (s Store) load(ctx context.Context, partition int32, ledger *core.Ledger) error {
+	ledger.Marks, ledger.Health = map[core.Source]core.Mark{}, map[ids.Endpoint]core.Health{}
+	if err := s.scan(ctx, partition, func(field, value string) error { return decodeField(ledger, field, value) }); err != nil {
+		return err
 	}
 	slices.SortFunc(ledger.Pointers, func(first, second core.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
 	// A scan may return a field twice.
@@ -128,16 +134,4 @@ func (s Store) Write(ctx context.Context, writes []Write) ([]core.Verdict, error
 		}
 	}
 	return verdicts, nil
-}
-
-// Health returns what the sender has recorded about an endpoint, which is the zero value before any attempt.
-func (s Store) Health(ctx context.Context, partition int32, endpoint ids.Endpoint) (core.Health, error) {
-	value, err := s.Client.HGet(ctx, s.key(partition), healthField(endpoint)).Result()
-	if errors.Is(err, redis.Nil) {
-		return core.Health{}, nil
-	}
-	if err != nil {
-		return core.Health{}, fmt.Errorf("reading the ledger: %w", err)
-	}
-	return decodeHealth(value)
 }

@@ -4,13 +4,11 @@ package payload
 import (
 	"sync"
 	"time"
-
-	"github.com/waybill-hq/waybill/pkg/internal/record"
 )
 
 const (
-	// entryOverhead stands for the map entry and the decoded form.
-	entryOverhead = 512
+	// entryOverhead stands for the map entry, and the rounding of an allocation.
+	entryOverhead = 256
 	// generationLife gives memory back when a backlog is going nowhere.
 	generationLife = 30 * time.Second
 )
@@ -21,47 +19,50 @@ type Place struct {
 	Offset    int64
 }
 
-// Payload is a record's value. Delivery is its decoded form, or nil if no one has decoded it yet.
-type Payload struct {
-	Value    []byte
-	Delivery *record.Delivery
-}
-
-func (p Payload) size() int { return len(p.Value) + entryOverhead }
+func sizeOf(payload []byte) int { return len(payload) + entryOverhead }
 
 // cache has two generations. When the young one is half full, the old one is dropped whole.
+// It holds records' values undecoded, which the garbage collector need not look into.
 // A payload leaves when it is taken, so only a backlog ever fills it.
 type cache struct {
-	mutex      sync.Mutex
-	limit      int
-	young, old map[Place]Payload
-	youngBytes int
-	turned     time.Time
+	mutex                sync.Mutex
+	limit                int
+	young, old           map[Place][]byte
+	youngBytes, oldBytes int
+	turned               time.Time
 }
 
 // Put offers a payload, whose memory must be its own and not a fetch buffer's.
-func (c *cache) Put(place Place, payload Payload) {
+func (c *cache) Put(place Place, payload []byte) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	if c.young == nil || c.youngBytes+payload.size() > c.limit/2 {
+	if c.young == nil || c.youngBytes+sizeOf(payload) > c.limit/2 {
 		c.turn()
 	}
 	if _, present := c.young[place]; !present {
-		c.young[place], c.youngBytes = payload, c.youngBytes+payload.size()
+		c.young[place], c.youngBytes = payload, c.youngBytes+sizeOf(payload)
 	}
 }
 
-func (c *cache) take(place Place) (Payload, bool) {
+// HasRoomToSpare says that the cache is less than a quarter full.
+func (c *cache) HasRoomToSpare() bool {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	payload, found := c.young[place]
+	return c.youngBytes+c.oldBytes < c.limit/4
+}
+
+func (c *cache) take(place Place) ([]byte, bool) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	payload, found := c.old[place]
 	if found {
-		c.youngBytes -= payload.size()
-		delete(c.young, place)
-	} else {
-		payload, found = c.old[place]
+		c.oldBytes -= sizeOf(payload)
+		delete(c.old, place)
 	}
-	delete(c.old, place)
+	if newer, present := c.young[place]; present {
+		payload, found, c.youngBytes = newer, true, c.youngBytes-sizeOf(newer)
+		delete(c.young, place)
+	}
 	return payload, found
 }
 
@@ -75,5 +76,6 @@ func (c *cache) Age() {
 }
 
 func (c *cache) turn() {
-	c.old, c.young, c.youngBytes, c.turned = c.young, map[Place]Payload{}, 0, time.Now()
+	c.old, c.oldBytes = c.young, c.youngBytes
+	c.young, c.youngBytes, c.turned = map[Place][]byte{}, 0, time.Now()
 }

@@ -5,11 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/names"
@@ -27,13 +29,13 @@ type Store struct {
 	client  *kgo.Client
 	topic   string
 	fetches prometheus.Counter
-	// loading has a channel for each partition that admits one fetch, whose neighbours then serve the others who wait.
+	// loading has a semaphore for each partition that admits one fetch, whose neighbours then serve the others who wait.
 	loading sync.Map
 }
 
 // NewStore returns a store that caches up to cacheBytes. The caller closes it.
 func NewStore(cluster broker.Cluster, cacheBytes int, fetches prometheus.Counter) (*Store, error) {
-	client, err := cluster.Client()
+	client, err := cluster.Client(broker.Recycling())
 	return &Store{
 		cache: cache{limit: cacheBytes}, client: client, topic: cluster.Prefix.Topic(names.Deliveries), fetches: fetches,
 	}, err
@@ -43,19 +45,18 @@ func NewStore(cluster broker.Cluster, cacheBytes int, fetches prometheus.Counter
 func (s *Store) Close() { s.client.Close() }
 
 // Take returns a payload and removes it from the cache.
-func (s *Store) Take(ctx context.Context, place Place) (Payload, error) {
+func (s *Store) Take(ctx context.Context, place Place) ([]byte, error) {
 	if payload, found := s.take(place); found {
 		return payload, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, loadTimeout)
 	defer cancel()
-	entry, _ := s.loading.LoadOrStore(place.Partition, make(chan struct{}, 1))
-	select {
-	case entry.(chan struct{}) <- struct{}{}:
-		defer func() { <-entry.(chan struct{}) }()
-	case <-ctx.Done():
-		return Payload{}, ctx.Err()
+	entry, _ := s.loading.LoadOrStore(place.Partition, semaphore.NewWeighted(1))
+	turn := entry.(*semaphore.Weighted)
+	if err := turn.Acquire(ctx, 1); err != nil {
+		return nil, err
 	}
+	defer turn.Release(1)
 	if payload, found := s.take(place); found {
 		return payload, nil
 	}
@@ -64,23 +65,24 @@ func (s *Store) Take(ctx context.Context, place Place) (Payload, error) {
 	// Requests that start together arrive here in any order, so the read begins with the whole batch.
 	records, err := s.fetch(ctx, place, 0)
 	if err != nil {
-		return Payload{}, err
+		return nil, err
 	}
-	var wanted Payload
+	defer broker.Recycle(slices.Values(records))
+	var wanted []byte
 	for _, each := range records {
-		if payload := (Payload{Value: bytes.Clone(each.Value)}); each.Offset == place.Offset {
+		if payload := bytes.Clone(each.Value); each.Offset == place.Offset {
 			wanted = payload
 		} else {
 			s.Put(Place{place.Partition, each.Offset}, payload)
 		}
 	}
 	switch {
-	case wanted.Value != nil:
+	case wanted != nil:
 		return wanted, nil
 	case len(records) > 0 && records[len(records)-1].Offset >= place.Offset:
-		return Payload{}, ErrGone
+		return nil, ErrGone
 	}
-	return Payload{}, fmt.Errorf("the leader of %s partition %d does not show offset %d yet", s.topic, place.Partition, place.Offset)
+	return nil, fmt.Errorf("the leader of %s partition %d does not show offset %d yet", s.topic, place.Partition, place.Offset)
 }
 
 // Read returns some of the records from a place onward, and none at the end of the partition.

@@ -22,8 +22,11 @@ const (
 type bodyPart func(output []byte, values *Values) []byte
 
 // Body returns the request's body. The event's data is copied byte for byte.
-func (p *Profile) Body(values *Values) []byte {
-	output := make([]byte, 0, len(values.Delivery.Event.Data)+256)
+func (p *Profile) Body(values *Values) []byte { return p.AppendBody(nil, values) }
+
+// AppendBody is Body for a caller with memory of its own.
+func (p *Profile) AppendBody(output []byte, values *Values) []byte {
+	output = slices.Grow(output, len(values.Delivery.Event.Data)+256)
 	for _, part := range p.body {
 		output = part(output, values)
 	}

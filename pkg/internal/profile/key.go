@@ -2,9 +2,11 @@ package profile
 
 import (
 	"crypto/ed25519"
+	"crypto/hmac"
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"hash"
 	"slices"
 	"strings"
 	"time"
@@ -77,11 +79,13 @@ type Key struct {
 	expires time.Time
 	hmac    []byte
 	ed25519 ed25519.PrivateKey
+	// spare has a keyed HMAC that no one is using. Making one costs a third as much as signing a kilobyte.
+	spare chan hash.Hash
 }
 
 // Key checks that the profile can sign with the secret.
 func (p *Profile) Key(stored Secret) (key Key, err error) {
-	key = Key{Serial: stored.Serial, expires: stored.Expires, hmac: []byte(stored.Value.Reveal())}
+	key = Key{Serial: stored.Serial, expires: stored.Expires, hmac: []byte(stored.Value.Reveal()), spare: make(chan hash.Hash, 1)}
 	switch {
 	case len(key.hmac) == 0 || len(key.hmac) > 1024:
 		err = errors.New("must have 1 to 1024 bytes")
@@ -96,6 +100,24 @@ func (p *Profile) Key(stored Secret) (key Key, err error) {
 		}
 	}
 	return key, err
+}
+
+// takeHMAC relies on a key being used with one profile, and so with one algorithm.
+func (k Key) takeHMAC(algorithm func() hash.Hash) hash.Hash {
+	select {
+	case digest := <-k.spare:
+		digest.Reset()
+		return digest
+	default:
+		return hmac.New(algorithm, k.hmac)
+	}
+}
+
+func (k Key) putBack(digest hash.Hash) {
+	select {
+	case k.spare <- digest:
+	default:
+	}
 }
 
 // OverlapEnd returns when a secret that is replaced now stops signing, or zero if only newer secrets push it out.

@@ -3,7 +3,6 @@ package profile
 import (
 	"cmp"
 	"crypto/ed25519"
-	"crypto/hmac"
 	"crypto/sha1"
 	"crypto/sha256"
 	"crypto/sha512"
@@ -127,7 +126,8 @@ func (s *signer) sign(values *Values, body []byte, key Key) []byte {
 	// An HMAC takes the body where it lies. Only ed25519 needs the text in one piece.
 	var digest hash.Hash
 	if key.ed25519 == nil {
-		digest = hmac.New(s.algorithm, key.hmac)
+		digest = key.takeHMAC(s.algorithm)
+		defer key.putBack(digest)
 	}
 	pending := make([]byte, 0, 64)
 	for _, each := range s.signs {

@@ -22,6 +22,21 @@ const (
 	framingBytes = 8 << 10
 )
 
+// The headers of a record on the DLQ.
+const (
+	ReasonHeader   = "waybill-reason"
+	DetailHeader   = "waybill-detail"
+	SourceHeader   = "waybill-source"
+	PartnerHeader  = "waybill-partner-id"
+	EventHeader    = "waybill-event-id"
+	EndpointHeader = "waybill-endpoint-id"
+	DeliveryHeader = "waybill-delivery-id"
+	CutFromHeader  = "waybill-cut-from-bytes"
+)
+
+// IsOwnHeader tells Waybill's headers from a publisher's.
+func IsOwnHeader(header kgo.RecordHeader) bool { return strings.HasPrefix(header.Key, "waybill-") }
+
 // DeadLetter is a record that Waybill gave up on.
 type DeadLetter struct {
 	// Source is the record as it was read. Its value is nil if Kafka no longer has it.
@@ -43,14 +58,14 @@ func (d *DeadLetter) Records(prefix names.Prefix, now time.Time) []*kgo.Record {
 	cut := fill(letter, d.Source)
 	letter.Headers = append(letter.Headers, formatHeaders...)
 	for _, header := range [][2]string{
-		{"waybill-reason", d.Reason},
-		{"waybill-detail", d.Detail},
-		{"waybill-source", position},
-		{"waybill-partner-id", d.PartnerID},
-		{"waybill-event-id", d.EventID},
-		{"waybill-endpoint-id", d.EndpointID},
-		{"waybill-delivery-id", d.DeliveryID},
-		{"waybill-cut-from-bytes", cut},
+		{ReasonHeader, d.Reason},
+		{DetailHeader, d.Detail},
+		{SourceHeader, position},
+		{PartnerHeader, d.PartnerID},
+		{EventHeader, d.EventID},
+		{EndpointHeader, d.EndpointID},
+		{DeliveryHeader, d.DeliveryID},
+		{CutFromHeader, cut},
 	} {
 		if header[1] != "" {
 			letter.Headers = append(letter.Headers, kgo.RecordHeader{Key: header[0], Value: []byte(header[1])})
@@ -64,9 +79,7 @@ func (d *DeadLetter) Records(prefix names.Prefix, now time.Time) []*kgo.Record {
 func fill(letter, source *kgo.Record) (cutFrom string) {
 	letter.Key, letter.Value = source.Key, source.Value
 	// A publisher must not be able to speak in our headers.
-	letter.Headers = slices.DeleteFunc(slices.Clone(source.Headers), func(header kgo.RecordHeader) bool {
-		return strings.HasPrefix(header.Key, "waybill-")
-	})
+	letter.Headers = slices.DeleteFunc(slices.Clone(source.Headers), IsOwnHeader)
 	const lengthsBytes = 10
 	size := len(letter.Key) + len(letter.Value)
 	for _, header := range letter.Headers {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cespare/xxhash/v2"
+	buffers "github.com/libp2p/go-buffer-pool"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/event"
@@ -60,13 +61,19 @@ func (d *Delivery) Pointer(offset int64, written time.Time) core.Pointer {
 // Record addresses the delivery to its endpoint's partition.
 func (d *Delivery) Record(prefix names.Prefix, partition int32) *kgo.Record {
 	endpoint, published := d.Endpoint.String(), &d.Event
-	value := newWriter(deliveryCodec, len(published.Data)+len(published.ID)+len(published.CorrelationID)+len(published.DocumentID)+224).
+	value := newWriter(deliveryCodec, buffers.Get(len(published.Data)+len(published.ID)+len(published.CorrelationID)+len(published.DocumentID)+224)).
 		text(d.ID.String()).text(endpoint).text(published.PartnerID).text(published.ID).text(published.Type).
 		text(published.DocumentID).text(published.CorrelationID).text(text.Time(published.OccurredAt)).
 		number(d.CreatedAt.UnixMilli()).texts(published.Attributes).text(d.Traceparent).
 		bytes(d.Source.ID[:]).number(int64(d.Source.Partition)).number(int64(d.Source.Epoch)).number(d.Source.Offset).
 		number(d.RegistryVersion).number(int64(d.PriorAttempts)).flag(d.Polled).bytes(published.Data)
 	return build(prefix.Topic(names.Deliveries), partition, endpoint, value)
+}
+
+// Release lets later deliveries use the memory of a record from Delivery.Record. Kafka must have acknowledged it.
+func Release(written *kgo.Record) {
+	buffers.Put(written.Value)
+	written.Value = nil
 }
 
 // DecodeDelivery reads a record's value. The data shares memory with it.

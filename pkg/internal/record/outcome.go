@@ -37,7 +37,7 @@ type Outcome struct {
 // Record keeps the outcomes of one deliveries partition together, and so in order.
 func (o *Outcome) Record(prefix names.Prefix) *kgo.Record {
 	endpoint := o.Endpoint.String()
-	value := newWriter(outcomeCodec, 128+len(o.Error)+len(o.Response)).
+	value := newWriter(outcomeCodec, make([]byte, 128+len(o.Error)+len(o.Response))).
 		text(o.DeliveryID).text(endpoint).number(int64(o.Partition)).number(o.Offset).text(o.Result).number(int64(o.Attempt)).
 		number(o.At.UnixMilli()).number(o.Duration.Microseconds()).number(int64(o.StatusCode)).text(o.Error).text(o.Response).number(o.NextAttemptAt)
 	return build(prefix.Topic(names.Outcomes), o.Partition, endpoint, value)

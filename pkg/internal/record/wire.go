@@ -16,8 +16,9 @@ const headingBytes = 10
 // writer appends Avro's binary encoding. Its numbers are zigzag varints, as Go's are.
 type writer []byte
 
-func newWriter(codec *goavro.Codec, sizeHint int) writer {
-	return binary.LittleEndian.AppendUint64(append(make([]byte, 0, sizeHint), 0xC3, 0x01), codec.Rabin)
+// newWriter overwrites memory.
+func newWriter(codec *goavro.Codec, memory []byte) writer {
+	return binary.LittleEndian.AppendUint64(append(memory[:0], 0xC3, 0x01), codec.Rabin)
 }
 
 func (w writer) number(value int64) writer { return binary.AppendVarint(w, value) }

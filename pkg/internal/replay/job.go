@@ -107,21 +107,19 @@ func (s *Service) Job(ctx context.Context, id string) (*Job, error) {
 	return loadJob[Job](ctx, s.redis, s.key("job:"+id))
 }
 
+// saveReplayScript leaves a finished job alone, as saveScript does, and keeps the list of running ones.
+var saveReplayScript = redis.NewScript(`
+if string.find(redis.call('GET', KEYS[1]) or '', '"finished_at":', 1, true) then return 0 end
+redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
+return redis.call(ARGV[3] == '1' and 'SADD' or 'SREM', KEYS[2], ARGV[4])`)
+
 func (s *Service) save(ctx context.Context, job *Job) error {
 	value, err := json.Marshal(job)
 	if err != nil {
 		return err
 	}
-	_, err = s.redis.TxPipelined(ctx, func(pipeline redis.Pipeliner) error {
-		pipeline.Set(ctx, s.key("job:"+job.ID), value, lifeLeft(job.CreatedAt))
-		if job.FinishedAt.IsZero() {
-			pipeline.SAdd(ctx, s.key("running"), job.ID)
-		} else {
-			pipeline.SRem(ctx, s.key("running"), job.ID)
-		}
-		return nil
-	})
-	return err
+	keys := []string{s.key("job:" + job.ID), s.key("running")}
+	return saveReplayScript.Run(ctx, s.redis, keys, value, lifeLeft(job.CreatedAt).Milliseconds(), job.FinishedAt.IsZero(), job.ID).Err()
 }
 
 func (s *Service) running(ctx context.Context) (jobs []*Job, _ error) {

@@ -11,6 +11,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/confluent"
@@ -33,8 +34,9 @@ type Service struct {
 	history  *history.Feeder
 	payloads *payload.Store
 
-	// producers has the one producer, or nil while there is none. Taking it is the right to write.
-	producers              chan *broker.Producer
+	// writing is the right to use the producer.
+	writing                *semaphore.Weighted
+	producer               broker.RenewingProducer
 	nudges, backfillNudges chan struct{}
 	// Reader returns a client for reading at any offset. It is made on first use.
 	Reader func() (*kgo.Client, error)
@@ -42,13 +44,12 @@ type Service struct {
 
 // New returns a service, which the caller closes.
 func New(client redis.UniversalClient, endpoints *registry.Registry, feeder *history.Feeder, payloads *payload.Store) *Service {
-	s := &Service{
+	return &Service{
 		cluster: feeder.Cluster, redis: client, registry: endpoints, history: feeder, payloads: payloads,
-		producers: make(chan *broker.Producer, 1), nudges: make(chan struct{}, 1), backfillNudges: make(chan struct{}, 1),
+		writing: semaphore.NewWeighted(1), producer: broker.RenewingProducer{Cluster: feeder.Cluster},
+		nudges: make(chan struct{}, 1), backfillNudges: make(chan struct{}, 1),
 		Reader: sync.OnceValues(func() (*kgo.Client, error) { return feeder.Cluster.Client() }),
 	}
-	s.producers <- nil
-	return s
 }
 
 // Close waits for a write under way.
@@ -56,9 +57,8 @@ func (s *Service) Close() {
 	if reader, err := s.Reader(); err == nil {
 		reader.Close()
 	}
-	if producer := <-s.producers; producer != nil {
-		producer.Close()
-	}
+	_ = s.writing.Acquire(context.Background(), 1) // Only a context's end fails it.
+	s.producer.Close()
 }
 
 func (s *Service) key(name string) string { return s.cluster.Prefix.Key("replay", name) }
@@ -73,6 +73,13 @@ func claim(ctx context.Context, client redis.UniversalClient, key, token string,
 		err = nil
 	}
 	return holder, err
+}
+
+var releaseScript = redis.NewScript(`if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end return 0`)
+
+// release ends a claim, even after ctx has ended. If the claim has lapsed and another holds the key, that one keeps it.
+func release(ctx context.Context, client redis.UniversalClient, key, token string) error {
+	return releaseScript.Run(context.WithoutCancel(ctx), client, []string{key}, token).Err()
 }
 
 // loadJob returns nil for a key that Redis does not have.

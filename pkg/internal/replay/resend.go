@@ -9,7 +9,6 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/waybill-hq/waybill/pkg/internal/broker"
 	"github.com/waybill-hq/waybill/pkg/internal/history"
 	"github.com/waybill-hq/waybill/pkg/internal/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
@@ -32,7 +31,7 @@ func (s *Service) Load(ctx context.Context, target *registry.Target, row *histor
 	if err != nil {
 		return nil, err
 	}
-	delivery, err := record.DecodeDelivery(loaded.Value)
+	delivery, err := record.DecodeDelivery(loaded)
 	if err != nil || delivery.ID != row.ID() {
 		return nil, payload.ErrGone
 	}
@@ -56,7 +55,7 @@ func (s *Service) Resend(ctx context.Context, target *registry.Target, row *hist
 	}
 	delivery.PriorAttempts = row.AttemptCount()
 	if err := s.send(ctx, target, delivery, row.Offset); err != nil {
-		return errors.Join(err, s.redis.Del(context.WithoutCancel(ctx), key).Err())
+		return errors.Join(err, release(ctx, s.redis, key, token))
 	}
 	return nil
 }
@@ -75,24 +74,12 @@ func (s *Service) address(target *registry.Target, delivery *record.Delivery, so
 	return delivery.Record(s.cluster.Prefix, target.Partition)
 }
 
-func (s *Service) write(ctx context.Context, records []*kgo.Record) (err error) {
-	var producer *broker.Producer
-	select {
-	case producer = <-s.producers:
-		defer func() { s.producers <- producer }()
-	case <-ctx.Done():
-		return ctx.Err()
+func (s *Service) write(ctx context.Context, records []*kgo.Record) error {
+	if err := s.writing.Acquire(ctx, 1); err != nil {
+		return err
 	}
-	if producer == nil {
-		if producer, err = s.cluster.Producer(); err != nil {
-			return err
-		}
-	}
+	defer s.writing.Release(1)
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	if err = producer.Write(ctx, records); err != nil {
-		producer.Close()
-		producer = nil
-	}
-	return err
+	return s.producer.Write(ctx, records)
 }

@@ -74,7 +74,7 @@ func (s *Service) inTurn(ctx context.Context, id string, work func() error) erro
 		return err
 	}
 	err := work()
-	return errors.Join(err, s.redis.Del(context.WithoutCancel(ctx), key).Err())
+	return errors.Join(err, release(ctx, s.redis, key, token))
 }
 
 func (s *Service) replayTurn(ctx context.Context, id string) error {

@@ -17,31 +17,14 @@ type note = core.Note[*task]
 
 // journal writes each round of notes to Kafka. The core's journal decides what goes in which round.
 func (s *session) journal() {
-	var producer *broker.Producer
-	discard := func() {
-		if producer != nil {
-			producer.Close()
-			producer = nil
-		}
-	}
-	defer discard()
+	producer := broker.RenewingProducer{Cluster: s.Cluster}
+	defer producer.Close()
 	for {
 		select {
 		case <-s.working.Done():
 			return
 		case notes := <-s.loop.toJournal:
-			if !s.persist(s.working, "write to Kafka", func() (err error) {
-				if producer == nil {
-					if producer, err = s.Cluster.Producer(); err != nil {
-						return err
-					}
-				}
-				// kgo keeps state in a record, so each try builds its own.
-				if err = producer.Write(s.working, s.records(notes)); err != nil {
-					discard()
-				}
-				return err
-			}) {
+			if !s.persist(s.working, "write to Kafka", func() error { return producer.Write(s.working, s.records(notes)) }) {
 				return
 			}
 			if notes[0].Kind == core.OutcomeNote {
@@ -75,7 +58,7 @@ func (s *session) records(notes []note) []*kgo.Record {
 
 func (s *session) retry(of *task) *kgo.Record {
 	retry := record.Retry{
-		Delivery: of.payload.Delivery.ID, Endpoint: of.job.Endpoint, EventID: of.payload.Delivery.Event.ID,
+		Delivery: of.delivery.ID, Endpoint: of.job.Endpoint, EventID: of.delivery.Event.ID,
 		Partition: of.job.Partition, Offset: of.job.Offset, Due: time.UnixMilli(of.entry.Schedule.Due),
 	}
 	// The tier fits the whole delay. The relay deducts the time that has passed since.
@@ -87,7 +70,7 @@ func (s *session) deadLetter(of *task, now time.Time) []*kgo.Record {
 	subject := s.subject(of)
 	letter := record.DeadLetter{Subject: subject, Reason: string(of.entry.Result), Source: &kgo.Record{
 		Topic: s.Cluster.Prefix.Topic(names.Deliveries), Partition: of.job.Partition, Offset: of.job.Offset,
-		Key: []byte(subject.EndpointID), Value: of.payload.Value,
+		Key: []byte(subject.EndpointID), Value: of.payload,
 	}}
 	return letter.Records(s.Cluster.Prefix, now)
 }
@@ -99,7 +82,7 @@ func (s *session) alert(of *task, kind record.AlertKind, reason string, now time
 
 func (s *session) subject(of *task) record.Subject {
 	subject := record.Subject{EndpointID: of.job.Endpoint.String(), Detail: of.result.Summary(), Attempts: of.entry.Schedule.Attempts}
-	if delivery := of.payload.Delivery; delivery != nil {
+	if delivery := of.delivery; delivery != nil {
 		subject.PartnerID, subject.DeliveryID = delivery.Event.PartnerID, delivery.ID.String()
 		subject.EventID, subject.Type = delivery.Event.ID, delivery.Event.Type
 	} else if target := s.Registry.Target(of.job.Endpoint); target != nil {
@@ -113,8 +96,8 @@ func (s *session) outcome(of *task, now time.Time) *kgo.Record {
 		Endpoint: of.job.Endpoint, Partition: of.job.Partition, Offset: of.job.Offset, Result: string(of.entry.Result),
 		At: now, Duration: of.result.Duration, StatusCode: of.result.Status, Error: of.result.Error, Response: of.result.Response,
 	}
-	if of.payload.Delivery != nil {
-		outcome.DeliveryID = of.payload.Delivery.ID.String()
+	if of.delivery != nil {
+		outcome.DeliveryID = of.delivery.ID.String()
 	}
 	if of.attempted() {
 		outcome.Attempt, outcome.At = of.job.Attempt, of.result.Started

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/ids"
@@ -52,6 +53,7 @@ func newLoop(owner *session) *loop {
 		MaxInFlight: owner.MaxInFlight,
 		Lookup:      func(id ids.Endpoint) core.Settings { return owner.Registry.Target(id).Settings() },
 		Chance:      rand.Float64,
+		Crowd:       crowdReader(),
 	})
 	return &loop{
 		session: owner, core: decider, notes: core.NewJournal[*task](decider), owned: map[int32]*ownership{},
@@ -100,6 +102,10 @@ func (l *loop) run() {
 		}
 		l.step(now)
 		timer.Reset(l.core.NextWake(now).Sub(now))
+		if l.core.Crowded(now) {
+			// Each job that ends would otherwise wake the loop for itself alone.
+			runtime.Gosched()
+		}
 	}
 }
 
@@ -138,7 +144,7 @@ func (l *loop) step(now time.Time) {
 		l.dispatch(job)
 	}
 	l.busiest = max(l.busiest, l.outstanding)
-	if round := l.notes.Round(); len(round) > 0 {
+	if round := l.notes.Round(now); len(round) > 0 {
 		l.toJournal <- round
 	}
 	if !l.saving {

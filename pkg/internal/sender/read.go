@@ -9,12 +9,16 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/payload"
-	"github.com/waybill-hq/waybill/pkg/internal/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/record"
 )
 
-const maxPollRecords = 1000
+const (
+	maxPollRecords = 1000
+	// soonPending is how many of an endpoint's deliveries are taken to be sent soon.
+	soonPending = 1024
+)
 
 // read never pauses a partition. What cannot be sent yet costs only a pointer.
 func (s *session) read(consumer *broker.Consumer) error {
@@ -26,14 +30,17 @@ func (s *session) read(consumer *broker.Consumer) error {
 		if err != nil {
 			return err
 		}
+		broker.Recycle(fetches.RecordsAll())
 	}
 	return nil
 }
 
 // arrival is a delivery, a returning retry, or neither.
 type arrival struct {
-	place    payload.Place
-	written  time.Time
+	place   payload.Place
+	written time.Time
+	// value and the delivery's data lie in the fetch buffer.
+	value    []byte
 	delivery *record.Delivery
 	retry    *record.Retry
 }
@@ -71,7 +78,7 @@ func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
 }
 
 func (s *session) decode(source *kgo.Record) (arrival, error) {
-	decoded := arrival{place: payload.Place{Partition: source.Partition, Offset: source.Offset}, written: source.Timestamp}
+	decoded := arrival{place: payload.Place{Partition: source.Partition, Offset: source.Offset}, written: source.Timestamp, value: source.Value}
 	switch {
 	case source.Attrs.IsControl():
 	case record.IsRetry(source.Value):
@@ -86,13 +93,6 @@ func (s *session) decode(source *kgo.Record) (arrival, error) {
 			return decoded, err
 		}
 		decoded.delivery = delivery
-		// A paused endpoint's backlog would only push the others' payloads out of the cache.
-		if target := s.Registry.Target(delivery.Endpoint); target == nil || target.Status == policy.Active {
-			// The data is the record's last field, and all that the delivery shares with the fetch buffer.
-			value := bytes.Clone(source.Value)
-			delivery.Event.Data = value[len(value)-len(delivery.Event.Data):]
-			s.payloads.Put(decoded.place, payload.Payload{Value: value, Delivery: delivery})
-		}
 	}
 	return decoded, nil
 }
@@ -105,6 +105,8 @@ func (s *session) admit(now time.Time, read arrival) {
 		source, mark := delivery.Mark()
 		if s.loop.core.Read(now, partition, delivery.Pointer(offset, read.written), source, mark) {
 			s.Metrics.Repeats.Inc()
+		} else if s.worthCaching(partition, delivery.Endpoint) {
+			s.payloads.Put(read.place, bytes.Clone(read.value))
 		}
 	case read.retry != nil:
 		s.loop.core.Wake(partition, offset, read.retry.Offset)
@@ -113,15 +115,15 @@ func (s *session) admit(now time.Time, read arrival) {
 	}
 }
 
+// worthCaching keeps payloads that have long to wait from pushing out those that are needed sooner.
+func (s *session) worthCaching(partition int32, endpoint ids.Endpoint) bool {
+	pending, paused := s.loop.core.Backlog(partition, endpoint)
+	return !paused && (pending <= soonPending || s.payloads.HasRoomToSpare())
+}
+
 // writeOnce is for records so rare that they do not keep a producer.
 func (s *session) writeOnce(ctx context.Context, records []*kgo.Record) error {
-	if len(records) == 0 {
-		return nil
-	}
-	producer, err := s.Cluster.Producer()
-	if err != nil {
-		return err
-	}
+	producer := broker.RenewingProducer{Cluster: s.Cluster}
 	defer producer.Close()
 	return producer.Write(ctx, records)
 }

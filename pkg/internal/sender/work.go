@@ -15,10 +15,11 @@ import (
 // task follows a job from its worker through the loop to the journal.
 type task struct {
 	job *core.Job
-	// payload is empty if Kafka no longer has the record.
-	payload payload.Payload
-	result  attempt.Result
-	entry   *core.Entry
+	// payload is the record's value and delivery its decoded form. Both are nil if Kafka no longer has the record.
+	payload  []byte
+	delivery *record.Delivery
+	result   attempt.Result
+	entry    *core.Entry
 }
 
 func (t *task) place() payload.Place {
@@ -43,9 +44,10 @@ func (l *loop) work() {
 
 func (s *session) perform(current *task) {
 	loaded, err := s.payloads.Take(s.working, current.place())
-	if err == nil && loaded.Delivery == nil {
+	var delivery *record.Delivery
+	if err == nil {
 		// It was a delivery when it was first read. Anything else means that the log was rewritten.
-		if loaded.Delivery, err = record.DecodeDelivery(loaded.Value); err != nil || loaded.Delivery.Endpoint != current.job.Endpoint {
+		if delivery, err = record.DecodeDelivery(loaded); err != nil || delivery.Endpoint != current.job.Endpoint {
 			err = payload.ErrGone
 		}
 	}
@@ -57,7 +59,7 @@ func (s *session) perform(current *task) {
 		s.readWarning.Do(func() { s.Logger.Warn("sending waits: could not read a delivery from Kafka", zap.Error(err)) })
 		return
 	}
-	current.payload = loaded
+	current.payload, current.delivery = loaded, delivery
 	if current.job.GiveUp != "" {
 		current.result.Ending, current.result.Error = core.Loaded, string(current.job.GiveUp)
 		return
@@ -68,7 +70,7 @@ func (s *session) perform(current *task) {
 		// It was written while the endpoint was paused or had a URL, and is in its feed now.
 		current.result.Ending, current.result.Status = core.Answered, http.StatusOK
 	default:
-		current.result = s.Attempts.Make(s.working, current.job, target, loaded.Delivery)
+		current.result = s.Attempts.Make(s.working, current.job, target, delivery)
 	}
 	if current.result.Status/100 != 2 {
 		s.payloads.Put(current.place(), loaded)

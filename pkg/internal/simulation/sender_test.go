@@ -28,6 +28,7 @@ func (w *world) newSender() *sender {
 	s := &sender{process: w.newProcess("sender"), view: w.registry, promised: map[*stored]promise{}}
 	s.core = core.New(core.Config{
 		MaxInFlight: pick(w, 1, 3, 1024), Chance: w.random.Float64,
+		Crowd:  func() core.Crowd { return core.Crowd{Waiting: pick(w, 0, 1000), Cores: 1} },
 		Lookup: func(id ids.Endpoint) core.Settings { return s.view.target(id).Settings() },
 	})
 	s.core.SetRetention(w.retention)
@@ -42,7 +43,7 @@ func (s *sender) step() {
 	for _, job := range s.core.Jobs(now) {
 		s.work(job)
 	}
-	if notes := s.journal.Round(); len(notes) > 0 {
+	if notes := s.journal.Round(now); len(notes) > 0 {
 		s.record(notes)
 	}
 	if !s.saving {

@@ -19,7 +19,10 @@ type instant struct {
 
 func newInstant(status policy.Status) *instant {
 	made := &instant{settings: core.Settings{Policy: new(policy.Resolve()), Status: status, StatusSince: epoch, Activation: 1}}
-	made.Core = core.New(core.Config{MaxInFlight: 1024, Lookup: func(ids.Endpoint) core.Settings { return made.settings }})
+	made.Core = core.New(core.Config{
+		MaxInFlight: 1024, Lookup: func(ids.Endpoint) core.Settings { return made.settings },
+		Crowd: func() core.Crowd { return core.Crowd{Cores: 1000} },
+	})
 	made.journal = core.NewJournal[*core.Job](made.Core)
 	return made
 }
@@ -30,7 +33,7 @@ func (i *instant) drain() (sent int) {
 		for _, job := range jobs {
 			i.journal.Finish(epoch, job, status(200), job)
 		}
-		for len(i.journal.Round()) > 0 {
+		for len(i.journal.Round(epoch)) > 0 {
 			i.journal.Acknowledged()
 		}
 		writes := i.Writes(epoch)

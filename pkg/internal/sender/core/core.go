@@ -53,6 +53,7 @@ type Config struct {
 	Lookup      func(ids.Endpoint) Settings
 	// Chance returns a number in [0, 1), for jitter.
 	Chance func() float64
+	Crowd  func() Crowd
 }
 
 // Core is the state of the partitions that one process owns. One goroutine must own it.
@@ -76,6 +77,8 @@ type Core struct {
 	youngOfSlow int
 	unsaved     int
 	jobs        []*Job
+	crowding    crowding
+	pace        pace
 
 	// retryTimers go by the wall clock, as stored due times must.
 	retryTimers minHeap[*delivery]
@@ -91,8 +94,14 @@ func New(config Config) *Core { return &Core{config: config} }
 // Jobs returns the work that may start now. Endpoints take turns, a job at a time. The next call reuses the slice.
 func (c *Core) Jobs(now time.Time) []*Job {
 	c.advance(now)
-	c.jobs = emptied(c.jobs)
-	for c.young < c.config.MaxInFlight && c.unsaved < maxUnsaved {
+	c.jobs, c.crowding.counted = emptied(c.jobs), false
+	for {
+		for paced := c.pace.release(now); paced != nil; paced = c.pace.release(now) {
+			c.giveTurn(paced)
+		}
+		if c.young >= c.config.MaxInFlight || c.unsaved >= maxUnsaved || !c.hasRoom(now) {
+			break
+		}
 		next := c.nextTurn()
 		if next == nil {
 			break
@@ -140,6 +149,12 @@ func (c *Core) NextWake(now time.Time) time.Time {
 	}
 	if c.started.length() > 0 {
 		earlier(c.started.first().started.Add(slowAfter))
+	}
+	if c.Crowded(now) {
+		earlier(now.Add(crowdCheck))
+	}
+	if c.pace.waiters.length() > 0 {
+		earlier(c.pace.next)
 	}
 	return now.Add(delay)
 }

@@ -145,7 +145,7 @@ type Ledger struct {
 	Position int64
 	// Pointers is in the order of offsets.
 	Pointers []Pointer
-	Marks    map[Source]Mark
+	Marks    Marks
 	Health   map[ids.Endpoint]Health
 	// Unreleased is set if an owner ever left without releasing. LeaseLeft is then
 	// the time until that owner's lease ends, and negative if it has ended.

@@ -47,7 +47,10 @@ type endpoint struct {
 	// restUntil keeps a job that cannot start from being tried in a tight loop.
 	restUntil time.Time
 
-	hasTurn, awaitsLease bool
+	// credit is how many requests it may start without waiting for the pace.
+	credit int
+
+	hasTurn, awaitsLease, awaitsPace bool
 	// timer is the earliest entry that the endpoint is known to have in Core.endpointTimers, or 0.
 	timer int64
 }

@@ -101,7 +101,7 @@ func (c *Core) mayRequest(now time.Time, target *endpoint) bool {
 			return false
 		}
 	}
-	return true
+	return urgent || !c.pace.holds(now, target)
 }
 
 func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
@@ -126,6 +126,7 @@ func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
 		target.nextStart = target.nextStart.Add(time.Duration(float64(time.Second) / rate))
 	}
 	target.requests++
+	c.pace.started(target)
 	job := newJob(chosen)
 	job.Attempt, job.AcceptedSecret = chosen.Attempts+1, target.health.AcceptedSecret
 	job.StartBy, job.Timeout = target.partition.leaseEnd, target.settings.Policy.Timeout

@@ -28,6 +28,7 @@ type Journal[T any] struct {
 	core *Core
 	// gathered waits for the next batch. Both hold outcomes.
 	gathered, batch []Note[T]
+	gatheredSince   time.Time
 	stage           stage
 }
 
@@ -47,6 +48,9 @@ func NewJournal[T any](core *Core) *Journal[T] { return &Journal[T]{core: core} 
 func (j *Journal[T]) Finish(now time.Time, job *Job, report Report, subject T) *Entry {
 	entry := j.core.Finish(now, job, report)
 	if entry != nil {
+		if len(j.gathered) == 0 {
+			j.gatheredSince = now
+		}
 		j.gathered = append(j.gathered, Note[T]{OutcomeNote, entry, subject})
 	}
 	return entry
@@ -54,8 +58,8 @@ func (j *Journal[T]) Finish(now time.Time, job *Job, report Report, subject T) *
 
 // Round returns the notes to write together, or none while a round is under way.
 // The caller repeats the write until Kafka has it all, and then calls Acknowledged, after which the notes are void.
-func (j *Journal[T]) Round() []Note[T] {
-	if j.stage == idle && len(j.gathered) > 0 {
+func (j *Journal[T]) Round(now time.Time) []Note[T] {
+	if count := len(j.gathered); j.stage == idle && count > 0 && (count >= enoughNotes || !j.core.lingers(now, j.gatheredSince)) {
 		j.batch, j.gathered, j.stage = j.gathered, j.batch, consequencesWritten
 		if notes := consequences(j.batch); len(notes) > 0 {
 			j.stage = writingConsequences

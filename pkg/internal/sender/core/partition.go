@@ -71,7 +71,7 @@ func (c *Core) partition(number int32) *partition {
 
 // Claim takes a partition over. No request starts before the first write is confirmed.
 func (c *Core) Claim(now time.Time, number int32, ledger Ledger) {
-	if c.Drop(number); c.origin.IsZero() {
+	if c.drop(number); c.origin.IsZero() {
 		c.origin = now
 	}
 	claimed := &partition{
@@ -114,6 +114,15 @@ func (c *Core) Position(number int32) (int64, bool) {
 	return 0, false
 }
 
+// Backlog returns how many deliveries an endpoint has pending, and whether they wait for its status to change.
+func (c *Core) Backlog(number int32, id ids.Endpoint) (pending int, paused bool) {
+	if owned := c.partition(number); owned != nil && owned.endpoints[id] != nil {
+		target := owned.endpoints[id]
+		return target.pending, !target.sending()
+	}
+	return 0, true
+}
+
 // advanceTo returns nil for a record that was read before, or is not ours to read.
 func (c *Core) advanceTo(number int32, offset int64) *partition {
 	owned := c.partition(number)
@@ -143,6 +152,7 @@ func (c *Core) Read(now time.Time, number int32, pointer Pointer, source Source,
 	if !known {
 		c.configure(now, target)
 	}
+	c.pace.arrived(now, target)
 	c.consider(now, added)
 	return false
 }
@@ -167,8 +177,8 @@ func (c *Core) Revoke(number int32) {
 	}
 }
 
-// Drop forgets a partition. Whatever comes back later from its jobs and writes is ignored.
-func (c *Core) Drop(number int32) {
+// drop forgets a partition. Whatever comes back later from its jobs and writes is ignored.
+func (c *Core) drop(number int32) {
 	if owned := c.partition(number); owned != nil {
 		owned.dropped = true
 		c.unsaved -= owned.unsaved

@@ -18,7 +18,7 @@ import (
 
 var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
-// rig drives one core on a fake clock, with a Kafka and a ledger that answer at once.
+// rig drives one core on a fake clock, with a Kafka that answers at once.
 type rig struct {
 	t        *testing.T
 	core     *core.Core
@@ -27,7 +27,9 @@ type rig struct {
 	offset   int64
 	labels   map[int64]string
 	// answer gives a job's report, and how long it takes.
-	answer   func(label string, job *core.Job) (core.Report, time.Duration)
+	answer func(label string, job *core.Job) (core.Report, time.Duration)
+	// saving is how long the ledger takes.
+	saving   time.Duration
 	agenda   []appointment
 	history  []finished
 	released bool
@@ -59,6 +61,9 @@ func newRig(t *testing.T, config core.Config) *rig {
 	r := &rig{t: t, now: epoch, settings: map[ids.Endpoint]core.Settings{}, labels: map[int64]string{}, answer: always(200)}
 	config.Lookup = func(id ids.Endpoint) core.Settings { return r.settings[id] }
 	config.Chance = rand.New(rand.NewPCG(1, 2)).Float64
+	if config.Crowd == nil {
+		config.Crowd = func() core.Crowd { return core.Crowd{Cores: 1000} }
+	}
 	if config.MaxInFlight == 0 {
 		config.MaxInFlight = 1024
 	}
@@ -154,8 +159,15 @@ func (r *rig) step() (progressed bool) {
 		due.run()
 	}
 	for _, write := range r.core.Writes(r.now) {
-		r.core.Saved(r.now, write, core.Applied)
-		r.released, progressed = write.Release, true
+		saved := func() {
+			r.core.Saved(r.now, write, core.Applied)
+			r.released = write.Release
+		}
+		if progressed = true; r.saving == 0 {
+			saved()
+		} else {
+			r.agenda = append(r.agenda, appointment{r.now.Add(r.saving), saved})
+		}
 	}
 	return progressed
 }

@@ -8,7 +8,8 @@ func (c *Core) Writes(now time.Time) []*Write {
 	var writes []*Write
 	for _, owned := range c.partitions {
 		release := owned.revoked && owned.running == 0 && owned.unrecorded == 0
-		if !owned.writing && (owned.changes.needed || release) {
+		due := owned.changes.needed && (len(owned.changes.settles) > 0 || !c.lingers(now, owned.lastWrite))
+		if !owned.writing && (due || release) {
 			writes = append(writes, owned.nextWrite(now, release))
 		}
 	}
@@ -28,9 +29,10 @@ func (c *Core) Saved(now time.Time, write *Write, verdict Verdict) {
 		owned.changes.needed, owned.changes.everything = true, true
 		owned.changes.settles = append(write.settles, owned.changes.settles...)
 	case verdict == Fenced, write.Release:
-		c.Drop(owned.number)
+		c.drop(owned.number)
 	default:
 		owned.leaseEnd = write.sent.Add(Lease)
+		c.pace.measure(now, now.Sub(write.sent))
 		for _, waiter := range owned.leaseWaiters {
 			waiter.awaitsLease = false
 			c.giveTurn(waiter)

@@ -8,6 +8,15 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/sender/core"
 )
 
+// Health returns what the sender has recorded about an endpoint, which is the zero value before any attempt.
+func (s Store) Health(ctx context.Context, partition int32, endpoint ids.Endpoint) (core.Health, error) {
+	healths, err := s.Healths(ctx, partition, []ids.Endpoint{endpoint})
+	if err != nil {
+		return core.Health{}, err
+	}
+	return healths[0], nil
+}
+
 // Healths is Health for several endpoints of one partition, in one round trip.
 func (s Store) Healths(ctx context.Context, partition int32, endpoints []ids.Endpoint) ([]core.Health, error) {
 	fields := make([]string, len(endpoints))

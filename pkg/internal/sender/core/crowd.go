@@ -1,0 +1,54 @@
+package core
+
+import "time"
+
+// When the CPU is the limit, more requests in flight only queue for it, each with a connection and buffers of its own.
+const (
+	// crowdPerCore is how many goroutines may wait for each core before new jobs are held back.
+	crowdPerCore = 16
+	// uncrowdedJobs may run whatever else keeps the process busy.
+	uncrowdedJobs = 32
+	crowdCheck    = time.Millisecond
+
+	// A write costs about the same whatever it carries. So while the process has enough else to do, results gather for
+	// up to maxLinger, or until there are enoughNotes. That ends crowdLasts after the last job was held back.
+	maxLinger   = 20 * time.Millisecond
+	enoughNotes = 512
+	crowdLasts  = 3 * time.Millisecond
+)
+
+// Crowd is how many of the process's goroutines wait for a core, and how many cores it has.
+type Crowd struct{ Waiting, Cores int }
+
+// crowding is what Jobs has found of the crowd.
+type crowding struct {
+	// counted and room hold for one call.
+	counted bool
+	room    int
+	until   time.Time
+}
+
+// hasRoom says whether another job may start in this call of Jobs. It counts the crowd at
+// most once in a call, and only if that can matter, since counting takes the scheduler's lock.
+func (c *Core) hasRoom(now time.Time) bool {
+	if c.young < uncrowdedJobs || c.turns.length()+c.slowTurns.length() == 0 {
+		return true
+	}
+	if !c.crowding.counted {
+		found := c.config.Crowd()
+		c.crowding.counted, c.crowding.room = true, crowdPerCore*found.Cores-found.Waiting
+	}
+	if len(c.jobs) < c.crowding.room {
+		return true
+	}
+	c.crowding.until = now.Add(crowdLasts)
+	return false
+}
+
+// Crowded says whether jobs have just been held back for want of a core.
+func (c *Core) Crowded(now time.Time) bool { return now.Before(c.crowding.until) }
+
+// lingers says whether a write that has been wanted since then should wait for more to carry.
+func (c *Core) lingers(now, since time.Time) bool {
+	return c.Crowded(now) && now.Sub(since) < maxLinger
+}
