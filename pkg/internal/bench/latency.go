@@ -139,7 +139,7 @@ func (r *run) neighbours(ctx context.Context, installed *installation) error {
 		if err != nil {
 			return err
 		}
-		draining, err := r.besideDraining(ctx, installed, rate)
+		draining, drainRate, err := r.besideDraining(ctx, installed, rate)
 		if err != nil {
 			return err
 		}
@@ -147,6 +147,7 @@ func (r *run) neighbours(ctx context.Context, installed *installation) error {
 		r.note(at+", alone", milliseconds(alone.percentile(99)), "ms")
 		r.note(fmt.Sprintf("%s, beside %d endpoints that hang", at, hangingEndpoints), milliseconds(hanging.percentile(99)), "ms").AtMost = bound
 		r.note(at+", beside a draining backlog", milliseconds(draining.percentile(99)), "ms").AtMost = bound
+		r.note("that backlog's rate meanwhile", drainRate, perSecond)
 	}
 	return nil
 }
@@ -164,18 +165,24 @@ func (r *run) besideHanging(ctx context.Context, installed *installation, rate i
 }
 
 // besideDraining makes a backlog that outlasts the measurement at one and a half times the first case's rate.
-func (r *run) besideDraining(ctx context.Context, installed *installation, rate int) (latencies, error) {
+func (r *run) besideDraining(ctx context.Context, installed *installation, rate int) (_ latencies, drainRate float64, _ error) {
 	size := int(1.8*r.PipelinePerSecond*r.Duration.Seconds()) + 1
 	waiting, id, err := r.fillBacklog(ctx, installed, fmt.Sprint("draining", rate), size)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	times, err := r.pipelineLatency(ctx, installed, fmt.Sprint("by-draining", rate), rate, func(ctx context.Context) error { return installed.resume(ctx, id) })
+	var resumed time.Time
+	times, err := r.pipelineLatency(ctx, installed, fmt.Sprint("by-draining", rate), rate, func(ctx context.Context) error {
+		resumed = time.Now()
+		return installed.resume(ctx, id)
+	})
+	drained, _ := waiting.state()
+	drainRate = float64(drained) / time.Since(resumed).Seconds()
 	if err == nil {
 		err = installed.resume(ctx, id)
 	}
 	if err == nil {
 		err = waiting.await(ctx, size)
 	}
-	return times, err
+	return times, drainRate, err
 }

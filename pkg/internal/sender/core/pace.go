@@ -18,7 +18,10 @@ const (
 	// companyLasts is how long backlogs give way after a delivery for an endpoint without one.
 	companyLasts = 250 * time.Millisecond
 
-	pacePeriod = 50 * time.Millisecond
+	// The rate falls after a period in which more than one write in lateOneIn was late, and rises after any other.
+	pacePeriod          = 50 * time.Millisecond
+	lateOneIn           = 50
+	slowing, quickening = 0.7, 1.02
 	// paceSlack lets the pace make up for a late timer.
 	paceSlack = time.Millisecond
 	// A write is late if it takes lateBy longer than the quickest of the last one or two quickestLasts.
@@ -100,11 +103,11 @@ func (p *pace) measure(now time.Time, took time.Duration) {
 	if elapsed < pacePeriod {
 		return
 	}
-	if used := float64(p.starts) / elapsed.Seconds(); p.late*20 > p.writes {
-		p.rate = 0.7 * used
+	if used := float64(p.starts) / elapsed.Seconds(); p.late*lateOneIn > p.writes {
+		p.rate = slowing * used
 	} else {
 		// A rate that is not used must not grow for ever.
-		p.rate = min(1.05*max(p.rate, leastPace), 2*used)
+		p.rate = min(quickening*max(p.rate, leastPace), 2*used)
 	}
 	p.periodSince, p.starts, p.writes, p.late = now, 0, 0, 0
 }

@@ -76,10 +76,10 @@ func TestABacklogGivesWayOnlyToCompanyAndOnlyWhileWritesAreSlow(t *testing.T) {
 	}, 4800, 5200)
 
 	d.saving = 100 * time.Microsecond
-	for range 4 {
+	for range 8 {
 		d.rates(d.company)
 	}
-	expect("a second after writes are quick again", d.company, 4000, 64_000)
+	expect("two seconds after writes are quick again", d.company, 4000, 64_000)
 
 	d.congest()
 	d.rates(func() {})
