@@ -36,7 +36,7 @@ func (w *world) usage() (used usage) {
 }
 
 func (u usage) String() string {
-	return fmt.Sprintf("%d goroutines, %d descriptors, %.0f MiB of live heap, %d Redis keys, %.1f MiB in Redis", u.goroutines, u.descriptors, u.heapMiB, u.redisKeys, u.redisMiB)
+	return fmt.Sprintf("%d goroutines, %d descriptors, %.1f MiB of live heap, %d Redis keys, %.1f MiB in Redis", u.goroutines, u.descriptors, u.heapMiB, u.redisKeys, u.redisMiB)
 }
 
 // The baseline is taken after a little load, since connections to Kafka and Redis are made on first use.
@@ -72,8 +72,8 @@ func TestAllReturnsToItsBaseline(t *testing.T) {
 	fmt.Printf("before %d deliveries: %s\nhalfway: %s\nafter: %s\n", burst, before, during, after)
 	// Pools keep a few connections to Kafka and Redis that they had not needed before.
 	const slack = 5 * processCount
-	// The payloads alone were 30 MiB.
-	const slackMiB = 4 * processCount
+	// Those connections have buffers, and Go keeps the records of goroutines that have ended.
+	const slackMiB = 2 * processCount
 	if after.goroutines > before.goroutines+slack || after.descriptors > before.descriptors+slack ||
 		after.redisKeys > before.redisKeys || after.heapMiB > before.heapMiB+slackMiB {
 		t.Error("the load left something behind")

@@ -21,11 +21,6 @@ import (
 
 // rawHost gives each connection, numbered from 1, to a script that speaks HTTP by hand.
 func rawHost(t *testing.T, script func(number int32, connection net.Conn, next func() *http.Request)) func(body string) (egress.Response, error) {
-	send := rawHostWithin(t, script)
-	return func(body string) (egress.Response, error) { return send(body, time.Minute) }
-}
-
-func rawHostWithin(t *testing.T, script func(int32, net.Conn, func() *http.Request)) func(body string, timeout time.Duration) (egress.Response, error) {
 	model := httptest.NewTLSServer(nil)
 	model.Close()
 	listener, err := tls.Listen("tcp", "127.0.0.1:0", &tls.Config{Certificates: model.TLS.Certificates})
@@ -58,10 +53,10 @@ func rawHostWithin(t *testing.T, script func(int32, net.Conn, func() *http.Reque
 			})
 		}
 	})
-	return func(body string, timeout time.Duration) (egress.Response, error) {
+	return func(body string) (egress.Response, error) {
 		return client.Send(t.Context(), &egress.Request{
 			Method: http.MethodPost, URL: &url.URL{Scheme: "https", Host: listener.Addr().String(), Path: "/hook"},
-			Header: http.Header{"X-Note": {"1"}}, Body: []byte(body), Deadline: time.Now().Add(timeout),
+			Header: http.Header{"X-Note": {"1"}}, Body: []byte(body), Deadline: time.Now().Add(time.Minute),
 		})
 	}
 }
@@ -209,15 +204,15 @@ func TestRequestsThatFindAConnectionMeanwhileDoNotEachLeaveADialBehind(t *testin
 		})
 	}
 	sending.Wait()
-	// Each second that passes makes the dials under way too old to adopt.
+	// Dials grow too old to adopt, so a slow machine makes some more.
 	if count := connections.Load(); count > senders*requests/4 {
 		t.Errorf("%d requests made %d connections", senders*requests, count)
 	}
 }
 
-func TestADialThatRunsOutOfAnotherRequestsTimeFailsNoOneElse(t *testing.T) {
-	arrived, stalled, answer, hurried := make(chan struct{}, 2), make(chan struct{}), make(chan struct{}), make(chan struct{})
-	send := rawHostWithin(t, func(number int32, connection net.Conn, next func() *http.Request) {
+func TestAnotherRequestsStuckDialHoldsUpNoOneElse(t *testing.T) {
+	arrived, stalled, answer, over := make(chan struct{}, 2), make(chan struct{}), make(chan struct{}), make(chan struct{})
+	send := rawHost(t, func(number int32, connection net.Conn, next func() *http.Request) {
 		switch number {
 		case 1:
 			next()
@@ -226,10 +221,10 @@ func TestADialThatRunsOutOfAnotherRequestsTimeFailsNoOneElse(t *testing.T) {
 			say(connection, accepted)
 			next()
 			arrived <- struct{}{}
+			<-over
+			say(connection, accepted)
 		case 2:
 			close(stalled)
-			<-hurried
-			fallthrough
 		default:
 			next()
 			say(connection, accepted)
@@ -238,23 +233,19 @@ func TestADialThatRunsOutOfAnotherRequestsTimeFailsNoOneElse(t *testing.T) {
 	})
 	var sending sync.WaitGroup
 	defer sending.Wait()
-	sending.Go(func() { _, _ = send("first", time.Minute) })
+	defer close(over)
+	sending.Go(func() { _, _ = send("first") })
 	<-arrived
 	// This one dials, takes over the first connection instead, and hangs on it.
+	hanging := make(chan error, 1)
 	sending.Go(func() {
-		defer close(hurried)
-		_, _ = send("hurried", 900*time.Millisecond)
+		_, err := send("hanging")
+		hanging <- err
 	})
-	select {
-	case <-stalled:
-	case <-hurried:
-	}
+	<-stalled
 	close(answer)
-	select {
-	case <-arrived:
-	case <-hurried:
-	}
-	if response, err := send("patient", time.Minute); err != nil || response.Status != 200 {
-		t.Errorf("got %d, %v", response.Status, err)
+	<-arrived
+	if response, err := send("third"); err != nil || response.Status != 200 || len(hanging) > 0 {
+		t.Errorf("got %d, %v, and %d requests timed out first", response.Status, err, len(hanging))
 	}
 }

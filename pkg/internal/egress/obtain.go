@@ -11,22 +11,22 @@ import (
 // A host that serves few connections at a time would otherwise leave its handshake waiting behind our own idle ones.
 // The dial that it leaves behind is adopted by the next request. Otherwise a burst would start a handshake for nearly every request.
 
-// adoptableFor keeps a request from waiting on a dial that may be stuck.
-const adoptableFor = time.Second
+// adoptableFor is the age at which a dial may be stuck, and how long a request waits for one that it has adopted.
+const adoptableFor = 250 * time.Millisecond
 
 // waiter gets exactly one grant. served and dial belong to the pool's mutex.
 type waiter struct {
 	granted chan grant
 	served  bool
 	dial    *dialing
+	// adopted says that the dial was begun for another request.
+	adopted bool
 }
 
 type grant struct {
 	*connection
 	reused bool
 	err    error
-	// adopted says that the dial was begun for another request.
-	adopted bool
 }
 
 // dialing is a dial under way. Its waiter belongs to the pool's mutex.
@@ -39,22 +39,32 @@ func (p *pool) obtain(ctx context.Context, deadline time.Time, mayReuse bool) gr
 	for mayAdopt := mayReuse; ; {
 		got, waiting := p.takeOrDial(deadline, mayReuse, mayAdopt)
 		if waiting != nil {
-			select {
-			case got = <-waiting.granted:
-			case <-ctx.Done():
-				p.serve(waiting, grant{err: ctx.Err()})
-				got = <-waiting.granted
-			}
+			got = p.await(ctx, waiting)
 		}
 		switch {
-		case got.err != nil && got.adopted:
-			// It may have failed only by the other request's deadline.
+		case got.err != nil && waiting != nil && waiting.adopted && ctx.Err() == nil:
+			// It may have been stuck, or have failed only by the other request's deadline.
 			mayAdopt = false
 		case !got.reused || got.quiet():
 			return got
 		default:
 			got.close()
 		}
+	}
+}
+
+func (p *pool) await(ctx context.Context, waiting *waiter) grant {
+	if waiting.adopted {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, adoptableFor)
+		defer cancel()
+	}
+	select {
+	case got := <-waiting.granted:
+		return got
+	case <-ctx.Done():
+		p.serve(waiting, grant{err: ctx.Err()})
+		return <-waiting.granted
 	}
 }
 
@@ -73,29 +83,29 @@ func (p *pool) takeOrDial(deadline time.Time, mayReuse, mayAdopt bool) (grant, *
 	if mayReuse {
 		p.waiters = append(p.waiters, waiting)
 	}
-	// A request has no timer but its dial's, so that must not end later than the request.
+	// A dial's deadline is what ends a request's wait in time.
 	fits := func(each *dialing) bool {
 		return now.Sub(each.started) < adoptableFor && !each.deadline.After(deadline)
 	}
 	if index := slices.IndexFunc(p.orphans, fits); mayAdopt && index >= 0 {
-		waiting.dial, p.orphans[index].waiter = p.orphans[index], waiting
+		waiting.dial, waiting.adopted, p.orphans[index].waiter = p.orphans[index], true, waiting
 		p.orphans = slices.Delete(p.orphans, index, index+1)
 		return grant{}, waiting
 	}
 	begun := &dialing{started: now, deadline: deadline, waiter: waiting}
 	waiting.dial = begun
-	p.dials.Go(func() { p.dialFor(begun, waiting) })
+	p.dials.Go(func() { p.dialFor(begun) })
 	return grant{}, waiting
 }
 
-func (p *pool) dialFor(begun *dialing, first *waiter) {
+func (p *pool) dialFor(begun *dialing) {
 	ctx, cancel := context.WithDeadline(p.lifetime, begun.deadline)
 	defer cancel()
 	made, err := p.dial(ctx)
 	p.mutex.Lock()
 	p.orphans = slices.DeleteFunc(p.orphans, func(each *dialing) bool { return each == begun })
 	begun.waiter.dial = nil
-	served := p.serveLocked(begun.waiter, grant{connection: made, err: err, adopted: begun.waiter != first})
+	served := p.serveLocked(begun.waiter, grant{connection: made, err: err})
 	p.mutex.Unlock()
 	switch {
 	case served, err != nil:

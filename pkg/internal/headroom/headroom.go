@@ -5,11 +5,9 @@ package headroom
 import (
 	"context"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
-	"time"
-
-	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -17,7 +15,8 @@ const (
 	budgetBytes, wantedBytes = 256 << 20, 96 << 20
 	// leastPercent bounds the collector's work on a large heap, and mostPercent the overshoot when a small one grows suddenly.
 	leastPercent, mostPercent = 30, 400
-	interval                  = 500 * time.Millisecond
+	// percentStep spares most changes, each of which stops the world for a moment.
+	percentStep = 10
 )
 
 // Keep adjusts the collector until ctx ends, unless GOGC says what the operator wants.
@@ -28,7 +27,7 @@ func Keep(ctx context.Context) {
 	const goDefault = 100
 	defer debug.SetGCPercent(goDefault)
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	for current := goDefault; wait.For(ctx, interval); {
+	for current := goDefault; collected(ctx); {
 		metrics.Read(live)
 		if percent := percentFor(live[0].Value.Uint64()); percent != current {
 			current = percent
@@ -37,7 +36,20 @@ func Keep(ctx context.Context) {
 	}
 }
 
+// collected waits for the next collection. A timer would be too late for a heap that grows suddenly, as when a backlog is taken over.
+func collected(ctx context.Context) bool {
+	done := make(chan struct{})
+	// An object with a pointer is never packed with others that could keep it alive.
+	runtime.AddCleanup(new(*byte), func(done chan struct{}) { close(done) }, done)
+	select {
+	case <-done:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
 func percentFor(liveBytes uint64) int {
 	room := max(budgetBytes-min(liveBytes, budgetBytes), wantedBytes)
-	return int(min(max(100*room/max(liveBytes, 1), leastPercent), mostPercent))
+	return int(min(max(100*room/max(liveBytes, 1), leastPercent), mostPercent)) / percentStep * percentStep
 }

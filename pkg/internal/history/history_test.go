@@ -36,8 +36,8 @@ func fill(tb testing.TB, count int) *filled {
 	}
 	tb.Cleanup(func() { f.Close() })
 	random, log := rand.New(rand.NewPCG(1, 1)), &progress{marks: core.Marks{}}
+	batch := f.begin()
 	for first := 0; first < count; first += 1000 {
-		batch := f.begin()
 		for offset := int64(first); offset < int64(min(first+1000, count)); offset++ {
 			created := f.start.Add(20 * 24 * time.Hour / time.Duration(count) * time.Duration(offset))
 			delivery := &record.Delivery{Endpoint: endpoints[random.IntN(3)], CreatedAt: created, Source: record.Source{Offset: offset}, Event: event.Event{

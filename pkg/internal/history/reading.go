@@ -17,6 +17,8 @@ const (
 	maxHeld = 10_000
 	// busyRecords is the least that a step of a busy feed reads.
 	busyRecords = 100
+	// burstRecords are worth a file of their own.
+	burstRecords = 5000
 )
 
 // reading is one run of a Feeder.
@@ -29,6 +31,8 @@ type reading struct {
 	held map[Log][]heldOutcome
 	// batch keeps its memory from one step to the next while the feed is busy, and is nil otherwise.
 	batch *ingest
+	// unflushed counts the records read since economise last had them written out.
+	unflushed int
 }
 
 // heldOutcome has neither an outcome nor a skip if there is nothing to apply.
@@ -107,12 +111,25 @@ func (r *reading) step(ctx context.Context) error {
 	if err := batch.commit(); err != nil {
 		return fmt.Errorf("writing the history: %w", err)
 	}
-	if fetches.NumRecords() < busyRecords {
-		r.batch = nil
+	if err := r.economise(fetches.NumRecords()); err != nil {
+		return fmt.Errorf("writing the history: %w", err)
 	}
 	broker.Recycle(fetches.RecordsAll())
 	r.publish(r.logs)
 	return nil
+}
+
+// economise gives memory back when the feed has gone quiet. Pebble would keep a burst's writes until more had come.
+func (r *reading) economise(read int) error {
+	if r.unflushed += read; read < busyRecords {
+		r.batch = nil
+	}
+	if read > 0 || r.unflushed < burstRecords {
+		return nil
+	}
+	r.unflushed = 0
+	_, err := r.Store.database.AsyncFlush()
+	return err
 }
 
 // take passes over what it cannot decode. The sender reports such records on its own topic.

@@ -12,6 +12,9 @@ type queue[T any] struct {
 func (q *queue[T]) length() int { return len(q.items) - q.head }
 func (q *queue[T]) first() T    { return q.items[q.head] }
 
+// fromEnd counts from 1.
+func (q *queue[T]) fromEnd(place int) T { return q.items[len(q.items)-place] }
+
 func (q *queue[T]) push(item T) {
 	if len(q.items) == cap(q.items) && q.head > len(q.items)/2 {
 		count := copy(q.items, q.items[q.head:])

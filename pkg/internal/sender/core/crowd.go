@@ -6,8 +6,10 @@ import "time"
 const (
 	// crowdPerCore is how many goroutines may wait for each core before new jobs are held back.
 	crowdPerCore = 16
-	// uncrowdedJobs may run whatever else keeps the process busy.
-	uncrowdedJobs = 32
+	// However busy the process is, assuredJobs may run, and as many may start in each assuredPeriod.
+	// Without the second, an endpoint that is slow to answer would take the first from all the others.
+	assuredJobs   = 32
+	assuredPeriod = 10 * time.Millisecond
 	crowdCheck    = time.Millisecond
 
 	// A write costs about the same whatever it carries. So while the process has enough else to do, results gather for
@@ -31,7 +33,11 @@ type crowding struct {
 // hasRoom says whether another job may start in this call of Jobs. It counts the crowd at
 // most once in a call, and only if that can matter, since counting takes the scheduler's lock.
 func (c *Core) hasRoom(now time.Time) bool {
-	if c.young < uncrowdedJobs || c.turns.length()+c.slowTurns.length() == 0 {
+	if c.young < assuredJobs || c.turns.length()+c.slowTurns.length() == 0 {
+		return true
+	}
+	// Every young job is in the queue, so it is long enough.
+	if now.Sub(c.started.fromEnd(assuredJobs).started) >= assuredPeriod {
 		return true
 	}
 	if !c.crowding.counted {

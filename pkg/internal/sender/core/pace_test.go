@@ -113,20 +113,20 @@ func TestACrowdHoldsBackJobsButNeverAll(t *testing.T) {
 	for endpoint := range 20 {
 		r.publish(r.endpoint("standard", ""), documents(fmt.Sprint(endpoint), 10)...)
 	}
-	r.run(100 * time.Millisecond)
-	if running := r.core.Census().Running; running != 32 {
-		t.Fatalf("%d jobs run in a crowd, want 32", running)
+	// These jobs never end, and yet others get their turn.
+	r.run(25 * time.Millisecond)
+	if running := r.core.Census().Running; running != 96 {
+		t.Fatalf("%d jobs run after 25 ms in a crowd, want 32 for each 10 ms", running)
 	}
-	// No job ends, so only the core's own timer can notice.
 	crowd.Waiting = 0
-	r.run(10 * time.Millisecond)
+	r.run(4 * time.Millisecond)
 	if running := r.core.Census().Running; running != 200 {
 		t.Errorf("%d jobs run after the crowd has gone, want 200", running)
 	}
 }
 
 func TestResultsGatherOnlyInACrowdAndNotForLong(t *testing.T) {
-	for waiting, want := range map[int]time.Duration{0: 0, 1000: 20 * time.Millisecond} {
+	for waiting, want := range map[int]time.Duration{0: 0, 2000: 20 * time.Millisecond} {
 		r := newRig(t, core.Config{Crowd: func() core.Crowd { return core.Crowd{Waiting: waiting, Cores: 100} }})
 		for endpoint := range 200 {
 			r.publish(r.endpoint("standard", ""), documents(fmt.Sprint(endpoint), 1)...)
