@@ -5,9 +5,11 @@ package headroom
 import (
 	"context"
 	"os"
-	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/wait"
 )
 
 const (
@@ -17,6 +19,9 @@ const (
 	leastPercent, mostPercent = 30, 400
 	// percentStep spares most changes, each of which stops the world for a moment.
 	percentStep = 10
+	// A heap can double within a quiet interval, as when a backlog is taken over. So the check is more frequent after busyBytes were allocated.
+	quietInterval, busyInterval = 250 * time.Millisecond, 25 * time.Millisecond
+	busyBytes                   = 1 << 20
 )
 
 // Keep adjusts the collector until ctx ends, unless GOGC says what the operator wants.
@@ -26,26 +31,18 @@ func Keep(ctx context.Context) {
 	}
 	const goDefault = 100
 	defer debug.SetGCPercent(goDefault)
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	for current := goDefault; collected(ctx); {
-		metrics.Read(live)
-		if percent := percentFor(live[0].Value.Uint64()); percent != current {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
+	var allocated uint64
+	for current, interval := goDefault, quietInterval; wait.For(ctx, interval); {
+		metrics.Read(samples)
+		before := allocated
+		if allocated, interval = samples[1].Value.Uint64(), quietInterval; allocated-before >= busyBytes {
+			interval = busyInterval
+		}
+		if percent := percentFor(samples[0].Value.Uint64()); percent != current {
 			current = percent
 			debug.SetGCPercent(percent)
 		}
-	}
-}
-
-// collected waits for the next collection. A timer would be too late for a heap that grows suddenly, as when a backlog is taken over.
-func collected(ctx context.Context) bool {
-	done := make(chan struct{})
-	// An object with a pointer is never packed with others that could keep it alive.
-	runtime.AddCleanup(new(*byte), func(done chan struct{}) { close(done) }, done)
-	select {
-	case <-done:
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }
 

@@ -62,8 +62,9 @@ func Open(directory, identity string, logger *zap.Logger) (*Store, error) {
 func openAs(path, identity string, room *disk, logger *zap.Logger) (*pebble.DB, error) {
 	database, err := pebble.Open(path, &pebble.Options{
 		// Kafka is the log. Positions are written with what they cover, so a crash only means reading again.
-		DisableWAL:   true,
-		MemTableSize: 32 << 20, CacheSize: 64 << 20, FormatMajorVersion: pebble.FormatNewest,
+		DisableWAL: true,
+		// Pebble counts its two memtables against the cache.
+		MemTableSize: 32 << 20, CacheSize: 80 << 20, FormatMajorVersion: pebble.FormatNewest,
 		// Every flush spans all endpoints, so a compaction rewrites most of the level below. Fewer of them cost reads a little.
 		L0CompactionThreshold: 16, L0StopWritesThreshold: 100,
 		Logger: pebbleLog{logger.Sugar()}, FS: room.filesystem(),

@@ -86,12 +86,11 @@ func flag(set bool) int64 {
 
 var errDamaged = errors.New("is damaged")
 
+// decodeField leaves pages to appendPage.
 func decodeField(ledger *core.Ledger, field, value string) (err error) {
 	switch kind, name, _ := strings.Cut(field, ":"); kind {
 	case "position":
 		ledger.Position, err = strconv.ParseInt(value, 10, 64)
-	case "page":
-		ledger.Pointers, err = appendPage(ledger.Pointers, name, value)
 	case "mark":
 		err = decodeMark(ledger.Marks, name, value)
 	case "health":

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -91,12 +92,25 @@ func (s Store) scan(ctx context.Context, partition int32, visit func(field, valu
 // load needs no snapshot. Only a later owner can change the hash meanwhile, and then this owner's first write is refused.
 func (s Store) load(ctx context.Context, partition int32, ledger *core.Ledger) error {
 	ledger.Marks, ledger.Health = map[core.Source]core.Mark{}, map[ids.Endpoint]core.Health{}
-	if err := s.scan(ctx, partition, func(field, value string) error { return decodeField(ledger, field, value) }); err != nil {
+	// Pages are counted before they are kept. A slice that grew to a backlog's size would leave five times as much behind.
+	pages, count := map[string]string{}, 0
+	var scratch []core.Pointer
+	if err := s.scan(ctx, partition, func(field, value string) (err error) {
+		name, isPage := strings.CutPrefix(field, "page:")
+		if !isPage {
+			return decodeField(ledger, field, value)
+		}
+		scratch, err = appendPage(scratch[:0], name, value)
+		pages[name], count = value, count+len(scratch)
+		return err
+	}); err != nil {
 		return err
 	}
+	ledger.Pointers = slices.Grow(ledger.Pointers, count)
+	for name, value := range pages {
+		ledger.Pointers, _ = appendPage(ledger.Pointers, name, value) // It has been decoded once.
+	}
 	slices.SortFunc(ledger.Pointers, func(first, second core.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
-	// A scan may return a field twice.
-	ledger.Pointers = slices.Compact(ledger.Pointers)
 	return nil
 }
 

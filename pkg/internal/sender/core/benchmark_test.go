@@ -15,10 +15,11 @@ type instant struct {
 	*core.Core
 	journal  *core.Journal[*core.Job]
 	settings core.Settings
+	now      time.Time
 }
 
 func newInstant(status policy.Status) *instant {
-	made := &instant{settings: core.Settings{Policy: new(policy.Resolve()), Status: status, StatusSince: epoch, Activation: 1}}
+	made := &instant{now: epoch, settings: core.Settings{Policy: new(policy.Resolve()), Status: status, StatusSince: epoch, Activation: 1}}
 	made.Core = core.New(core.Config{
 		MaxInFlight: 1024, Lookup: func(ids.Endpoint) core.Settings { return made.settings },
 		Crowd: func() core.Crowd { return core.Crowd{Cores: 1000} },
@@ -29,16 +30,18 @@ func newInstant(status policy.Status) *instant {
 
 func (i *instant) drain() (sent int) {
 	for busy := true; busy; {
-		jobs := i.Jobs(epoch)
+		jobs := i.Jobs(i.now)
 		for _, job := range jobs {
-			i.journal.Finish(epoch, job, status(200), job)
+			i.journal.Finish(i.now, job, status(200), job)
 		}
-		for len(i.journal.Round(epoch)) > 0 {
+		// This is as long as a result waits for others.
+		i.now = i.now.Add(5 * time.Millisecond)
+		for len(i.journal.Round(i.now)) > 0 {
 			i.journal.Acknowledged()
 		}
-		writes := i.Writes(epoch)
+		writes := i.Writes(i.now)
 		for _, write := range writes {
-			i.Saved(epoch, write, core.Applied)
+			i.Saved(i.now, write, core.Applied)
 		}
 		sent, busy = sent+len(jobs), len(jobs)+len(writes) > 0
 	}
@@ -55,7 +58,7 @@ func BenchmarkDelivery(b *testing.B) {
 	sender.Claim(epoch, 0, core.Ledger{})
 	b.ReportAllocs()
 	for offset := int64(0); b.Loop(); offset++ {
-		if sender.Read(epoch, 0, pointerAt(offset, 20), core.Source{}, core.Mark{Offset: offset}); offset%500 == 499 {
+		if sender.Read(sender.now, 0, pointerAt(offset, 20), core.Source{}, core.Mark{Offset: offset}); offset%500 == 499 {
 			sender.drain()
 		}
 	}

@@ -86,6 +86,8 @@ type Core struct {
 	endpointTimers minHeap[*endpoint]
 	origin         time.Time
 	nextSweep      time.Time
+	// journalDue and writesDue are when what has gathered for Kafka and for the ledger stops waiting for more.
+	journalDue, writesDue, lastWrites time.Time
 }
 
 // New returns a Core that owns no partition.
@@ -152,6 +154,11 @@ func (c *Core) NextWake(now time.Time) time.Time {
 	}
 	if c.Crowded(now) {
 		earlier(now.Add(crowdCheck))
+	}
+	for _, due := range [...]time.Time{c.journalDue, c.writesDue} {
+		if now.Before(due) {
+			earlier(due)
+		}
 	}
 	if c.pace.waiters.length() > 0 {
 		earlier(c.pace.next)

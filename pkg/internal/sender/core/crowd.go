@@ -11,12 +11,8 @@ const (
 	assuredJobs   = 32
 	assuredPeriod = 10 * time.Millisecond
 	crowdCheck    = time.Millisecond
-
-	// A write costs about the same whatever it carries. So while the process has enough else to do, results gather for
-	// up to maxLinger, or until there are enoughNotes. That ends crowdLasts after the last job was held back.
-	maxLinger   = 20 * time.Millisecond
-	enoughNotes = 512
-	crowdLasts  = 3 * time.Millisecond
+	// crowdLasts is how long the process counts as crowded after a job was held back.
+	crowdLasts = 3 * time.Millisecond
 )
 
 // Crowd is how many of the process's goroutines wait for a core, and how many cores it has.
@@ -53,8 +49,3 @@ func (c *Core) hasRoom(now time.Time) bool {
 
 // Crowded says whether jobs have just been held back for want of a core.
 func (c *Core) Crowded(now time.Time) bool { return now.Before(c.crowding.until) }
-
-// lingers says whether a write that has been wanted since then should wait for more to carry.
-func (c *Core) lingers(now, since time.Time) bool {
-	return c.Crowded(now) && now.Sub(since) < maxLinger
-}

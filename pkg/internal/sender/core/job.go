@@ -37,6 +37,8 @@ type Job struct {
 	// free is set for a retry made before it was due, which uses no step of the schedule.
 	free        bool
 	afterRevoke bool
+	// unhurried says that the endpoint has enough else to send while this job's result waits for others.
+	unhurried bool
 	// entry is here to share the job's allocation.
 	entry Entry
 }
@@ -126,10 +128,10 @@ func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
 		target.nextStart = target.nextStart.Add(time.Duration(float64(time.Second) / rate))
 	}
 	target.requests++
-	c.pace.started(target)
 	job := newJob(chosen)
 	job.Attempt, job.AcceptedSecret = chosen.Attempts+1, target.health.AcceptedSecret
 	job.StartBy, job.Timeout = target.partition.leaseEnd, target.settings.Policy.Timeout
+	job.unhurried = c.pace.started(now, target)
 	job.free = chosen.Due > now.UnixMilli()
 	return job
 }

@@ -48,8 +48,10 @@ func NewJournal[T any](core *Core) *Journal[T] { return &Journal[T]{core: core} 
 func (j *Journal[T]) Finish(now time.Time, job *Job, report Report, subject T) *Entry {
 	entry := j.core.Finish(now, job, report)
 	if entry != nil {
-		if len(j.gathered) == 0 {
-			j.gatheredSince = now
+		if due := now.Add(patience(job, entry)); len(j.gathered) == 0 {
+			j.gatheredSince, j.core.journalDue = now, due
+		} else if due.Before(j.core.journalDue) {
+			j.core.journalDue = due
 		}
 		j.gathered = append(j.gathered, Note[T]{OutcomeNote, entry, subject})
 	}
@@ -59,7 +61,7 @@ func (j *Journal[T]) Finish(now time.Time, job *Job, report Report, subject T) *
 // Round returns the notes to write together, or none while a round is under way.
 // The caller repeats the write until Kafka has it all, and then calls Acknowledged, after which the notes are void.
 func (j *Journal[T]) Round(now time.Time) []Note[T] {
-	if count := len(j.gathered); j.stage == idle && count > 0 && (count >= enoughNotes || !j.core.lingers(now, j.gatheredSince)) {
+	if j.stage == idle && len(j.gathered) > 0 && !j.lingers(now) {
 		j.batch, j.gathered, j.stage = j.gathered, j.batch, consequencesWritten
 		if notes := consequences(j.batch); len(notes) > 0 {
 			j.stage = writingConsequences

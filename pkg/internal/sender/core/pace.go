@@ -20,8 +20,8 @@ const (
 
 	// The rate falls after a period in which more than one write in lateOneIn was late, and rises after any other.
 	pacePeriod          = 50 * time.Millisecond
-	lateOneIn           = 50
-	slowing, quickening = 0.7, 1.02
+	lateOneIn           = 20
+	slowing, quickening = 0.7, 1.05
 	// paceSlack lets the pace make up for a late timer.
 	paceSlack = time.Millisecond
 	// A write is late if it takes lateBy longer than the quickest of the last one or two quickestLasts.
@@ -66,12 +66,14 @@ func (p *pace) holds(now time.Time, target *endpoint) bool {
 	return true
 }
 
-func (p *pace) started(target *endpoint) {
+// started notes a request, and says whether its result can wait: writing those of a paced backlog one by one would cost more than sending them.
+func (p *pace) started(now time.Time, target *endpoint) (unhurried bool) {
 	if target.credit > 0 {
 		target.credit--
 	} else {
 		p.starts++
 	}
+	return now.Before(p.companyUntil) && len(target.ready) > backlogSize
 }
 
 // release returns the next waiter with a start to its credit, or nil if none is due.

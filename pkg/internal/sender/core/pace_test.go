@@ -76,10 +76,10 @@ func TestABacklogGivesWayOnlyToCompanyAndOnlyWhileWritesAreSlow(t *testing.T) {
 	}, 4800, 5200)
 
 	d.saving = 100 * time.Microsecond
-	for range 8 {
+	for range 4 {
 		d.rates(d.company)
 	}
-	expect("two seconds after writes are quick again", d.company, 4000, 64_000)
+	expect("a second after writes are quick again", d.company, 4000, 64_000)
 
 	d.congest()
 	d.rates(func() {})
@@ -122,26 +122,5 @@ func TestACrowdHoldsBackJobsButNeverAll(t *testing.T) {
 	r.run(4 * time.Millisecond)
 	if running := r.core.Census().Running; running != 200 {
 		t.Errorf("%d jobs run after the crowd has gone, want 200", running)
-	}
-}
-
-func TestResultsGatherOnlyInACrowdAndNotForLong(t *testing.T) {
-	for waiting, want := range map[int]time.Duration{0: 0, 2000: 20 * time.Millisecond} {
-		r := newRig(t, core.Config{Crowd: func() core.Crowd { return core.Crowd{Waiting: waiting, Cores: 100} }})
-		for endpoint := range 200 {
-			r.publish(r.endpoint("standard", ""), documents(fmt.Sprint(endpoint), 1)...)
-		}
-		r.core.Jobs(r.now)
-		for _, write := range r.core.Writes(r.now) {
-			r.core.Saved(r.now, write, core.Applied)
-		}
-		journal := core.NewJournal[int](r.core)
-		journal.Finish(r.now, r.core.Jobs(r.now)[0], status(200), 0)
-		for r.core.Jobs(r.now); len(journal.Round(r.now)) == 0 && r.now.Sub(epoch) < time.Second; r.core.Jobs(r.now) {
-			r.now = r.core.NextWake(r.now)
-		}
-		if waited := r.now.Sub(epoch); waited != want {
-			t.Errorf("with %d waiting, a result was written after %s, want %s", waiting, waited, want)
-		}
 	}
 }

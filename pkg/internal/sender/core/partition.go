@@ -153,6 +153,7 @@ func (c *Core) Read(now time.Time, number int32, pointer Pointer, source Source,
 		c.configure(now, target)
 	}
 	c.pace.arrived(now, target)
+	c.hurryFor(now, added)
 	c.consider(now, added)
 	return false
 }

@@ -5,16 +5,19 @@ import "time"
 // Writes returns a write for each partition that has changes and no write under way.
 // The caller repeats a write until it has a verdict, and passes that to Saved.
 func (c *Core) Writes(now time.Time) []*Write {
+	if c.writesLinger(now) {
+		return nil
+	}
 	var writes []*Write
 	for _, owned := range c.partitions {
-		release := owned.revoked && owned.running == 0 && owned.unrecorded == 0
-		due := owned.changes.needed && (len(owned.changes.settles) > 0 || !c.lingers(now, owned.lastWrite))
-		if !owned.writing && (due || release) {
-			writes = append(writes, owned.nextWrite(now, release))
+		if release := owned.releasable(); !owned.writing && (owned.changes.needed || release) {
+			writes, c.lastWrites = append(writes, owned.nextWrite(now, release)), now
 		}
 	}
 	return writes
 }
+
+func (p *partition) releasable() bool { return p.revoked && p.running == 0 && p.unrecorded == 0 }
 
 // Saved takes the verdict on a write. After a release or a fencing, the partition is dropped.
 func (c *Core) Saved(now time.Time, write *Write, verdict Verdict) {

@@ -1,0 +1,57 @@
+package core
+
+import "time"
+
+// A write to Kafka or Redis costs about the same whatever it carries. So one that holds nothing up waits for more to carry.
+const (
+	// briefLinger is for what no delivery waits for: a read position, or a success with nothing behind it in its lane.
+	briefLinger = 5 * time.Millisecond
+	// maxLinger is for when there is enough else to do: in a crowd, or in a backlog that is paced.
+	maxLinger = 20 * time.Millisecond
+	// enoughNotes do not wait for more.
+	enoughNotes = 512
+)
+
+// patience is how long a job's result may wait for others.
+func patience(job *Job, entry *Entry) time.Duration {
+	switch {
+	case job.unhurried:
+		return maxLinger
+	case entry.Result == Succeeded && job.delivery.behind == nil:
+		return briefLinger
+	}
+	return 0
+}
+
+// hurryFor ends the journal's wait if a new delivery is directly behind a result that may be in it.
+func (c *Core) hurryFor(now time.Time, added *delivery) {
+	if added.ahead != nil && added.ahead.state == busy {
+		c.journalDue = now
+	}
+}
+
+func (j *Journal[T]) lingers(now time.Time) bool {
+	return len(j.gathered) < enoughNotes && (now.Before(j.core.journalDue) || j.core.Crowded(now) && now.Sub(j.gatheredSince) < maxLinger)
+}
+
+// writesLinger says that no change is urgent, and that the last writes were only just made.
+func (c *Core) writesLinger(now time.Time) bool {
+	waiting := false
+	for _, owned := range c.partitions {
+		if owned.writing {
+			continue
+		}
+		if owned.releasable() || len(owned.changes.settles) > 0 || len(owned.leaseWaiters) > 0 || owned.changes.everything {
+			return false
+		}
+		waiting = waiting || owned.changes.needed
+	}
+	due := c.lastWrites.Add(briefLinger)
+	if c.Crowded(now) {
+		due = c.lastWrites.Add(maxLinger)
+	}
+	if waiting {
+		c.writesDue = due
+	}
+	return now.Before(due)
+}
