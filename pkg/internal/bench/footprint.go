@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"runtime/debug"
 	"strconv"
 	"time"
 
@@ -85,6 +86,8 @@ func (r *run) takeOver(ctx context.Context, installed *installation) (time.Durat
 	probes, _, err := r.register(ctx, installed, workload{"probe", count, count}, "")
 	if err == nil {
 		err = installed.stop()
+		// A new process would not have the old one's garbage.
+		debug.FreeOSMemory()
 	}
 	if err == nil {
 		err = installed.publish(ctx, probes.workload, 0, count)
