@@ -109,7 +109,7 @@ func (r *rebuild) delivery(partition int32, offset int64, written time.Time, del
 	if len(seen.types) < maxTypesSeen {
 		seen.types[delivery.Event.Type] = true
 	}
-	if delivery.Polled || !core.Marks(r.ledger.Marks).Advance(delivery.Mark()) || r.hasEnded(offset) {
+	if delivery.Polled || !r.ledger.Marks.Advance(delivery.Mark()) || r.hasEnded(offset) {
 		return
 	}
 	pointer := delivery.Pointer(offset, written)
@@ -124,7 +124,7 @@ func (r *rebuild) delivery(partition int32, offset int64, written time.Time, del
 }
 
 func (r *rebuild) finish(now time.Time) core.Ledger {
-	core.Marks(r.ledger.Marks).Expire(now)
+	r.ledger.Marks.Expire(now)
 	for id, seen := range r.endpoints {
 		if target := r.known.Target(id); target != nil && !target.Deleted && !seen.deleted {
 			seen.health.Activation = target.Activation
