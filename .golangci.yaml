@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [full, schemathesis]
+  build-tags: [full, release, schemathesis]
 
 linters:
   default: standard

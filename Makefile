@@ -7,10 +7,10 @@ RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 # Suites whose dependencies stay out of the main go.mod.
 MODULES := test/interop test/browser test/manifests
 
-.PHONY: help build run test test-full test-faults soak vulncheck lint generate check-api bench dist stack-up stack-down
+.PHONY: help build run test test-full test-faults soak vulncheck lint generate check-api check-release bench dist stack-up stack-down
 
 help: ## List the targets
-	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  %-11s %s\n", $$1, $$2}' Makefile
+	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' Makefile
 
 build: ## Build bin/waybill
 	go build -o bin/waybill ./cmd/waybill
@@ -31,6 +31,10 @@ test-full: ## Run every suite on Apache Kafka and Redis
 test-faults: ## Run every fault singly and in a seeded mix, and print the figures
 	go test -tags full ./test/faults -count=1 -timeout 90m -v -long
 
+check-release: ## Compare this tree with each release in CONTRIBUTING.md, and upgrade from it and roll back under load
+	go test -tags release -count=1 -timeout 20m ./test/release
+	go test -tags full,release -count=1 -timeout 20m -v -run RollingUpgrade ./test/faults
+
 soak: ## Run a million schedules of the simulation
 	go test ./pkg/internal/simulation -count=1 -timeout 2h -run TestSchedules -v -schedules 1000000
 
@@ -40,7 +44,7 @@ vulncheck: ## Look for known vulnerabilities in the code that the binary reaches
 lint: $(GOLANGCI) ## Compile, vet and lint all code, tests included
 	go build ./...
 	go vet ./...
-	go vet -tags full ./...
+	go vet -tags full,release,schemathesis ./...
 	$(GOLANGCI) run
 	for module in $(MODULES); do (cd $$module && go vet -tags full ./... && $(CURDIR)/$(GOLANGCI) run) || exit; done
 

@@ -17,24 +17,6 @@ func TestShortRun(t *testing.T) {
 	}
 }
 
-func TestARollingUpgradeAndItsRollback(t *testing.T) {
-	if *previous == "" {
-		t.Skip("-previous names no binary")
-	}
-	w := newWorld(t, setting{binary: *previous})
-	for _, step := range [][2]string{{"rolling upgrade", ""}, {"rolling back", *previous}} {
-		w.Binary = step[1]
-		w.endure(fault{name: step[0], inject: func(w *world) {
-			for slot := range processCount {
-				w.stop(slot)
-				w.start(slot)
-				w.awaitBalance()
-				w.load.flow()
-			}
-		}})
-	}
-}
-
 // Faults of one kind would get in each other's way, so a mix pairs those of different kinds.
 var (
 	processFaults = []fault{terminate, rollingRestart, scale, kill, killAll, freeze}

@@ -23,8 +23,6 @@ var (
 	long   = flag.Bool("long", false, "also run every fault singly, the seeded mix and the return to baseline")
 	seed   = flag.Uint64("seed", 1, "chooses the mix, its victims and the receivers' failures")
 	rounds = flag.Int("rounds", 6, "how many pairs of faults each mix has")
-
-	previous = flag.String("previous", "", "the absolute path of an earlier release's binary, to upgrade from under load")
 )
 
 // shared is what all tests use in turn. Three JVMs are too slow to start for each.

@@ -12,8 +12,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gofrs/flock"
-
 	"github.com/waybill-hq/waybill/test/expect"
 )
 
@@ -55,37 +53,9 @@ func requireProgram(program, debianPackage string) error {
 	return run("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "install", "-y", "-qq", debianPackage)
 }
 
-// cached returns a path in the user's cache, and has build make it on first use.
-// The rename at the end keeps an interrupted build from passing for a whole one.
-func cached(directory, name string, build func(home string) (built string, _ error)) (string, error) {
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		return "", err
-	}
-	home := filepath.Join(cache, "waybill", directory)
-	if err := os.MkdirAll(home, 0o755); err != nil {
-		return "", err
-	}
-	lock := flock.New(filepath.Join(home, "lock"))
-	if err := lock.Lock(); err != nil {
-		return "", err
-	}
-	defer lock.Close()
-	path := filepath.Join(home, name)
-	if _, err := os.Stat(path); err == nil {
-		return path, nil
-	}
-	fmt.Fprintln(os.Stderr, "fetching", directory)
-	built, err := build(home)
-	if err != nil {
-		return "", err
-	}
-	return path, os.Rename(built, path)
-}
-
 // kafkaJars returns the directory of the broker's jars.
 func kafkaJars() (string, error) {
-	return cached("kafka-"+kafkaVersion, "jars", func(home string) (string, error) {
+	return Cached("kafka-"+kafkaVersion, "jars", func(home string) (string, error) {
 		project, partial := filepath.Join(home, "pom.xml"), filepath.Join(home, "jars.partial")
 		if err := errors.Join(requireProgram("mvn", "maven"), os.WriteFile(project, []byte(kafkaProject), 0o644)); err != nil {
 			return "", err

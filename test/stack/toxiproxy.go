@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"path/filepath"
 	"strings"
 	"time"
 )
@@ -19,7 +18,7 @@ type Toxiproxy struct{ *Server }
 
 // StartToxiproxy builds the server on first use, outside this module. The caller calls Kill.
 func StartToxiproxy(directory string) (*Toxiproxy, error) {
-	program, err := toxiproxyProgram()
+	program, err := GoProgram("toxiproxy", "github.com/Shopify/toxiproxy/v2/cmd/server", toxiproxyVersion)
 	if err != nil {
 		return nil, err
 	}
@@ -36,12 +35,6 @@ func StartToxiproxy(directory string) (*Toxiproxy, error) {
 		return nil, err
 	}
 	return network, network.Start()
-}
-
-func toxiproxyProgram() (string, error) {
-	return cached("toxiproxy-"+toxiproxyVersion, "toxiproxy", func(home string) (string, error) {
-		return filepath.Join(home, "server"), run("env", "GOBIN="+home, "go", "install", "github.com/Shopify/toxiproxy/v2/cmd/server@"+toxiproxyVersion)
-	})
 }
 
 func (t *Toxiproxy) call(method, path, body string) error {
