@@ -27,7 +27,7 @@ linters:
       rules:
         pure-core:
           list-mode: strict
-          files: ["**/pkg/internal/sender/core/*.go", "**/pkg/internal/policy/*.go", "!$test"]
+          files: ["**/pkg/internal/pipeline/sender/core/*.go", "**/pkg/internal/model/policy/*.go", "!$test"]
           allow:
             - cmp$
             - errors$
@@ -38,9 +38,9 @@ linters:
             - strconv$
             - strings$
             - time$
-            - github.com/waybill-hq/waybill/pkg/internal/duration$
-            - github.com/waybill-hq/waybill/pkg/internal/ids$
-            - github.com/waybill-hq/waybill/pkg/internal/policy$
+            - github.com/waybill-hq/waybill/pkg/internal/base/duration$
+            - github.com/waybill-hq/waybill/pkg/internal/base/ids$
+            - github.com/waybill-hq/waybill/pkg/internal/model/policy$
         verify-stands-alone:
           list-mode: strict
           files: ["**/pkg/verify/*.go", "!$test"]
@@ -51,7 +51,7 @@ linters:
           allow:
             - $gostd
             - github.com/go-json-experiment/json/jsontext$
-            - github.com/waybill-hq/waybill/pkg/internal/text$
+            - github.com/waybill-hq/waybill/pkg/internal/base/text$
         publish-is-light:
           list-mode: strict
           files: ["**/pkg/publish/*.go", "!$test"]
@@ -59,16 +59,69 @@ linters:
             - $gostd
             - github.com/twmb/franz-go/pkg/kgo$
             - github.com/waybill-hq/waybill/pkg/event$
-            - github.com/waybill-hq/waybill/pkg/internal/ids$
-        roles-meet-only-in-service:
-          files: ["**/pkg/internal/**/*.go", "!**/pkg/internal/service/*.go", "!$test"]
+            - github.com/waybill-hq/waybill/pkg/internal/base/ids$
+        base-imports-no-later-group:
+          files: ["**/pkg/internal/base/**", "!$test"]
           deny:
-            - {pkg: github.com/waybill-hq/waybill/pkg/internal/api$, desc: roles talk through Kafka and Redis}
-            - {pkg: github.com/waybill-hq/waybill/pkg/internal/fanout$, desc: roles talk through Kafka and Redis}
-            - {pkg: github.com/waybill-hq/waybill/pkg/internal/notifier$, desc: roles talk through Kafka and Redis}
-            - {pkg: github.com/waybill-hq/waybill/pkg/internal/relay$, desc: roles talk through Kafka and Redis}
-            - {pkg: github.com/waybill-hq/waybill/pkg/internal/sender$, desc: roles talk through Kafka and Redis}
-            - {pkg: github.com/waybill-hq/waybill/pkg/cli, desc: the commands call inward}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/model, desc: &direction a package imports only from its own group and those before it}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/store, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/pipeline, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/web, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/service, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/tool, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/cli, desc: *direction}
+        model-imports-no-later-group:
+          files: ["**/pkg/internal/model/**", "!$test"]
+          deny:
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/store, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/pipeline, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/web, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/service, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/tool, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/cli, desc: *direction}
+        store-imports-no-later-group:
+          files: ["**/pkg/internal/store/**", "!$test"]
+          deny:
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/pipeline, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/web, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/service, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/tool, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/cli, desc: *direction}
+        pipeline-imports-no-later-group:
+          files: ["**/pkg/internal/pipeline/**", "!$test"]
+          deny:
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/web, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/service, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/tool, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/cli, desc: *direction}
+        web-imports-no-later-group:
+          files: ["**/pkg/internal/web/**", "!$test"]
+          deny:
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/service, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/tool, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/cli, desc: *direction}
+        service-imports-no-later-group:
+          files: ["**/pkg/internal/service/**", "!$test"]
+          deny:
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/tool, desc: *direction}
+            - {pkg: github.com/waybill-hq/waybill/pkg/cli, desc: *direction}
+        tool-imports-no-later-group:
+          files: ["**/pkg/internal/tool/**", "!$test"]
+          deny:
+            - {pkg: github.com/waybill-hq/waybill/pkg/cli, desc: *direction}
+        roles-meet-only-in-service:
+          files: ["**/pkg/**", "**/cmd/waybill/**", "!**/pkg/internal/service/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/pipeline/fanout$, desc: &roles roles talk through Kafka and Redis and only package service starts them}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/pipeline/notifier$, desc: *roles}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/pipeline/relay$, desc: *roles}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/pipeline/sender$, desc: *roles}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/web/api$, desc: *roles}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/web/console$, desc: *roles}
+        only-the-sender-has-its-core:
+          files: ["**/pkg/**", "!**/pkg/internal/pipeline/sender/**", "!**/pkg/internal/pipeline/simulation/**"]
+          deny:
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core, desc: what is stored or crosses roles is in model/delivery}
         no-test-code-in-the-product:
           files: ["**/pkg/**/*.go", "**/cmd/waybill/*.go", "!$test"]
           deny:

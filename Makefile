@@ -36,7 +36,7 @@ check-release: ## Compare this tree with each release in CONTRIBUTING.md, and up
 	go test -tags full,release -count=1 -timeout 20m -v -run RollingUpgrade ./test/faults
 
 soak: ## Run a million schedules of the simulation
-	go test ./pkg/internal/simulation -count=1 -timeout 2h -run TestSchedules -v -schedules 1000000
+	go test ./pkg/internal/pipeline/simulation -count=1 -timeout 2h -run TestSchedules -v -schedules 1000000
 
 vulncheck: ## Look for known vulnerabilities in the code that the binary reaches; needs the network
 	go run golang.org/x/vuln/cmd/govulncheck@v1.10.0 ./cmd/... ./pkg/...
@@ -49,7 +49,7 @@ lint: $(GOLANGCI) ## Compile, vet and lint all code, tests included
 	for module in $(MODULES); do (cd $$module && go vet -tags full ./... && $(CURDIR)/$(GOLANGCI) run) || exit; done
 
 generate: ## Rewrite schemas/openapi.json and the table in docs/settings.md from the code
-	go test ./test/e2e ./pkg/internal/config -count=1 -run IsCurrent -update
+	go test ./test/e2e ./pkg/internal/service/config -count=1 -run IsCurrent -update
 
 check-api: ## Run schemathesis (pip install schemathesis) against the OpenAPI document
 	go test -tags schemathesis ./test/e2e -count=1 -run Schemathesis -v

@@ -31,7 +31,7 @@ type release struct {
 func prepare(work, version string) (*release, error) {
 	r := &release{work: work, linkerFlags: "-s -w"}
 	if version != "" {
-		r.linkerFlags += " -X github.com/waybill-hq/waybill/pkg/internal/version.Number=" + version
+		r.linkerFlags += " -X github.com/waybill-hq/waybill/pkg/internal/base/version.Number=" + version
 	}
 	native, err := r.compile(runtime.GOOS, runtime.GOARCH)
 	if err != nil {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/document"
-	"github.com/waybill-hq/waybill/pkg/internal/manifest"
+	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/manifest"
 )
 
 type applyOptions struct {
@@ -35,7 +35,7 @@ func applyCommand() *cobra.Command {
 }
 
 func (o *applyOptions) run(ctx context.Context, r remote) error {
-	content, err := document.ReadFile(o.file)
+	content, err := decode.ReadFile(o.file)
 	if err != nil {
 		return err
 	}

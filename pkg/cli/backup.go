@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/backup"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/backup"
 )
 
 type backupResult struct {

@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/headroom"
+	"github.com/waybill-hq/waybill/pkg/internal/base/version"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
-	"github.com/waybill-hq/waybill/pkg/internal/version"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/service/headroom"
 )
 
 // Main runs the command with the given arguments, and returns its exit status.

@@ -17,17 +17,17 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/waybill-hq/waybill/pkg/internal/broker"
-	"github.com/waybill-hq/waybill/pkg/internal/client"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/demo"
-	"github.com/waybill-hq/waybill/pkg/internal/embedded"
-	"github.com/waybill-hq/waybill/pkg/internal/names"
-	"github.com/waybill-hq/waybill/pkg/internal/receiver"
-	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
-	"github.com/waybill-hq/waybill/pkg/internal/signin"
-	"github.com/waybill-hq/waybill/pkg/internal/topic"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/service/embedded"
+	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
+	"github.com/waybill-hq/waybill/pkg/internal/store/names"
+	"github.com/waybill-hq/waybill/pkg/internal/store/signin"
+	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/demo"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/receiver"
 )
 
 const consoleLinkLife = 30 * 24 * time.Hour
@@ -87,7 +87,7 @@ func runDev(ctx context.Context, settings config.Settings, logger *zap.Logger, o
 	defer servers.Close()
 	settings.KafkaBrokers, settings.Redis = []string{servers.KafkaAddress}, &redis.Options{Addr: servers.RedisAddress}
 	settings.EgressAllow = append(settings.EgressAllow, netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128"))
-	cluster := broker.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
+	cluster := kafka.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
 	if err := topic.ApplyBuiltIn(ctx, cluster, settings.Inputs.Topics()...); err != nil {
 		return err
 	}

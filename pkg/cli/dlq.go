@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/client"
-	"github.com/waybill-hq/waybill/pkg/internal/duration"
-	"github.com/waybill-hq/waybill/pkg/internal/history"
-	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/base/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/store/history"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
 const lettersPath = "/v1/dead_letters"

@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/client"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
 type letterReplay struct {

@@ -7,10 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/doctor"
-	"github.com/waybill-hq/waybill/pkg/internal/notifier"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/doctor"
 )
 
 func doctorCommand() *cobra.Command {
@@ -27,9 +26,7 @@ func doctorCommand() *cobra.Command {
 			defer client.Close()
 			findings := doctor.Doctor{
 				Settings: settings, Cluster: service.Cluster(settings, logger), Redis: client,
-				ProbeEmail: func(ctx context.Context) error {
-					return notifier.ProbeEmail(ctx, service.NotifierSettings(settings))
-				},
+				ProbeEmail: func(ctx context.Context) error { return service.ProbeEmail(ctx, settings) },
 			}.Examine(command.Context())
 			failed := 0
 			for _, finding := range findings {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/client"
-	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
 type endpointAnswer = client.Answer[client.Endpoint]

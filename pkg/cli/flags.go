@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/duration"
-	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/base/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 )
 
 // durationFlag takes days too.

@@ -14,8 +14,8 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/document"
-	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 )
 
 // screen gathers a command's text. Whatever it is given is made printable, so users' text cannot steer a terminal.
@@ -66,7 +66,7 @@ func printJSON[T any](output io.Writer, value T) error {
 
 // writeJSON escapes the control characters that JSON itself allows.
 func writeJSON[T any](output io.Writer, value T, options ...json.Options) error {
-	encoded, err := json.Marshal(value, append(options, document.Verbatim)...)
+	encoded, err := json.Marshal(value, append(options, decode.Verbatim)...)
 	if err != nil {
 		return err
 	}

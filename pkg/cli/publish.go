@@ -14,10 +14,10 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/waybill-hq/waybill/pkg/internal/client"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/eventfile"
-	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/eventfile"
 )
 
 // longFileEvents is the count beyond which a terminal gets a progress bar.

@@ -12,13 +12,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/backup"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/dedupe"
-	"github.com/waybill-hq/waybill/pkg/internal/ledger"
-	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
-	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
+	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/backup"
 )
 
 func restoreCommand() *cobra.Command {

@@ -11,12 +11,12 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/ledger"
-	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
-	"github.com/waybill-hq/waybill/pkg/internal/status"
-	"github.com/waybill-hq/waybill/pkg/internal/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/store/status"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/client"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
 const waitingStep = "waiting"

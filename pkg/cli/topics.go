@@ -9,13 +9,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/document"
-	"github.com/waybill-hq/waybill/pkg/internal/ledger"
-	"github.com/waybill-hq/waybill/pkg/internal/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
-	"github.com/waybill-hq/waybill/pkg/internal/status"
-	"github.com/waybill-hq/waybill/pkg/internal/topic"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/store/status"
+	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
 )
 
 type topicsOptions struct {
@@ -94,7 +94,7 @@ func (o *topicsOptions) run(command *cobra.Command) error {
 func (o *topicsOptions) definitions() (topic.Definitions, error) {
 	definitions := topic.BuiltIn()
 	if o.file != "" {
-		content, err := document.ReadFile(o.file)
+		content, err := decode.ReadFile(o.file)
 		if err != nil {
 			return definitions, err
 		}

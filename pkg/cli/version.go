@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/waybill-hq/waybill/pkg/internal/version"
+	"github.com/waybill-hq/waybill/pkg/internal/base/version"
 )
 
 func versionCommand() *cobra.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 )
 
 // errCloudEvent ends the reading of an object that turns out to be a CloudEvent.

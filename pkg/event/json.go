@@ -11,7 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 )
 
 var envelopeMembers = []string{"id", "type", "partner_id", "document_id", "occurred_at", "correlation_id", "attributes", "data"}

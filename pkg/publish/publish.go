@@ -16,7 +16,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/event"
-	"github.com/waybill-hq/waybill/pkg/internal/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 )
 
 // ErrInvalid is wrapped by the error for an event that Waybill would refuse. Sending it again cannot help.

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/profile"
-	"github.com/waybill-hq/waybill/pkg/internal/record"
-	"github.com/waybill-hq/waybill/pkg/internal/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/verify"
 )
 

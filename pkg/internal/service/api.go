@@ -9,14 +9,14 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/api"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/console"
-	"github.com/waybill-hq/waybill/pkg/internal/history"
-	"github.com/waybill-hq/waybill/pkg/internal/payload"
-	"github.com/waybill-hq/waybill/pkg/internal/replay"
-	"github.com/waybill-hq/waybill/pkg/internal/signin"
-	"github.com/waybill-hq/waybill/pkg/internal/status"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/history"
+	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/store/signin"
+	"github.com/waybill-hq/waybill/pkg/internal/store/status"
+	"github.com/waybill-hq/waybill/pkg/internal/web/api"
+	"github.com/waybill-hq/waybill/pkg/internal/web/console"
 )
 
 const (

@@ -2,6 +2,7 @@ package service
 
 import (
 	"cmp"
+	"context"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -9,14 +10,14 @@ import (
 	"github.com/twmb/franz-go/pkg/sasl/scram"
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/broker"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/notifier"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/notifier"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 )
 
 // Cluster returns the way to Kafka that the settings of config.KafkaKeys describe.
-func Cluster(settings config.Settings, logger *zap.Logger) broker.Cluster {
-	cluster := broker.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
+func Cluster(settings config.Settings, logger *zap.Logger) kafka.Cluster {
+	cluster := kafka.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
 	access := settings.KafkaAccess
 	if access.UseTLS {
 		cluster.Access = append(cluster.Access, kgo.DialTLSConfig(access.TLS.Client()))
@@ -64,8 +65,13 @@ func ConnectRedis(settings config.Settings) redis.UniversalClient {
 	return redis.NewClient(&server)
 }
 
-// NotifierSettings returns the channels that the settings choose for alerts.
-func NotifierSettings(settings config.Settings) notifier.Settings {
+// ProbeEmail connects to the mail server and logs in as the notifier would, and sends nothing.
+func ProbeEmail(ctx context.Context, settings config.Settings) error {
+	return notifier.ProbeEmail(ctx, notifierSettings(settings))
+}
+
+// notifierSettings returns the channels that the settings choose for alerts.
+func notifierSettings(settings config.Settings) notifier.Settings {
 	return notifier.Settings{
 		SMTPURL: settings.SMTPURL, From: settings.AlertFrom, SupervisorEmails: settings.SupervisorEmails,
 		SMSURL: settings.SMSURL, SMSFrom: settings.SMSFrom, WebhookURL: settings.AlertWebhookURL,

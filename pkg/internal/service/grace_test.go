@@ -6,12 +6,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/broker"
+	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 )
 
 func TestEveryDeploymentAllowsTheSlowestStop(t *testing.T) {
 	// The third term is for leaving the groups.
-	const slowest = broker.HandoverTimeout + shutdownTimeout + 10*time.Second
+	const slowest = kafka.HandoverTimeout + shutdownTimeout + 10*time.Second
 	for path, setting := range map[string]string{
 		"docker-compose.yml":             "stop_grace_period: ",
 		"deploy/kubernetes/workers.yaml": "terminationGracePeriodSeconds: ",

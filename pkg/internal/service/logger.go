@@ -10,8 +10,8 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/text"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
 )
 
 // NewLogger writes each message at most 20 times a second, and one in a thousand beyond that, so that a flood stays cheap.

@@ -8,15 +8,15 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/attempt"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/dedupe"
-	"github.com/waybill-hq/waybill/pkg/internal/egress"
-	"github.com/waybill-hq/waybill/pkg/internal/fanout"
-	"github.com/waybill-hq/waybill/pkg/internal/notifier"
-	"github.com/waybill-hq/waybill/pkg/internal/relay"
-	"github.com/waybill-hq/waybill/pkg/internal/sender"
-	"github.com/waybill-hq/waybill/pkg/internal/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/fanout"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/notifier"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/relay"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/attempt"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 )
 
 const (
@@ -34,7 +34,7 @@ type role struct {
 
 func (s *service) roles() (chosen []role, _ error) {
 	settings := s.settings
-	channels, err := notifier.NewChannels(NotifierSettings(settings))
+	channels, err := notifier.NewChannels(notifierSettings(settings))
 	if err != nil {
 		return nil, err
 	}

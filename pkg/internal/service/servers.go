@@ -9,11 +9,11 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/broker"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/names"
-	"github.com/waybill-hq/waybill/pkg/internal/topic"
-	"github.com/waybill-hq/waybill/pkg/internal/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
+	"github.com/waybill-hq/waybill/pkg/internal/store/names"
+	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
 )
 
 const (
@@ -71,7 +71,7 @@ func (s *service) prepare(ctx context.Context, admin *kadm.Client, deliveries to
 		}
 	}
 	ends, err := admin.ListEndOffsets(ctx, s.settings.Prefix.Topic(names.Deliveries), s.settings.Prefix.Topic(names.Outcomes))
-	if broker.Partial(err) != nil {
+	if kafka.Partial(err) != nil {
 		return fmt.Errorf("reading Kafka's offsets: %w", err)
 	}
 	// While a partition cannot be asked, only an installation that Redis knows of may start.

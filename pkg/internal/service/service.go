@@ -17,15 +17,15 @@ import (
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/api"
-	"github.com/waybill-hq/waybill/pkg/internal/broker"
-	"github.com/waybill-hq/waybill/pkg/internal/config"
-	"github.com/waybill-hq/waybill/pkg/internal/confluent"
-	"github.com/waybill-hq/waybill/pkg/internal/egress"
-	"github.com/waybill-hq/waybill/pkg/internal/ledger"
-	"github.com/waybill-hq/waybill/pkg/internal/metrics"
-	"github.com/waybill-hq/waybill/pkg/internal/registry"
-	"github.com/waybill-hq/waybill/pkg/internal/topic"
+	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
+	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
+	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
+	"github.com/waybill-hq/waybill/pkg/internal/web/api"
 )
 
 const shutdownTimeout = 10 * time.Second
@@ -34,7 +34,7 @@ type service struct {
 	settings config.Settings
 	logger   *zap.Logger
 	metrics  *metrics.Metrics
-	cluster  broker.Cluster
+	cluster  kafka.Cluster
 	redis    redis.UniversalClient
 	registry *registry.Registry
 	ledger   ledger.Store

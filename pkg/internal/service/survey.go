@@ -8,10 +8,10 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/metrics"
-	"github.com/waybill-hq/waybill/pkg/internal/redisnode"
-	"github.com/waybill-hq/waybill/pkg/internal/status"
-	"github.com/waybill-hq/waybill/pkg/internal/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/store/redisops"
+	"github.com/waybill-hq/waybill/pkg/internal/store/status"
 )
 
 const (
@@ -59,7 +59,7 @@ func (s *service) survey(ctx context.Context) (metrics.Survey, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	share, errRedis := redisnode.MemoryShare(ctx, s.redis)
+	share, errRedis := redisops.MemoryShare(ctx, s.redis)
 	if errRedis == nil {
 		survey.RedisMemory = &share
 	}

@@ -1,0 +1,71 @@
+package egress
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"net/http"
+	"net/url"
+	"sync"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+)
+
+const (
+	// MaxBodyBytes is how much of a response is read. A connection with more to give is closed.
+	MaxBodyBytes   = 64 << 10
+	maxHeaderBytes = 256 << 10
+	// bodyTimeout is how long a response's body may take after its headers.
+	bodyTimeout = time.Second
+)
+
+// Client sends requests over kept-alive connections, in HTTP/2 where the host offers it. It follows no redirect.
+type Client struct {
+	guard *Guard
+	roots *x509.CertPool
+
+	mutex sync.Mutex
+	pools map[poolKey]*pool
+	// sweeper is nil while there is no pool.
+	sweeper *time.Timer
+}
+
+// NewClient trusts roots, or the system's if that is nil.
+func NewClient(guard *Guard, roots *x509.CertPool) *Client {
+	return &Client{guard: guard, roots: roots, pools: map[poolKey]*pool{}}
+}
+
+// Request is one request for one endpoint.
+type Request struct {
+	Endpoint    ids.Endpoint
+	Method      string
+	URL         *url.URL
+	Header      http.Header
+	Body        []byte
+	Certificate *tls.Certificate
+	// Deadline covers everything from DNS to the last byte.
+	Deadline time.Time
+}
+
+// Response is an answer, with as much of its body as came within the limits.
+type Response struct {
+	Status int
+	Header http.Header
+	Body   []byte
+}
+
+// Send returns a response or a *Failure. After that it reads nothing of the request.
+func (c *Client) Send(ctx context.Context, request *Request) (Response, error) {
+	if request.URL.Scheme != "https" {
+		return Response{}, &Failure{message: "the URL is not HTTPS"}
+	}
+	response, err := c.poolFor(request).send(ctx, request)
+	if err == nil {
+		return response, nil
+	}
+	if !time.Now().Before(request.Deadline) {
+		err = context.DeadlineExceeded
+	}
+	return Response{}, describe(err, request.URL.Hostname())
+}

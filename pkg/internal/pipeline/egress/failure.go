@@ -1,0 +1,70 @@
+package egress
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"io"
+	"net"
+	"syscall"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+)
+
+// Failure says in plain words why a request got no answer.
+type Failure struct {
+	TimedOut bool
+	message  string
+}
+
+func (f *Failure) Error() string { return f.message }
+
+func describe(err error, host string) *Failure {
+	if timeout, ok := errors.AsType[net.Error](err); errors.Is(err, context.DeadlineExceeded) || ok && timeout.Timeout() {
+		return &Failure{TimedOut: true, message: "timeout: " + host + " did not answer in time"}
+	}
+	return &Failure{message: cause(err, host)}
+}
+
+func cause(err error, host string) string {
+	if refused, ok := errors.AsType[*RefusedError](err); ok {
+		return refused.Error()
+	}
+	if proxy, ok := errors.AsType[*proxyError](err); ok {
+		return proxy.Error()
+	}
+	if lookup, ok := errors.AsType[*net.DNSError](err); ok {
+		if lookup.IsNotFound {
+			return "DNS has no address for " + host
+		}
+		return "the DNS look-up of " + host + " failed"
+	}
+	if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && invalid.Reason == x509.Expired {
+		return "the TLS certificate of " + host + " has expired or is not valid yet"
+	}
+	if _, ok := errors.AsType[x509.HostnameError](err); ok {
+		return "the TLS certificate is for another name than " + host
+	}
+	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return "the TLS certificate of " + host + " is not signed by a trusted authority"
+	}
+	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
+		return host + " does not speak TLS on that port"
+	}
+	switch {
+	case errors.Is(err, syscall.ECONNREFUSED):
+		return "connection refused by " + host
+	case errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		return "connection reset by " + host
+	case errors.Is(err, syscall.EHOSTUNREACH), errors.Is(err, syscall.ENETUNREACH):
+		return "there is no route to " + host
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+		return host + " closed the connection without an answer"
+	}
+	// An OpError would also name our own address.
+	if operation, ok := errors.AsType[*net.OpError](err); ok {
+		err = operation.Err
+	}
+	return "the request to " + host + " failed: " + text.Excerpt(err.Error(), 256)
+}

@@ -1,0 +1,31 @@
+package fanout
+
+import (
+	"github.com/twmb/franz-go/pkg/kgo"
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+)
+
+// checkKey notices a producer that may spread one document over several partitions.
+// An event without a document has no order to lose, and the keys of a mapped topic are its owner's choice.
+func (r *round) checkKey(source *kgo.Record, published *event.Event) {
+	if published.DocumentID == "" || keyed(source.Key, published.PartnerID, published.DocumentID) || r.Inputs[source.Topic].Mapped() {
+		return
+	}
+	r.Metrics.KeyMismatches.Inc()
+	r.KeyWarning.Do(func() {
+		r.Logger.Warn("an event's Kafka key is not partner_id/document_id, so its document's events can reach Waybill out of order; "+
+			"have every producer set that key and use the murmur2 partitioner. waybill_key_mismatches_total counts further ones",
+			zap.String("record", record.Position(source)), zap.String("type", published.Type),
+			zap.String("key", text.Excerpt(string(source.Key), event.MaxIDBytes)), zap.String("expected_key", text.Printable(published.Key())))
+	})
+}
+
+// keyed compares in place, since it runs for every event.
+func keyed(key []byte, partnerID, documentID string) bool {
+	slash := len(partnerID)
+	return len(key) > slash && key[slash] == '/' && string(key[:slash]) == partnerID && string(key[slash+1:]) == documentID
+}

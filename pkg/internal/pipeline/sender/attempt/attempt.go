@@ -1,0 +1,159 @@
+// Package attempt makes one attempt at a delivery: it builds, signs and sends the request, and reads the answer.
+package attempt
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/version"
+	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+)
+
+var (
+	contentType = []string{"application/json"}
+	userAgent   = []string{"Waybill/" + version.Number}
+)
+
+// Maker is safe for concurrent use.
+type Maker struct {
+	Client    *egress.Client
+	PlannerID string
+	tokens    tokenCache
+}
+
+// Result is an attempt as the core and people need it. Its texts hold none of the endpoint's secrets.
+type Result struct {
+	core.Report
+	Started  time.Time
+	Duration time.Duration
+	// Error says why there was no answer, or that the answer was a redirect.
+	Error    string
+	Response string
+}
+
+// Make sends the delivery, unless the job's lease has ended.
+func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target, delivery *record.Delivery) Result {
+	result := Result{Started: time.Now()}
+	if result.Started.After(job.StartBy) {
+		return result
+	}
+	address, basic := target.AddressFor(delivery.Event.Type)
+	current := exchanges.Get().(*exchange)
+	defer current.release()
+	*current = exchange{
+		Maker: m, target: target, basic: basic,
+		values: profile.Values{Delivery: delivery, Attempt: job.Attempt, Time: result.Started, PlannerID: m.PlannerID},
+		request: egress.Request{
+			Endpoint: target.ID, Method: target.HTTPMethod, URL: address,
+			Certificate: target.ClientCertificate, Deadline: result.Started.Add(job.Timeout),
+			Header: current.request.Header, Body: current.request.Body,
+		},
+	}
+	current.request.Body = target.Contract.AppendBody(current.request.Body, &current.values)
+
+	var response egress.Response
+	var err error
+	for _, signing := range target.Contract.Signings(target.Keys, job.AcceptedSecret, result.Started) {
+		result.Secret = signing.Checked
+		if response, err = current.send(ctx, signing.Keys); err != nil || !refusesCredentials(response.Status) {
+			break
+		}
+	}
+	result.Duration = time.Since(result.Started)
+
+	switch failure, _ := errors.AsType[*egress.Failure](err); {
+	case err == nil:
+		current.read(response, &result)
+	case ctx.Err() != nil:
+		// We hung up ourselves.
+		result.Ending = core.NotStarted
+	case failure != nil && failure.TimedOut:
+		result.Ending, result.Error = core.TimedOut, err.Error()
+	default:
+		result.Ending, result.Error = core.Unreachable, current.redact(err.Error())
+	}
+	return result
+}
+
+func refusesCredentials(status int) bool {
+	return status == http.StatusBadRequest || status == http.StatusUnauthorized || status == http.StatusForbidden
+}
+
+// exchange is the requests of one attempt. There are several only if a secret or a token is refused.
+type exchange struct {
+	*Maker
+	target  *registry.Target
+	basic   *registry.Basic
+	values  profile.Values
+	request egress.Request
+	// token is the OAuth2 token last used, and renewed says that this attempt has replaced one.
+	token   string
+	renewed bool
+}
+
+// maxKeptBodyBytes keeps a rare large body from staying in memory.
+const maxKeptBodyBytes = 64 << 10
+
+var exchanges = sync.Pool{New: func() any { return &exchange{request: egress.Request{Header: http.Header{}}} }}
+
+// release keeps nothing of an attempt but the room for its headers and body.
+func (e *exchange) release() {
+	if clear(e.request.Header); cap(e.request.Body) <= maxKeptBodyBytes {
+		*e = exchange{request: egress.Request{Header: e.request.Header, Body: e.request.Body[:0]}}
+		exchanges.Put(e)
+	}
+}
+
+func (e *exchange) send(ctx context.Context, keys []profile.Key) (egress.Response, error) {
+	header := e.request.Header
+	clear(header)
+	for name, value := range e.target.Headers {
+		header.Set(name, value.Reveal())
+	}
+	header["Content-Type"], header["User-Agent"] = contentType, userAgent
+	if traceparent := e.values.Delivery.Traceparent; traceparent != "" {
+		header["Traceparent"] = []string{traceparent}
+	}
+	credentials, err := e.credentials(ctx)
+	if err != nil {
+		return egress.Response{}, err
+	}
+	if credentials != "" {
+		header["Authorization"] = []string{credentials}
+	}
+	e.target.Contract.SetHeaders(header, &e.values, e.request.Body, keys)
+
+	response, err := e.Client.Send(ctx, &e.request)
+	if err == nil && response.Status == http.StatusUnauthorized && e.token != "" && !e.renewed {
+		e.renewed = true
+		e.tokens.discard(e.target.ID, e.token)
+		return e.send(ctx, keys)
+	}
+	return response, err
+}
+
+// credentials prefers those in the URL, which belong to that URL alone.
+func (e *exchange) credentials(ctx context.Context) (_ string, err error) {
+	auth := e.target.Auth
+	if e.basic != nil {
+		auth.Basic = e.basic
+	}
+	switch {
+	case auth.Basic != nil:
+		return "Basic " + base64.StdEncoding.EncodeToString([]byte(auth.Basic.Username+":"+auth.Basic.Password.Reveal())), nil
+	case auth.Bearer != "":
+		return "Bearer " + auth.Bearer.Reveal(), nil
+	case auth.OAuth2 != nil:
+		e.token, err = e.tokens.get(ctx, e.Client, e.target, e.request.Deadline)
+		return "Bearer " + e.token, err
+	}
+	return "", nil
+}

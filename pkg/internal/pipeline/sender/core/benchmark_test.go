@@ -1,0 +1,96 @@
+package core_test
+
+import (
+	"runtime"
+	"testing"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+)
+
+// instant is a core whose receivers, Kafka and ledger answer at once.
+type instant struct {
+	*core.Core
+	journal  *core.Journal[*core.Job]
+	settings core.Settings
+	now      time.Time
+}
+
+func newInstant(status policy.Status) *instant {
+	made := &instant{now: epoch, settings: core.Settings{Policy: new(policy.Resolve()), Status: status, StatusSince: epoch, Activation: 1}}
+	made.Core = core.New(core.Config{
+		MaxInFlight: 1024, Lookup: func(ids.Endpoint) core.Settings { return made.settings },
+		Crowd: func() core.Crowd { return core.Crowd{Cores: 1000} },
+	})
+	made.journal = core.NewJournal[*core.Job](made.Core)
+	return made
+}
+
+func (i *instant) drain() (sent int) {
+	for busy := true; busy; {
+		jobs := i.Jobs(i.now)
+		for _, job := range jobs {
+			i.journal.Finish(i.now, job, status(200), job)
+		}
+		// This is as long as a result waits for others.
+		i.now = i.now.Add(5 * time.Millisecond)
+		for len(i.journal.Round(i.now)) > 0 {
+			i.journal.Acknowledged()
+		}
+		writes := i.Writes(i.now)
+		for _, write := range writes {
+			i.Saved(i.now, write, core.Applied)
+		}
+		sent, busy = sent+len(jobs), len(jobs)+len(writes) > 0
+	}
+	return sent
+}
+
+func pointerAt(offset, endpoints int64) core.Pointer {
+	return core.Pointer{Offset: offset, Endpoint: ids.Endpoint{byte(offset % endpoints)}, Document: uint64(offset + 1), Created: epoch.UnixMilli()}
+}
+
+// BenchmarkDelivery takes deliveries for 20 endpoints from reading to the ledger, 500 at a time.
+func BenchmarkDelivery(b *testing.B) {
+	sender := newInstant(policy.Active)
+	sender.Claim(epoch, 0, core.Ledger{})
+	b.ReportAllocs()
+	for offset := int64(0); b.Loop(); offset++ {
+		if sender.Read(sender.now, 0, pointerAt(offset, 20), core.Source{}, core.Mark{Offset: offset}); offset%500 == 499 {
+			sender.drain()
+		}
+	}
+}
+
+// BenchmarkBacklog takes over a million deliveries of a paused endpoint, each its own document, and drains them.
+func BenchmarkBacklog(b *testing.B) {
+	const backlog = 1_000_000
+	heap := func() float64 {
+		var memory runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&memory)
+		return float64(memory.HeapAlloc) / (1 << 20)
+	}
+	for b.Loop() {
+		before, sender := heap(), newInstant(policy.Paused)
+		pointers := make([]core.Pointer, backlog)
+		for offset := range pointers {
+			pointers[offset] = pointerAt(int64(offset), 1)
+		}
+		started := time.Now()
+		sender.Claim(epoch, 0, core.Ledger{Position: backlog, Pointers: pointers})
+		b.ReportMetric(time.Since(started).Seconds(), "s/takeover")
+		b.ReportMetric(heap()-before, "MiB-waiting")
+
+		started = time.Now()
+		sender.settings.Status, sender.settings.Activation = policy.Active, 2
+		if sender.Refresh(epoch); sender.drain() != backlog {
+			b.Fatal("the backlog did not drain")
+		}
+		b.ReportMetric(time.Since(started).Seconds(), "s/drain")
+		b.ReportMetric(heap()-before, "MiB-drained")
+		runtime.KeepAlive(sender)
+	}
+}

@@ -1,0 +1,154 @@
+package core
+
+import (
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
+)
+
+// Ending says how far a job got.
+type Ending int
+
+const (
+	// NotStarted is our own fault, such as a lapsed lease or a record that could not be loaded yet. It uses no attempt.
+	NotStarted Ending = iota
+	// Missing means that Kafka no longer has the delivery's record.
+	Missing
+	// Loaded is the whole of a job that gives a delivery up.
+	Loaded
+	// Answered comes with a status.
+	Answered
+	// TimedOut got no answer within the timeout.
+	TimedOut
+	// Unreachable got no answer for any other reason.
+	Unreachable
+)
+
+// Report is what came of a job.
+type Report struct {
+	Ending     Ending
+	Status     int
+	RetryAfter time.Duration
+	// Secret is the serial of the one secret that the receiver checked, or 0.
+	Secret uint32
+}
+
+// Result classifies a job once, for retries, records and metrics alike.
+type Result string
+
+// Held is an exhausted delivery that waits for its disabled endpoint. The last three are dead letters.
+const (
+	Succeeded Result = "succeeded"
+	Retrying  Result = "retrying"
+	Held      Result = "held"
+	Cancelled Result = "cancelled"
+	Rejected  Result = "rejected"
+	Exhausted Result = "exhausted"
+	Expired   Result = "expired"
+)
+
+// DeadLetter says whether the delivery goes to the DLQ.
+func (r Result) DeadLetter() bool { return r == Rejected || r == Exhausted || r == Expired }
+
+// Entry is what Kafka must have before the ledger may change. Entries must be passed to Recorded in their order.
+type Entry struct {
+	Result   Result
+	Schedule Schedule
+	// Failing, Recovered and Deactivated call for alerts.
+	Failing, Recovered bool
+	Deactivated        policy.Status
+
+	delivery *delivery
+	health   Health
+}
+
+const notStartedPause = 100 * time.Millisecond
+
+// Finish takes a job's report. It returns nil if there is nothing to record.
+func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
+	subject, target := job.delivery, job.delivery.endpoint
+	owner := target.partition
+	c.release(job)
+	if owner.dropped {
+		return nil
+	}
+	c.giveTurn(target)
+	if job.GiveUp == "" && report.Ending == Missing {
+		// No request was made, so a probe has told nothing and the next need not wait.
+		target.breaker.nextProbe = time.Time{}
+	}
+	if report.Ending == NotStarted {
+		// A delivery that was being given up is found again by consider or by the sweep.
+		subject.state, subject.early = waiting, job.free
+		target.restUntil = now.Add(notStartedPause)
+		c.consider(now, subject)
+		return nil
+	}
+
+	entry := &job.entry
+	entry.Schedule, entry.delivery = *subject.Schedule, subject
+	switch {
+	case job.GiveUp == Deleted:
+		entry.Result = Cancelled
+	case job.GiveUp == OutOfTime && report.Ending != Missing:
+		entry.exhaust(now, job.rules)
+	case job.GiveUp == ByOperator && report.Ending != Missing:
+		entry.Result = Exhausted
+	case job.GiveUp != "", report.Ending == Missing:
+		entry.Result = Expired
+	default:
+		c.judge(now, job, report, entry)
+	}
+	if entry.Result == Retrying || entry.Result == Held {
+		target.retrying[subject] = true
+	}
+	if entry.Result == Retrying || entry.Result == Succeeded || len(target.retrying) <= 1 {
+		target.health.Retrying = entry.Result == Retrying
+	}
+	target.health.Down = target.breaker.open()
+	entry.health = target.health
+	owner.unrecorded++
+	owner.unsaved++
+	c.unsaved++
+	return entry
+}
+
+func (c *Core) release(job *Job) {
+	target := job.delivery.endpoint
+	if job.young {
+		c.stopCounting(job, false)
+	}
+	if job.GiveUp != "" {
+		target.endings--
+	} else {
+		target.requests--
+	}
+	if target.partition.running--; target.partition.revoked && !job.afterRevoke {
+		target.partition.holdouts--
+	}
+}
+
+// Recorded says that Kafka has acknowledged an entry. Only now does the change go into the ledger's next write.
+func (c *Core) Recorded(entry *Entry) {
+	subject, target := entry.delivery, entry.delivery.endpoint
+	owner := target.partition
+	if owner.dropped {
+		return
+	}
+	schedule := entry.Schedule
+	if entry.health.Activation != target.health.Activation {
+		schedule = schedule.restarted()
+	} else if entry.health != target.recordedHealth {
+		target.recordedHealth = entry.health
+		owner.touchHealth(target.id)
+	}
+	if entry.Result == Retrying || entry.Result == Held {
+		subject.Schedule = new(schedule)
+	} else {
+		subject.state = ending
+		owner.erase(subject)
+	}
+	owner.unrecorded--
+	owner.touch(subject)
+	owner.changes.settles = append(owner.changes.settles, subject)
+}

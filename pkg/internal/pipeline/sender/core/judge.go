@@ -1,0 +1,114 @@
+package core
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
+)
+
+const (
+	statusTooManyRequests = 429
+	statusUnavailable     = 503
+)
+
+// judge applies the policy to an attempt.
+func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
+	target := job.delivery.endpoint
+	health, schedule := &target.health, &entry.Schedule
+	health.LastAttempt = job.started.Unix() * 1000
+	if health.HeldUntil <= job.started.UnixMilli() {
+		// A hold that is over must not come back when the clock is set back.
+		health.HeldUntil = 0
+	}
+	schedule.Attempts = job.Attempt
+	first := schedule.Failures == 0
+	if first {
+		schedule.FirstAttempt = job.started.UnixMilli()
+	}
+
+	if report.Ending == Answered && report.Status/100 == 2 {
+		entry.Result, entry.Recovered = Succeeded, health.Alerted
+		health.Alerted, health.FailingSince = false, 0
+		if report.Secret != 0 {
+			health.AcceptedSecret = report.Secret
+		}
+		target.window = min(target.window+1, policy.MaxInFlight)
+		c.answered(now, target, true)
+		return
+	}
+
+	rules := job.rules
+	if health.FailingSince == 0 {
+		health.FailingSince = now.UnixMilli()
+	}
+	if report.Ending == TimedOut && first {
+		target.window = max(min(target.window, rules.MaxInFlight)/2, leastWindow)
+	}
+	counted := first || !job.free
+	if counted {
+		schedule.Failures++
+	}
+	if report.Ending == Answered && rules.TerminalStatuses.Contains(report.Status) {
+		entry.Result = Rejected
+		c.answered(now, target, false)
+		if rules.DisablingStatuses.Contains(report.Status) {
+			entry.halt(now, HaltedGone)
+		}
+	} else {
+		c.reschedule(now, rules, report, entry, counted)
+		if first {
+			// Even where each delivery is its own lane, one bad document counts once.
+			target.breaker.firstAttemptFailed(now, cmp.Or(target.lane(job.delivery), job.delivery.Document))
+		}
+	}
+
+	failingFor := now.Sub(time.UnixMilli(health.FailingSince))
+	// Behind an open breaker no one delivery may ever get its retries, so the time that they would take stands in.
+	alertAfter, reachable := rules.AlertAfter()
+	if counted && int(schedule.Failures)-1 == rules.RetriesUntilFailure || target.breaker.open() && reachable && failingFor >= alertAfter {
+		entry.Failing, health.Alerted = !health.Alerted, true
+	}
+	if rules.SuspendAfter > 0 && failingFor >= rules.SuspendAfter {
+		entry.halt(now, HaltedFailing)
+	}
+}
+
+func (c *Core) reschedule(now time.Time, rules *policy.Policy, report Report, entry *Entry, counted bool) {
+	schedule, health := &entry.Schedule, &entry.delivery.endpoint.health
+	schedule.NotBefore = 0
+	if report.RetryAfter > 0 && (report.Status == statusTooManyRequests || report.Status == statusUnavailable) {
+		schedule.NotBefore = ceilMilli(now.Add(min(report.RetryAfter, policy.MaxRetryAfter)))
+		if report.Status == statusTooManyRequests {
+			health.HeldUntil = max(health.HeldUntil, schedule.NotBefore)
+		}
+	}
+	if counted {
+		due, allowed := rules.NextRetry(int(schedule.Failures), time.UnixMilli(schedule.FirstAttempt), now, c.config.Chance())
+		if !allowed {
+			entry.exhaust(now, rules)
+			return
+		}
+		schedule.Due = ceilMilli(due)
+	}
+	entry.Result, schedule.Due = Retrying, max(schedule.Due, schedule.NotBefore)
+}
+
+func (e *Entry) exhaust(now time.Time, rules *policy.Policy) {
+	e.Result = Exhausted
+	if rules.OnExhausted == policy.Disable {
+		e.Result = Held
+		e.halt(now, HaltedExhausted)
+	}
+}
+
+func (e *Entry) halt(now time.Time, cause Halt) {
+	health := &e.delivery.endpoint.health
+	if health.Halt != NotHalted {
+		return
+	}
+	health.Halt, health.HaltedAt, e.Deactivated = cause, now.UnixMilli(), policy.Disabled
+	if cause == HaltedFailing {
+		e.Deactivated = policy.Suspended
+	}
+}

@@ -1,0 +1,129 @@
+package sender
+
+import (
+	"bytes"
+	"context"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
+	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+)
+
+const (
+	maxPollRecords = 1000
+	// soonPending is how many of an endpoint's deliveries are taken to be sent soon.
+	soonPending = 1024
+)
+
+// read never pauses a partition. What cannot be sent yet costs only a pointer.
+func (s *session) read(consumer *kafka.Consumer) error {
+	for s.reading.Err() == nil {
+		fetches, err := consumer.Poll(s.reading, maxPollRecords)
+		if err == nil {
+			err = s.feed(s.reading, fetches.Records())
+		}
+		if err != nil {
+			return err
+		}
+		kafka.Recycle(fetches.RecordsAll())
+	}
+	return nil
+}
+
+// arrival is a delivery, a returning retry, or neither.
+type arrival struct {
+	place   payload.Place
+	written time.Time
+	// value and the delivery's data lie in the fetch buffer.
+	value    []byte
+	delivery *record.Delivery
+	retry    *record.Retry
+}
+
+// feed passes all the records to the core, or none.
+func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
+	arrivals := make([]arrival, len(records))
+	var letters []*kgo.Record
+	var registryVersion int64
+	for index, source := range records {
+		if err := record.CheckFormat(source); err != nil {
+			return err
+		}
+		var err error
+		if arrivals[index], err = s.decode(source); err != nil {
+			s.Logger.Warn("an unreadable record goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(err))
+			letters = append(letters, record.Invalid(source, err).Records(s.Cluster.Prefix, time.Now())...)
+		} else if delivery := arrivals[index].delivery; delivery != nil {
+			registryVersion = max(registryVersion, delivery.RegistryVersion)
+		}
+	}
+	if err := s.writeOnce(ctx, letters); err != nil {
+		return err
+	}
+	// A change made before an event was published applies to its deliveries.
+	if registryVersion > s.Registry.Version() && !s.persist(ctx, "read the registry", func() error { return s.Registry.Sync(ctx) }) {
+		return ctx.Err()
+	}
+	s.loop.do(func(now time.Time) {
+		for _, each := range arrivals {
+			s.admit(now, each)
+		}
+	})
+	return nil
+}
+
+func (s *session) decode(source *kgo.Record) (arrival, error) {
+	decoded := arrival{place: payload.Place{Partition: source.Partition, Offset: source.Offset}, written: source.Timestamp, value: source.Value}
+	switch {
+	case source.Attrs.IsControl():
+	case record.IsRetry(source.Value):
+		retry, err := record.DecodeRetry(source.Value)
+		if err != nil {
+			return decoded, err
+		}
+		decoded.retry = &retry
+	default:
+		delivery, err := record.DecodeDelivery(source.Value)
+		if err != nil || delivery.Polled {
+			return decoded, err
+		}
+		decoded.delivery = delivery
+	}
+	return decoded, nil
+}
+
+// admit runs on the loop.
+func (s *session) admit(now time.Time, read arrival) {
+	partition, offset := read.place.Partition, read.place.Offset
+	switch delivery := read.delivery; {
+	case delivery != nil:
+		source, mark := delivery.Mark()
+		if s.loop.core.Read(now, partition, delivery.Pointer(offset, read.written), source, mark) {
+			s.Metrics.Repeats.Inc()
+		} else if s.worthCaching(partition, delivery.Endpoint) {
+			s.payloads.Put(read.place, bytes.Clone(read.value))
+		}
+	case read.retry != nil:
+		s.loop.core.Wake(partition, offset, read.retry.Offset)
+	default:
+		s.loop.core.Skip(partition, offset)
+	}
+}
+
+// worthCaching keeps payloads that have long to wait from pushing out those that are needed sooner.
+func (s *session) worthCaching(partition int32, endpoint ids.Endpoint) bool {
+	pending, paused := s.loop.core.Backlog(partition, endpoint)
+	return !paused && (pending <= soonPending || s.payloads.HasRoomToSpare())
+}
+
+// writeOnce is for records so rare that they do not keep a producer.
+func (s *session) writeOnce(ctx context.Context, records []*kgo.Record) error {
+	producer := kafka.RenewingProducer{Cluster: s.Cluster}
+	defer producer.Close()
+	return producer.Write(ctx, records)
+}

@@ -1,0 +1,150 @@
+package simulation
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+)
+
+// ledgerHash follows claim.lua and write.lua. Its times are Unix milliseconds by Redis's clock.
+type ledgerHash struct {
+	claim
+	sequence, position    int64
+	activeAt, unsafeUntil int64
+	pages                 map[int64][]core.Pointer
+	marks                 map[core.Source]core.Mark
+	health                map[ids.Endpoint]core.Health
+}
+
+type claim struct{ token, generation int64 }
+
+func (h *ledgerHash) empty() {
+	h.pages, h.marks, h.health = map[int64][]core.Pointer{}, map[core.Source]core.Mark{}, map[ids.Endpoint]core.Health{}
+}
+
+func (h *ledgerHash) pointers() (all []core.Pointer) {
+	for first := int64(0); first < h.position; first += core.PageSize {
+		all = append(all, h.pages[first]...)
+	}
+	return all
+}
+
+// keys is what a failover can set back.
+type keys struct {
+	ledgers []ledgerHash
+	seen    map[string]record.Source
+}
+
+func (k keys) clone() keys {
+	copied := keys{slices.Clone(k.ledgers), maps.Clone(k.seen)}
+	for index := range copied.ledgers {
+		each := &copied.ledgers[index]
+		each.pages, each.marks, each.health = maps.Clone(each.pages), maps.Clone(each.marks), maps.Clone(each.health)
+	}
+	return copied
+}
+
+type redis struct {
+	keys
+	host   *process
+	tokens int64
+	// replica is nil unless a failover is coming.
+	replica *keys
+	// scripts is nil, or the real ledger, which must give the same answers.
+	scripts *scripts
+}
+
+func (r *redis) create(w *world, partitions int) {
+	r.host, r.keys = w.newProcess("redis"), keys{make([]ledgerHash, partitions), map[string]record.Source{}}
+	for index := range r.ledgers {
+		r.ledgers[index].empty()
+	}
+}
+
+func (r *redis) duplicates(sightings []dedupe.Sighting) []bool {
+	duplicates := make([]bool, len(sightings))
+	for index, each := range sightings {
+		if owner, seen := r.seen[each.EventID]; seen {
+			duplicates[index] = owner != each.Source
+		} else {
+			r.seen[each.EventID] = each.Source
+		}
+	}
+	return duplicates
+}
+
+func (r *redis) claim(partition int32) (claim, core.Ledger) {
+	hash, now := &r.ledgers[partition], r.host.clock().UnixMilli()
+	if hash.activeAt > 0 {
+		hash.unsafeUntil = max(hash.unsafeUntil, hash.activeAt+core.Lease.Milliseconds())
+	}
+	r.tokens++
+	hash.claim, hash.sequence, hash.activeAt = claim{r.tokens, hash.generation + 1}, 0, 0
+	found := core.Ledger{Position: hash.position, Pointers: hash.pointers(), Marks: maps.Clone(hash.marks), Health: maps.Clone(hash.health)}
+	if hash.unsafeUntil > 0 {
+		found.Unreleased, found.LeaseLeft = true, time.Duration(hash.unsafeUntil-now)*time.Millisecond
+	}
+	if r.scripts != nil {
+		r.scripts.claim(r.host, partition, hash.claim, found)
+	}
+	return hash.claim, found
+}
+
+func (r *redis) write(under claim, write *core.Write) core.Verdict {
+	verdict := r.ledgers[write.Partition].write(r.host.clock(), under, write)
+	if r.scripts != nil {
+		r.scripts.write(r.host, under, write, verdict)
+	}
+	return verdict
+}
+
+func (h *ledgerHash) write(now time.Time, under claim, write *core.Write) core.Verdict {
+	switch own := h.token == under.token; {
+	case own && write.Sequence <= h.sequence:
+		return core.Applied
+	case !own && h.generation >= under.generation:
+		return core.Fenced
+	case write.Replace:
+		h.empty()
+	case !own || write.Sequence > h.sequence+1:
+		return core.Gap
+	}
+	h.claim, h.sequence, h.position, h.activeAt = under, write.Sequence, write.Position, 0
+	if !write.Release {
+		h.activeAt = now.Truncate(time.Microsecond).Add(time.Millisecond - 1).UnixMilli()
+	}
+	for first, pointers := range write.Pages {
+		if h.pages[first] = pointers; len(pointers) == 0 {
+			delete(h.pages, first)
+		}
+	}
+	maps.Copy(h.marks, write.Marks)
+	maps.Copy(h.health, write.Health)
+	for _, source := range write.Expired {
+		delete(h.marks, source)
+	}
+	for _, id := range write.Forgotten {
+		delete(h.health, id)
+	}
+	return core.Applied
+}
+
+// failOver loses the writes of the next while.
+func (r *redis) failOver(after time.Duration) {
+	w := r.host.world
+	r.replica = new(r.clone())
+	restore := func() {}
+	if r.scripts != nil {
+		restore = r.scripts.snapshot()
+	}
+	w.after(after, func() {
+		r.keys, r.replica = *r.replica, nil
+		restore()
+		w.note("writes lost", r.host.name, "")
+	})
+}

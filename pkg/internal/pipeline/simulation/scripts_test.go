@@ -1,0 +1,61 @@
+package simulation
+
+import (
+	"reflect"
+	"testing"
+
+	"github.com/alicebob/miniredis/v2"
+	goredis "github.com/redis/go-redis/v9"
+
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
+)
+
+// scripts is the real ledger, with its Lua and its encoding, on a Redis whose clock can be set. It is too slow for every schedule.
+type scripts struct {
+	t      *testing.T
+	server *miniredis.Miniredis
+	store  ledger.Store
+	claims map[claim]ledger.Claim
+}
+
+func newScripts(t *testing.T) *scripts {
+	server := miniredis.RunT(t)
+	client := goredis.NewClient(&goredis.Options{Addr: server.Addr(), ReadTimeout: -1})
+	t.Cleanup(func() { client.Close() })
+	return &scripts{t, server, ledger.Store{Client: client, Prefix: "simulation"}, map[claim]ledger.Claim{}}
+}
+
+func (s *scripts) claim(host *process, partition int32, made claim, want core.Ledger) {
+	s.server.SetTime(host.clock())
+	claimed, got, err := s.store.Claim(s.t.Context(), partition)
+	if s.claims[made] = claimed; len(got.Pointers) == 0 {
+		got.Pointers = nil
+	}
+	if err != nil || !reflect.DeepEqual(got, want) {
+		host.fail("a claim of the real ledger gave %+v, %v, and of the model %+v", got, err, want)
+	}
+}
+
+func (s *scripts) write(host *process, under claim, write *core.Write, want core.Verdict) {
+	s.server.SetTime(host.clock())
+	got, err := s.store.Write(s.t.Context(), []ledger.Write{{Claim: s.claims[under], Write: write}})
+	if err != nil || got[0] != want {
+		host.fail("a write to the real ledger had the verdict %v, %v, and to the model %v", got, err, want)
+	}
+}
+
+func (s *scripts) snapshot() (restore func()) {
+	hashes := map[string]map[string]string{}
+	for _, key := range s.server.Keys() {
+		hashes[key] = s.store.Client.HGetAll(s.t.Context(), key).Val()
+	}
+	return func() {
+		s.server.FlushAll()
+		for key, fields := range hashes {
+			for field, value := range fields {
+				s.server.HSet(key, field, value)
+			}
+		}
+	}
+}

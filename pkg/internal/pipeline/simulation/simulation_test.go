@@ -1,0 +1,121 @@
+// Package simulation runs the real fan-out, sender core and relay against models of Kafka, Redis and receivers.
+// A seed decides everything: the workload, which faults occur, and how long each message takes.
+//
+// What is real is all that decides: fanout.Route, core.Core with its Journal, and relay.Room.
+// The models stand for the servers, and for the goroutines that carry out those decisions.
+package simulation
+
+import (
+	"flag"
+	"fmt"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 0, "the first seed")
+	schedules = flag.Uint64("schedules", 3000, "how many schedules to try")
+	lines     = flag.Int("lines", 50, "how much of a failure's transcript to print")
+)
+
+func TestSchedules(t *testing.T) {
+	// Almost nothing outlives a schedule, so the usual setting would collect hundreds of times a second.
+	defer debug.SetGCPercent(debug.SetGCPercent(1600))
+	var (
+		taken    atomic.Uint64
+		mutex    sync.Mutex
+		failed   []uint64
+		happened = map[string]int{}
+		workers  sync.WaitGroup
+	)
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for index := taken.Add(1) - 1; index < *schedules; index = taken.Add(1) - 1 {
+				w := newWorld(*firstSeed + index)
+				w.run()
+				mutex.Lock()
+				for what, count := range w.happened {
+					happened[what] += count
+				}
+				if w.violation != "" {
+					failed = append(failed, *firstSeed+index)
+					taken.Store(*schedules)
+				}
+				mutex.Unlock()
+				if (index+1)%100_000 == 0 {
+					t.Logf("%d schedules", index+1)
+				}
+			}
+		})
+	}
+	if workers.Wait(); len(failed) > 0 {
+		t.Fatal(traced(slices.Min(failed), nil).account())
+	}
+	t.Log(happened)
+	// A simulation that no longer gets somewhere proves nothing about it.
+	for _, what := range slices.Concat(faultNames(), []string{
+		"released", "fenced", "gap", "repeat dropped", "duplicate", "late batch", "lease lapsed", "timed out", "relay paused", "hop",
+		"succeeded", "retrying", "held", "cancelled", "rejected", "exhausted", "expired", "missing", "breaker open", "early retry",
+	}) {
+		if *schedules >= 1000 && happened[what] == 0 {
+			t.Errorf("no schedule had %q", what)
+		}
+	}
+}
+
+// TestTheModelOfTheLedgerAgreesWithTheScripts sends every claim and write to the real store as well.
+func TestTheModelOfTheLedgerAgreesWithTheScripts(t *testing.T) {
+	actual := newScripts(t)
+	for _, wanted := range []string{"released", "fenced", "gap"} {
+		for seed, found := *firstSeed, 0; found < 5; seed++ {
+			plain := newWorld(seed)
+			if plain.run(); plain.happened[wanted] == 0 && plain.violation == "" {
+				continue
+			}
+			found++
+			actual.server.FlushAll()
+			if w := traced(seed, actual); w.violation != "" {
+				t.Fatal(w.account())
+			}
+		}
+	}
+}
+
+// Only a long run comes upon these schedules.
+func TestRareSchedules(t *testing.T) {
+	for story, seed := range map[string]uint64{
+		"a clock is set back after a 429's hold has ended, and then forward again": 105789,
+		"a clock is set back while a due retry's job waits for a lease":            166341,
+		"the probes of an open breaker fall on removed records":                    232591,
+		"an event comes again after a failover, to a newer endpoint":               592526,
+	} {
+		if w := traced(seed, nil); w.violation != "" {
+			t.Errorf("%s: %s", story, w.account())
+		}
+	}
+}
+
+func TestASeedAlwaysGivesTheSameTranscript(t *testing.T) {
+	for seed := range uint64(100) {
+		if first, second := traced(seed, nil), traced(seed, nil); !slices.Equal(first.transcript, second.transcript) {
+			t.Fatalf("seed %d went two ways", seed)
+		}
+	}
+}
+
+func traced(seed uint64, actual *scripts) *world {
+	w := newWorld(seed)
+	w.tracing, w.redis.scripts = true, actual
+	w.run()
+	return w
+}
+
+func (w *world) account() string {
+	tail := w.transcript[max(0, len(w.transcript)-*lines):]
+	return fmt.Sprintf("%s\n%s\nagain: go test ./pkg/internal/pipeline/simulation -seed %d -schedules 1 -lines 500", w.violation, strings.Join(tail, "\n"), w.seed)
+}

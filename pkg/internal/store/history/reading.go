@@ -1,0 +1,201 @@
+package history
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
+	"github.com/waybill-hq/waybill/pkg/internal/store/names"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+)
+
+const (
+	// maxHeld is how many outcomes of one partition wait for their deliveries before it is paused.
+	maxHeld = 10_000
+	// busyRecords is the least that a step of a busy feed reads.
+	busyRecords = 100
+	// burstRecords are worth a file of their own.
+	burstRecords = 5000
+)
+
+// reading is one run of a Feeder.
+type reading struct {
+	*Feeder
+	client *kgo.Client
+	// stored is what the store had at the start, and logs has the partitions being read.
+	stored, logs map[Log]*progress
+	// held keeps outcomes from overtaking their deliveries, so that the result does not depend on which topic is read faster.
+	held map[Log][]heldOutcome
+	// batch keeps its memory from one step to the next while the feed is busy, and is nil otherwise.
+	batch *ingest
+	// unflushed counts the records read since economise last had them written out.
+	unflushed int
+}
+
+// heldOutcome has neither an outcome nor a skip if there is nothing to apply.
+type heldOutcome struct {
+	offset  int64
+	outcome *record.Outcome
+	skip    *record.Skipped
+}
+
+func (r *reading) addPartitions(ctx context.Context) error {
+	starts, err := r.offsets(ctx, r.Admin.ListStartOffsets)
+	if err != nil {
+		return err
+	}
+	ends, err := r.offsets(ctx, r.Admin.ListEndOffsets)
+	if err != nil {
+		return err
+	}
+	for log, start := range starts {
+		if r.logs[log] != nil {
+			continue
+		}
+		read := r.stored[log]
+		// A position beyond the end belongs to a topic that has been made anew.
+		if read == nil || read.Next > ends[log] {
+			read = &progress{Log: log, marks: core.Marks{}}
+		}
+		read.Next, r.logs[log] = max(read.Next, start), read
+		r.client.AddConsumePartitions(map[string]map[int32]kgo.Offset{r.Cluster.Prefix.Topic(log.Topic): {log.Partition: kgo.NewOffset().At(read.Next)}})
+	}
+	r.publish(r.logs)
+	return nil
+}
+
+// checkEnds reports the lag, and notices new partitions. It tries again later if Kafka does not answer.
+func (r *reading) checkEnds(ctx context.Context) {
+	ends, err := r.offsets(ctx, r.Admin.ListEndOffsets)
+	if err != nil {
+		return
+	}
+	r.Lag.Set(float64(r.behind(ends)))
+	if len(ends) > len(r.logs) {
+		_ = r.addPartitions(ctx)
+	}
+	// An outcome is written after its delivery. One that points past the end would wait for ever.
+	for _, queue := range r.held {
+		for index, each := range queue {
+			if each.outcome != nil && each.outcome.Offset >= ends[Log{names.Deliveries, each.outcome.Partition}] {
+				queue[index].outcome = nil
+			}
+		}
+	}
+}
+
+func (r *reading) step(ctx context.Context) error {
+	polling, cancel := context.WithTimeout(ctx, lagInterval)
+	defer cancel()
+	fetches := r.client.PollFetches(polling)
+	if err := kafka.FetchError(polling, fetches); err != nil {
+		return err
+	}
+	if r.batch == nil {
+		r.batch = r.Store.begin()
+	}
+	batch := r.batch
+	for source := range fetches.RecordsAll() {
+		if err := r.take(batch, source); err != nil {
+			return fmt.Errorf("%s: %w", record.Position(source), err)
+		}
+	}
+	for log := range r.held {
+		if err := r.release(batch, log); err != nil {
+			return err
+		}
+	}
+	if err := batch.commit(); err != nil {
+		return fmt.Errorf("writing the history: %w", err)
+	}
+	if err := r.economise(fetches.NumRecords()); err != nil {
+		return fmt.Errorf("writing the history: %w", err)
+	}
+	kafka.Recycle(fetches.RecordsAll())
+	r.publish(r.logs)
+	return nil
+}
+
+// economise gives memory back when the feed has gone quiet. Pebble would keep a burst's writes until more had come.
+func (r *reading) economise(read int) error {
+	if r.unflushed += read; read < busyRecords {
+		r.batch = nil
+	}
+	if read > 0 || r.unflushed < burstRecords {
+		return nil
+	}
+	r.unflushed = 0
+	_, err := r.Store.database.AsyncFlush()
+	return err
+}
+
+// take passes over what it cannot decode. The sender reports such records on its own topic.
+func (r *reading) take(batch *ingest, source *kgo.Record) error {
+	if err := record.CheckFormat(source); err != nil {
+		return err
+	}
+	log := r.logOf(source.Topic, source.Partition)
+	if log.Topic == names.Outcomes {
+		r.hold(log, source)
+		return nil
+	}
+	batch.advance(r.logs[log], source.Offset+1)
+	if log.Topic == names.DeadLetters {
+		return batch.deadLetter(source)
+	}
+	if delivery, err := record.DecodeDelivery(source.Value); err == nil {
+		return batch.delivery(r.logs[log], source.Offset, source.Timestamp, delivery)
+	}
+	return nil
+}
+
+func (r *reading) hold(log Log, source *kgo.Record) {
+	entry := heldOutcome{offset: source.Offset}
+	if !record.IsSkip(source.Value) {
+		if outcome, err := record.DecodeOutcome(source.Value); err == nil {
+			entry.outcome = outcome
+		}
+	} else if skipped, err := record.DecodeSkip(source.Value); err == nil {
+		entry.skip = &skipped
+	}
+	r.held[log] = append(r.held[log], entry)
+}
+
+// due counts the entries at the head of a queue whose deliveries have been read, and lists their rows.
+func (r *reading) due(queue []heldOutcome) (count int, places []rowPlace) {
+	for ; count < len(queue); count++ {
+		if outcome := queue[count].outcome; outcome != nil {
+			if deliveries := r.logs[Log{names.Deliveries, outcome.Partition}]; deliveries == nil || deliveries.Next <= outcome.Offset {
+				break
+			}
+			places = append(places, rowPlace{outcome.Endpoint, outcome.Offset})
+		}
+	}
+	return count, places
+}
+
+func (r *reading) release(batch *ingest, log Log) error {
+	queue := r.held[log]
+	count, places := r.due(queue)
+	err := batch.preload(places)
+	for ; count > 0 && err == nil; count, queue = count-1, queue[1:] {
+		if queue[0].outcome != nil {
+			err = batch.outcome(queue[0].outcome)
+		} else if queue[0].skip != nil {
+			err = batch.skip(*queue[0].skip)
+		}
+		batch.advance(r.logs[log], queue[0].offset+1)
+	}
+	if r.held[log] = queue; len(queue) == 0 {
+		delete(r.held, log)
+	}
+	if partition := (kafka.Partitions{r.Cluster.Prefix.Topic(log.Topic): {log.Partition}}); len(queue) >= maxHeld {
+		r.client.PauseFetchPartitions(partition)
+	} else {
+		r.client.ResumeFetchPartitions(partition)
+	}
+	return err
+}

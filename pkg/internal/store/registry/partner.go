@@ -1,0 +1,52 @@
+package registry
+
+import (
+	"net/mail"
+	"strings"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
+)
+
+// The JSON names in this file are a stored format.
+
+// Partner is a company that receives events.
+type Partner struct {
+	ID      string         `json:"id"`
+	Name    string         `json:"name"`
+	Profile string         `json:"profile"`
+	Policy  policy.Overlay `json:"policy"`
+	Alerts  Alerts         `json:"alerts"`
+	// OwnTypes are event types that are in this partner's catalog alone.
+	OwnTypes  []string  `json:"own_types,omitzero"`
+	CreatedAt time.Time `json:"created_at"`
+}
+
+// Alerts says who at a partner hears of what.
+type Alerts struct {
+	OnFailure          Contacts `json:"on_failure,omitzero"`
+	OnFailureRecovered Contacts `json:"on_failure_recovered,omitzero"`
+	OnDeactivation     Contacts `json:"on_deactivation,omitzero"`
+}
+
+// Contacts is where one kind of alert goes. An empty template name means the default.
+type Contacts struct {
+	Emails        []string `json:"contact_emails,omitzero"`
+	Mobiles       []string `json:"contact_mobiles,omitzero"`
+	EmailTemplate string   `json:"email_notification_name,omitzero"`
+	SMSTemplate   string   `json:"sms_notification_name,omitzero"`
+}
+
+// PlainEmail returns an address as it is stored, without a display name.
+func PlainEmail(written string) (string, error) {
+	address, err := mail.ParseAddress(strings.TrimSpace(written))
+	if err != nil {
+		return "", err
+	}
+	return address.Address, nil
+}
+
+var mobileSpacing = strings.NewReplacer(" ", "", "\u00a0", "", "-", "", ".", "")
+
+// PlainMobile returns a number as it is stored, without spacing.
+func PlainMobile(written string) string { return mobileSpacing.Replace(written) }

@@ -1,0 +1,43 @@
+package registry
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
+)
+
+// AddEventTypes stores those that the catalog lacks.
+func (r *Registry) AddEventTypes(ctx context.Context, eventTypes []catalog.EventType) error {
+	return r.Update(ctx, func(change *Change) error {
+		change.Audit = AuditEntry{By: bySettings, Action: "loadCatalogs"}
+		for _, eventType := range eventTypes {
+			if r.EventType(eventType.Name) == nil {
+				eventType.CreatedAt = time.Now().UTC()
+				change.PutEventType(eventType)
+			}
+		}
+		return nil
+	})
+}
+
+// Reseal encrypts with the newest key what an older one encrypted, so that the older can be retired.
+func (r *Registry) Reseal(ctx context.Context) (count int, _ error) {
+	old := slices.DeleteFunc(r.Targets(), func(target *Target) bool { return !target.sealedWithOldKey })
+	for batch := range slices.Chunk(old, 100) {
+		err := r.Update(ctx, func(change *Change) error {
+			change.Audit = AuditEntry{By: bySettings, Action: "rotateEncryptionKey"}
+			for _, listed := range batch {
+				if current := r.Target(listed.ID); current != nil && current.sealedWithOldKey {
+					change.PutEndpoint(current.Endpoint)
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return 0, err
+		}
+	}
+	return len(old), nil
+}

@@ -1,0 +1,188 @@
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/store/names"
+)
+
+const (
+	lightLoad, heavyLoad = 200, 2000
+	hangingEndpoints     = 20
+	// hangingLoad is the events a second for all the endpoints that hang.
+	hangingLoad = 200
+	// neighbourAllowance is how much a neighbour may add to twice the p99 without it.
+	neighbourAllowance = 10 * time.Millisecond
+)
+
+// latencies is sorted.
+type latencies []time.Duration
+
+func (l latencies) percentile(percent int) time.Duration { return l[(len(l)-1)*percent/100] }
+
+// paced publishes at a steady rate, with no linger. It notes in sent when each event was handed over, and ends early with ctx.
+func (i *installation) paced(ctx context.Context, topic string, load workload, rate int, sent []time.Time) error {
+	publisher, err := i.cluster.Client(kgo.DefaultProduceTopic(i.settings.Prefix.Topic(topic)), kgo.ProducerLinger(0))
+	if err != nil {
+		return err
+	}
+	defer publisher.Close()
+	failure, started := kgo.AbortingFirstErrPromise(publisher), time.Now()
+	for event := range sent {
+		if early := time.Until(started.Add(time.Duration(event) * time.Second / time.Duration(rate))); early > 0 && !wait.For(ctx, early) {
+			return ctx.Err()
+		}
+		written := load.record(event)
+		sent[event] = time.Now()
+		publisher.Produce(ctx, written, failure.Promise())
+	}
+	return errors.Join(publisher.Flush(ctx), failure.Err())
+}
+
+// steady returns the times from publish to receipt under a steady load, less those of a first fifth more.
+func (r *run) steady(ctx context.Context, installed *installation, topic string, expected *stream, rate int) (times latencies, _ error) {
+	timed := max(1, int(float64(rate)*r.Duration.Seconds()))
+	sent, arrivals := make([]time.Time, timed+timed/5), make([]time.Time, timed+timed/5)
+	expected.mutex.Lock()
+	expected.arrivals = arrivals
+	expected.mutex.Unlock()
+	if err := installed.paced(ctx, topic, expected.workload, rate, sent); err != nil {
+		return nil, err
+	}
+	if err := expected.await(ctx, len(sent)); err != nil {
+		return nil, err
+	}
+	for event := timed / 5; event < len(sent); event++ {
+		times = append(times, arrivals[event].Sub(sent[event]))
+	}
+	slices.Sort(times)
+	return times, nil
+}
+
+// pipelineLatency uses endpoints of its own. A first delivery to each shows that their partitions have an owner.
+func (r *run) pipelineLatency(ctx context.Context, installed *installation, name string, rate int, beside func(context.Context) error) (times latencies, _ error) {
+	probes, _, err := r.register(ctx, installed, workload{name + "-probe", r.Endpoints, r.Endpoints}, "")
+	if err == nil {
+		_, err = probes.timed(ctx, installed.publish, 0, r.Endpoints)
+	}
+	if err != nil {
+		return nil, err
+	}
+	expected, _, err := r.register(ctx, installed, workload{name, r.Endpoints, r.Documents}, "")
+	if err != nil {
+		return nil, err
+	}
+	err = alongside(ctx, beside, func(ctx context.Context) (err error) {
+		times, err = r.steady(ctx, installed, names.Events, expected, rate)
+		return err
+	})
+	return times, err
+}
+
+// alongside runs background, which may be nil, until work ends.
+func alongside(ctx context.Context, background, work func(context.Context) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	lasting, stop := context.WithCancel(ctx)
+	if background != nil {
+		group.Go(func() error {
+			if err := background(lasting); lasting.Err() == nil {
+				return err
+			}
+			return nil
+		})
+	}
+	group.Go(func() error {
+		defer stop()
+		return work(ctx)
+	})
+	return group.Wait()
+}
+
+func (r *run) latency(ctx context.Context, installed *installation) error {
+	for _, rate := range []int{lightLoad, 1000, heavyLoad, 4000} {
+		r.stage(fmt.Sprintf("%d events a second", rate))
+		floor, err := r.floorLatency(ctx, installed, rate)
+		if err != nil {
+			return err
+		}
+		times, err := r.pipelineLatency(ctx, installed, fmt.Sprint("at", rate), rate, nil)
+		if err != nil {
+			return err
+		}
+		at := fmt.Sprintf(" at %d a second", rate)
+		r.note("p50"+at, milliseconds(times.percentile(50)), "ms")
+		r.note("p99 of the floor"+at, milliseconds(floor.percentile(99)), "ms")
+		if figure := r.note("p99"+at, milliseconds(times.percentile(99)), "ms"); rate == lightLoad || rate == heavyLoad {
+			figure.AtMost = new(2 * milliseconds(floor.percentile(99)))
+		}
+	}
+	return nil
+}
+
+func (r *run) neighbours(ctx context.Context, installed *installation) error {
+	for _, rate := range []int{lightLoad, heavyLoad} {
+		at := fmt.Sprintf("p99 at %d a second", rate)
+		r.stage(fmt.Sprintf("%d events a second", rate))
+		alone, err := r.pipelineLatency(ctx, installed, fmt.Sprint("alone", rate), rate, nil)
+		if err != nil {
+			return err
+		}
+		hanging, err := r.besideHanging(ctx, installed, rate)
+		if err != nil {
+			return err
+		}
+		draining, drainRate, err := r.besideDraining(ctx, installed, rate)
+		if err != nil {
+			return err
+		}
+		bound := new(milliseconds(2*alone.percentile(99) + neighbourAllowance))
+		r.note(at+", alone", milliseconds(alone.percentile(99)), "ms")
+		r.note(fmt.Sprintf("%s, beside %d endpoints that hang", at, hangingEndpoints), milliseconds(hanging.percentile(99)), "ms").AtMost = bound
+		r.note(at+", beside a draining backlog", milliseconds(draining.percentile(99)), "ms").AtMost = bound
+		r.note("that backlog's rate meanwhile", drainRate, perSecond)
+	}
+	return nil
+}
+
+func (r *run) besideHanging(ctx context.Context, installed *installation, rate int) (latencies, error) {
+	hanging, _, err := r.register(ctx, installed, workload{fmt.Sprint("hanging", rate), hangingEndpoints, max(r.Documents, hangingEndpoints)}, "")
+	if err != nil {
+		return nil, err
+	}
+	hanging.delay, hanging.released = time.Hour, make(chan struct{})
+	defer close(hanging.released)
+	return r.pipelineLatency(ctx, installed, fmt.Sprint("by-hanging", rate), rate, func(ctx context.Context) error {
+		return installed.paced(ctx, names.Events, hanging.workload, hangingLoad, make([]time.Time, int(2*hangingLoad*r.Duration.Seconds())+1))
+	})
+}
+
+// besideDraining makes a backlog that outlasts the measurement at one and a half times the first case's rate.
+func (r *run) besideDraining(ctx context.Context, installed *installation, rate int) (_ latencies, drainRate float64, _ error) {
+	size := int(1.8*r.PipelinePerSecond*r.Duration.Seconds()) + 1
+	waiting, id, err := r.fillBacklog(ctx, installed, fmt.Sprint("draining", rate), size)
+	if err != nil {
+		return nil, 0, err
+	}
+	var resumed time.Time
+	times, err := r.pipelineLatency(ctx, installed, fmt.Sprint("by-draining", rate), rate, func(ctx context.Context) error {
+		resumed = time.Now()
+		return installed.resume(ctx, id)
+	})
+	drained, _ := waiting.state()
+	drainRate = float64(drained) / time.Since(resumed).Seconds()
+	if err == nil {
+		err = installed.resume(ctx, id)
+	}
+	if err == nil {
+		err = waiting.await(ctx, size)
+	}
+	return times, drainRate, err
+}

@@ -1,0 +1,171 @@
+package manifest
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
+	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
+)
+
+var (
+	// clearable are the fields that go back to their defaults when the file leaves them out.
+	clearable = []string{"auth", "filter", "headers", "http_method", "max_in_flight", "policy", "profile", "rate_limit", "type_urls"}
+	// confidential are those whose stored values may have come from the environment.
+	confidential = []string{"auth", "headers", "secret", "type_urls", "url"}
+	// credentials finds a URL's user info.
+	credentials = regexp.MustCompile(`://[^/@"]*@`)
+)
+
+type storedEndpoint = client.Answer[client.Endpoint]
+
+func (p *planner) endpointsOf(ctx context.Context, owner partner, step func()) error {
+	left := p.endpoints[owner.ID]
+	for index, wanted := range owner.Endpoints {
+		step()
+		place, err := p.match(owner, wanted, left)
+		var stored *storedEndpoint
+		if place >= 0 {
+			stored, left = new(left[place]), slices.Delete(left, place, place+1)
+		}
+		if err == nil {
+			err = p.check(owner, wanted, stored)
+		}
+		if err == nil {
+			err = p.endpoint(ctx, owner, wanted, stored)
+		}
+		if err != nil {
+			return fmt.Errorf("endpoints.%d.%w", index, err)
+		}
+	}
+	for _, each := range left {
+		p.changes = append(p.changes, &Change{Action: Keep, Kind: kindEndpoint, Name: owner.ID, ID: each.Value.ID})
+	}
+	return nil
+}
+
+// match returns the stored endpoint with the URL, else the one with the previous URL, else -1. One that polls has the empty URL.
+func (p *planner) match(owner partner, wanted endpoint, stored []storedEndpoint) (int, error) {
+	var address, previous string
+	if wanted.Mode != "poll" {
+		parsed, _, err := egress.ParseURL(wanted.URL)
+		if err != nil {
+			return -1, fmt.Errorf("url: %w", err)
+		}
+		address = parsed.String()
+	}
+	if previous = address; wanted.PreviousURL != "" {
+		parsed, _, err := egress.ParseURL(wanted.PreviousURL)
+		if err != nil {
+			return -1, fmt.Errorf("previous_url: %w", err)
+		}
+		previous = parsed.String()
+	}
+	// One that cannot be decrypted shows no URL, and would be created a second time.
+	if place := slices.IndexFunc(stored, func(each storedEndpoint) bool { return each.Value.Problem != "" }); place >= 0 {
+		return -1, fmt.Errorf("url: cannot be compared with that of %s, because %s", stored[place].Value.ID, stored[place].Value.Problem)
+	}
+	for _, sought := range []string{address, previous} {
+		has := func(each storedEndpoint) bool { return each.Value.URL == sought }
+		if place := slices.IndexFunc(stored, has); place >= 0 && slices.ContainsFunc(stored[place+1:], has) {
+			return -1, fmt.Errorf("url: fits %s and another of the partner's endpoints; delete one of them", stored[place].Value.ID)
+		} else if place >= 0 {
+			return place, p.once("url", kindEndpoint, owner.ID+" "+address)
+		}
+	}
+	return -1, p.once("url", kindEndpoint, owner.ID+" "+address)
+}
+
+// check has what the API cannot check yet, since it rests on objects that the same file adds.
+func (p *planner) check(owner partner, wanted endpoint, stored *storedEndpoint) error {
+	name := cmp.Or(wanted.Profile, owner.Profile)
+	contract, err := profile.Compile(p.profiles[name])
+	switch {
+	case err != nil:
+		return fmt.Errorf("profile: there is no profile %.64q", name)
+	case len(wanted.Types) == 0:
+		return errors.New(`types: needs at least one name or pattern; "*" is every type`)
+	}
+	for _, pattern := range wanted.Types {
+		_, known := p.types[pattern]
+		known = known || slices.Contains(p.partners[owner.ID].OwnTypes, pattern) || stored != nil && slices.Contains(stored.Value.Types, pattern)
+		if !known && pattern != "*" && !strings.HasSuffix(pattern, ".*") {
+			return fmt.Errorf("types: %.64q is neither in the catalog nor in event_types", pattern)
+		}
+	}
+	if wanted.Filter != "" {
+		if _, err := filter.Compile(wanted.Filter); err != nil {
+			return fmt.Errorf("filter: %w", err)
+		}
+	}
+	for header, value := range wanted.Headers {
+		if err := contract.CheckHeader(header, value); err != nil {
+			return fmt.Errorf("headers.%.64s: %w", header, err)
+		}
+	}
+	if wanted.Secret != "" {
+		if _, err := contract.Key(profile.NewSecret(secret.Text(wanted.Secret), wanted.Signing == "ed25519")); err != nil {
+			return fmt.Errorf("secret: %w", err)
+		}
+	}
+	return nil
+}
+
+// endpoint has the service compare, because no answer shows credentials.
+func (p *planner) endpoint(ctx context.Context, owner partner, wanted endpoint, stored *storedEndpoint) error {
+	wanted.PreviousURL, wanted.Mode = "", cmp.Or(wanted.Mode, "push")
+	fields := membersOf(wanted)
+	question := maps.Clone(fields)
+	for _, name := range clearable {
+		question[name] = fields.get(name)
+	}
+	if stored != nil {
+		question["id"] = quote(stored.Value.ID)
+	}
+	answer, err := client.Send[struct {
+		Different []string `json:"different"`
+	}](ctx, p.api, http.MethodPost, "/v1/check_endpoint", question)
+	if err != nil {
+		return fmt.Errorf("fields: %w", err)
+	}
+	shown := func(name string) string { return credentials.ReplaceAllString(string(wanted.written[name]), "://…@") }
+	change := &Change{Kind: kindEndpoint, Name: owner.ID + " " + cmp.Or(client.ShownURL(strings.Trim(shown("url"), `"`)), "polling"), body: members{}}
+	if stored == nil {
+		change.Action, change.path, change.body = Create, client.EndpointsPath, fields
+		for _, name := range slices.Sorted(maps.Keys(wanted.written)) {
+			if name != "url" && name != "previous_url" {
+				change.Fields = append(change.Fields, Field{Name: name, To: shown(name)})
+			}
+		}
+		fields["partner_id"], p.changes = quote(owner.ID), append(p.changes, change)
+		return nil
+	}
+	change.Action, change.ID, change.path = Update, stored.Value.ID, client.EndpointPath(stored.Value.ID)
+	before := membersOf(stored)
+	for _, name := range answer.Value.Different {
+		from := string(before[name])
+		if from != "" && slices.Contains(confidential, name) {
+			from = "(hidden)"
+		}
+		change.Fields, change.body[name] = append(change.Fields, Field{name, from, shown(name)}), fields.get(name)
+	}
+	if len(change.Fields) > 0 {
+		p.changes = append(p.changes, change)
+	}
+	return nil
+}
+
+// quote is for ids, which need no escapes.
+func quote(id string) jsontext.Value { return jsontext.Value(`"` + id + `"`) }

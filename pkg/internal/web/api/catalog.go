@@ -1,0 +1,149 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+)
+
+type eventTypeView struct {
+	Object string `json:"object" enum:"event_type"`
+	catalog.EventType
+}
+
+func viewEventType(eventType *catalog.EventType) eventTypeView {
+	return eventTypeView{"event_type", *eventType}
+}
+
+// EventTypeFields is what can be set on creation and changed later.
+type EventTypeFields struct {
+	Description     optional[string]           `json:"description,omitzero"`
+	DocumentPointer optional[string]           `json:"document_pointer,omitzero"`
+	Schema          optional[jsontext.Value]   `json:"schema,omitzero" doc:"A JSON Schema that the data of each event must satisfy."`
+	AvroSchemas     optional[[]jsontext.Value] `json:"avro_schemas,omitzero" doc:"The Avro schemas that publishers use in single-object encoding."`
+	Example         optional[jsontext.Value]   `json:"example,omitzero"`
+}
+
+type newEventType struct {
+	Name string `json:"name"`
+	EventTypeFields
+}
+
+type eventTypePatch struct {
+	Name string `path:"name"`
+	Body EventTypeFields
+}
+
+func (a *API) addCatalogRoutes() {
+	const all, one = "/v1/event_types", "/v1/event_types/{name}"
+	handle(a, route{method: http.MethodPost, path: all, name: "createEventType", summary: "Add an event type", needs: operatorOnly, status: http.StatusCreated}, a.createEventType)
+	handle(a, route{method: http.MethodGet, path: all, name: "listEventTypes", summary: "List the catalog", needs: readWebhooks}, a.listEventTypes)
+	handle(a, route{method: http.MethodGet, path: one, name: "getEventType", summary: "Read an event type", needs: readWebhooks}, a.getEventType)
+	handle(a, route{method: http.MethodPatch, path: one, name: "updateEventType", summary: "Change an event type", needs: operatorOnly}, a.updateEventType)
+	handle(a, route{method: http.MethodDelete, path: one, name: "deleteEventType", summary: "Remove an event type; its subscribers stay subscribed", needs: operatorOnly}, a.deleteEventType)
+}
+
+func (a *API) createEventType(ctx context.Context, who caller, input *struct{ Body newEventType }) (*reply[eventTypeView], error) {
+	eventType := catalog.EventType{Name: input.Body.Name, CreatedAt: now()}
+	if err := addressable("name", eventType.Name); err != nil {
+		return nil, err
+	}
+	err := a.update(ctx, who, func(change *registry.Change) error {
+		if a.Registry.EventType(eventType.Name) != nil {
+			return conflict("name: the event type %s exists", eventType.Name)
+		}
+		return a.putEventType(change, &eventType, input.Body.EventTypeFields)
+	})
+	return answer(viewEventType(&eventType)), err
+}
+
+func (a *API) listEventTypes(_ context.Context, who caller, input *PartnerPaging) (*reply[list[eventTypeView]], error) {
+	partnerID := cmp.Or(input.PartnerID, who.partnerID)
+	if !who.sees(partnerID) {
+		return nil, notFound("partner")
+	}
+	place := func(eventType *catalog.EventType) string { return placeByAge(eventType.CreatedAt, eventType.Name) }
+	return page(input.Paging, "event_type", a.catalogOf(partnerID), place, infallible(viewEventType))
+}
+
+func (a *API) getEventType(_ context.Context, who caller, input *byName) (*reply[eventTypeView], error) {
+	eventType := a.typeOf(who.partnerID, input.Name)
+	if eventType == nil {
+		return nil, notFound("event type")
+	}
+	return answer(viewEventType(eventType)), nil
+}
+
+func (a *API) updateEventType(ctx context.Context, who caller, input *eventTypePatch) (*reply[eventTypeView], error) {
+	var eventType catalog.EventType
+	err := a.update(ctx, who, func(change *registry.Change) error {
+		stored := a.Registry.EventType(input.Name)
+		if stored == nil {
+			return notFound("event type")
+		}
+		eventType = *stored
+		return a.putEventType(change, &eventType, input.Body)
+	})
+	return answer(viewEventType(&eventType)), err
+}
+
+func (a *API) deleteEventType(ctx context.Context, who caller, input *byName) (*noContent, error) {
+	return nil, a.update(ctx, who, func(change *registry.Change) error {
+		if a.Registry.EventType(input.Name) == nil {
+			return notFound("event type")
+		}
+		change.RemoveEventType(input.Name)
+		return nil
+	})
+}
+
+func (a *API) putEventType(change *registry.Change, eventType *catalog.EventType, fields EventTypeFields) error {
+	fields.Description.applyTo(&eventType.Description)
+	fields.DocumentPointer.applyTo(&eventType.DocumentPointer)
+	fields.Schema.applyTo(&eventType.Schema)
+	fields.AvroSchemas.applyTo(&eventType.AvroSchemas)
+	fields.Example.applyTo(&eventType.Example)
+	for _, value := range []*jsontext.Value{&eventType.Schema, &eventType.Example} {
+		if value.Kind() == 'n' {
+			*value = nil
+		}
+	}
+	if err := eventType.Validate(); err != nil {
+		return invalid("%v", err)
+	}
+	if err := eventType.CheckFingerprints(a.Registry.EventTypes()); err != nil {
+		return conflict("%v", err)
+	}
+	change.PutEventType(*eventType)
+	return nil
+}
+
+// typeOf looks in the shared catalog and then in the partner's own.
+func (a *API) typeOf(partnerID, name string) *catalog.EventType {
+	if shared := a.Registry.EventType(name); shared != nil {
+		return shared
+	}
+	if partner := a.Registry.Partner(partnerID); partner != nil && slices.Contains(partner.OwnTypes, name) {
+		return &catalog.EventType{Name: name}
+	}
+	return nil
+}
+
+// catalogOf is the shared catalog and the partner's own, in no order.
+func (a *API) catalogOf(partnerID string) []*catalog.EventType {
+	known := a.Registry.EventTypes()
+	if partner := a.Registry.Partner(partnerID); partner != nil {
+		for _, name := range partner.OwnTypes {
+			if a.Registry.EventType(name) == nil {
+				known = append(known, &catalog.EventType{Name: name})
+			}
+		}
+	}
+	return known
+}

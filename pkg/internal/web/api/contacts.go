@@ -1,0 +1,103 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"regexp"
+	"strings"
+
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+)
+
+// contactFields has no templates, which only operators choose.
+type contactFields struct {
+	Emails  []string `json:"contact_emails,omitzero"`
+	Mobiles []string `json:"contact_mobiles,omitzero"`
+}
+
+type alertContacts struct {
+	OnFailure          *contactFields `json:"on_failure,omitzero"`
+	OnFailureRecovered *contactFields `json:"on_failure_recovered,omitzero"`
+	OnDeactivation     *contactFields `json:"on_deactivation,omitzero"`
+}
+
+type alertsPatch struct {
+	ID   string `path:"id"`
+	Body alertContacts
+}
+
+func (a *API) addContactRoutes() {
+	const path = "/v1/partners/{id}/alerts"
+	handle(a, route{method: http.MethodGet, path: path, name: "getAlertContacts", summary: "Read a partner's alert contacts", needs: readWebhooks}, a.getAlertContacts)
+	handle(a, route{method: http.MethodPatch, path: path, name: "updateAlertContacts", summary: "Replace the contacts of the alerts that are given", needs: writeWebhooks}, a.updateAlertContacts)
+}
+
+func viewContacts(alerts registry.Alerts) alertContacts {
+	view := func(stored registry.Contacts) *contactFields { return &contactFields{stored.Emails, stored.Mobiles} }
+	return alertContacts{view(alerts.OnFailure), view(alerts.OnFailureRecovered), view(alerts.OnDeactivation)}
+}
+
+func (a *API) getAlertContacts(_ context.Context, who caller, input *byID) (*reply[alertContacts], error) {
+	partner, err := a.findPartner(who, input.ID)
+	if err != nil {
+		return nil, err
+	}
+	return answer(viewContacts(partner.Alerts)), nil
+}
+
+func (a *API) updateAlertContacts(ctx context.Context, who caller, input *alertsPatch) (*reply[alertContacts], error) {
+	partner, err := a.editPartner(ctx, who, input.ID, func(change *registry.Change, partner *registry.Partner) error {
+		for _, each := range []struct {
+			kind   string
+			given  *contactFields
+			stored *registry.Contacts
+		}{
+			{"on_failure", input.Body.OnFailure, &partner.Alerts.OnFailure},
+			{"on_failure_recovered", input.Body.OnFailureRecovered, &partner.Alerts.OnFailureRecovered},
+			{"on_deactivation", input.Body.OnDeactivation, &partner.Alerts.OnDeactivation},
+		} {
+			if each.given == nil {
+				continue
+			}
+			each.stored.Emails, each.stored.Mobiles = each.given.Emails, each.given.Mobiles
+			if err := checkContacts(each.kind, *each.stored); err != nil {
+				return err
+			}
+		}
+		change.PutPartner(*partner)
+		return nil
+	})
+	return answer(viewContacts(partner.Alerts)), err
+}
+
+const maxContacts = 20
+
+var (
+	validMobile   = regexp.MustCompile(`^\+[1-9][0-9]{6,14}$`)
+	validTemplate = regexp.MustCompile(`^[A-Za-z0-9_-]{0,64}$`)
+)
+
+// checkContacts also brings the addresses and numbers, in place, into the form in which they are used.
+func checkContacts(kind string, contacts registry.Contacts) error {
+	switch {
+	case len(contacts.Emails) > maxContacts || len(contacts.Mobiles) > maxContacts:
+		return invalid("alerts.%s: may have at most %d contact_emails and %[2]d contact_mobiles", kind, maxContacts)
+	case !validTemplate.MatchString(contacts.EmailTemplate):
+		return invalid("alerts.%s.email_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
+	case !validTemplate.MatchString(contacts.SMSTemplate):
+		return invalid("alerts.%s.sms_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
+	}
+	for index, written := range contacts.Emails {
+		address, err := registry.PlainEmail(written)
+		if err != nil || len(written) > 254 || strings.ContainsAny(address, " \t\"<>(),;:\\") {
+			return invalid("alerts.%s.contact_emails.%d: is not an email address", kind, index)
+		}
+		contacts.Emails[index] = address
+	}
+	for index, written := range contacts.Mobiles {
+		if contacts.Mobiles[index] = registry.PlainMobile(written); !validMobile.MatchString(contacts.Mobiles[index]) {
+			return invalid("alerts.%s.contact_mobiles.%d: must be + and the country code and number, such as +15005550006", kind, index)
+		}
+	}
+	return nil
+}

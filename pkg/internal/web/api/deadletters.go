@@ -1,0 +1,125 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/store/history"
+)
+
+type deadLetterView struct {
+	ID         string    `json:"id" doc:"Its partition and offset on the DLQ, as dlq_0_17."`
+	Object     string    `json:"object" enum:"dead_letter"`
+	Reason     string    `json:"reason" doc:"invalid_event, rejected, exhausted or expired."`
+	Detail     string    `json:"detail"`
+	PartnerID  *string   `json:"partner_id"`
+	EndpointID *string   `json:"endpoint_id"`
+	DeliveryID *string   `json:"delivery_id"`
+	EventID    *string   `json:"event_id"`
+	Type       *string   `json:"type"`
+	DocumentID *string   `json:"document_id"`
+	Source     string    `json:"source" doc:"The record that was given up, as topic/partition/offset."`
+	Replayed   bool      `json:"replayed" doc:"The delivery has been sent again since."`
+	CreatedAt  time.Time `json:"created_at"`
+
+	DeliveryStatus history.Status    `json:"delivery_status,omitzero" enum:"pending,succeeded,failed,cancelled" doc:"Where the delivery stands now."`
+	Event          *letterEventView  `json:"event,omitzero" doc:"With the content: what the delivery carried."`
+	Record         *letterRecordView `json:"record,omitzero" doc:"With the content: an invalid event as it came."`
+}
+
+// LetterQuery narrows the dead letters. The period is that of their dead-lettering.
+type LetterQuery struct {
+	PartnerID  string `query:"partner_id"`
+	EndpointID string `query:"endpoint_id"`
+	Reason     string `query:"reason" enum:"invalid_event,rejected,exhausted,expired"`
+	Type       string `query:"type"`
+	PeriodQuery
+}
+
+type lettersInput struct {
+	Paging
+	LetterQuery
+	DeliveryID string `query:"delivery_id"`
+	Order      string `query:"order" enum:"newest,oldest" default:"newest"`
+	Content    bool   `query:"content" doc:"Adds each letter's event or record. A page then ends at 8 MiB of them."`
+}
+
+func (a *API) addDeadLetterRoutes() {
+	const all = "/v1/dead_letters"
+	handle(a, route{method: http.MethodGet, path: all, name: "listDeadLetters", summary: "List dead letters", needs: operatorOnly, needsHistory: recentHistory}, a.listDeadLetters)
+	handle(a, route{
+		method: http.MethodPost, path: all + "/replay", name: "replayDeadLetters", summary: "Send again the failed deliveries that match",
+		needs: operatorOnly, status: http.StatusAccepted, needsHistory: currentHistory,
+	}, a.replayDeadLetters)
+	handle(a, route{method: http.MethodPost, path: all + "/replay/check", name: "checkDeadLetterReplay", summary: "Count what such a replay would send", needs: operatorOnly, needsHistory: currentHistory}, a.checkLetterReplay)
+	handle(a, route{
+		method: http.MethodGet, path: all + "/groups", name: "groupDeadLetters", summary: "Count the deliveries that are still failed, by endpoint and cause",
+		needs: operatorOnly, needsHistory: recentHistory,
+	}, a.groupDeadLetters)
+	handle(a, route{method: http.MethodGet, path: all + "/{id}", name: "getDeadLetter", summary: "Read a dead letter with its content", needs: operatorOnly, needsHistory: recentHistory}, a.getDeadLetter)
+}
+
+func (a *API) listDeadLetters(ctx context.Context, _ caller, input *lettersInput) (*reply[list[deadLetterView]], error) {
+	kind, walk := "dead_letter", a.History().Store.DeadLetters
+	if input.Order == "oldest" {
+		kind, walk = "oldest_dead_letter", a.History().Store.OldestDeadLetters
+	}
+	place, err := input.place(kind)
+	if err != nil {
+		return nil, err
+	}
+	fits := func(wanted, value string) bool { return wanted == "" || wanted == value }
+	letters, next, err := walk(input.period(), place, input.Limit, func(letter *history.DeadLetter) bool {
+		return fits(input.PartnerID, letter.PartnerID) && fits(input.EndpointID, letter.EndpointID) && fits(input.Reason, letter.Reason) &&
+			fits(input.Type, letter.Type) && fits(input.DeliveryID, letter.DeliveryID)
+	})
+	if err != nil {
+		return nil, err
+	}
+	result, reader, bytes := list[deadLetterView]{Object: "list"}, a.readLetters(), 0
+	for index, letter := range letters {
+		if bytes >= maxPageBytes {
+			next = letters[index-1].Place()
+			break
+		}
+		view, err := a.viewLetter(&letter)
+		var source *kgo.Record
+		if err == nil && input.Content {
+			source, err = reader.read(ctx, letter.Partition, letter.Offset)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if source != nil {
+			view.addContent(source)
+			bytes += len(source.Key) + len(source.Value)
+			for _, header := range source.Headers {
+				bytes += len(header.Key) + len(header.Value)
+			}
+		}
+		result.Data = append(result.Data, view)
+	}
+	if result.HasMore = next != ""; result.HasMore {
+		result.NextCursor = encodeCursor(kind, next)
+	}
+	return answer(result), nil
+}
+
+func (a *API) viewLetter(letter *history.DeadLetter) (view deadLetterView, err error) {
+	view = deadLetterView{
+		ID: letterID(letter.Partition, letter.Offset), Object: "dead_letter", Reason: letter.Reason, Detail: letter.Detail, Source: letter.Source, CreatedAt: letter.At.UTC(),
+		PartnerID: orNull(letter.PartnerID), EndpointID: orNull(letter.EndpointID), DeliveryID: orNull(letter.DeliveryID),
+		EventID: orNull(letter.EventID), Type: orNull(letter.Type), DocumentID: orNull(letter.DocumentID),
+	}
+	if endpoint, unknown := ids.ParseEndpoint(letter.EndpointID); unknown == nil {
+		var row *history.Row
+		if row, err = a.History().Store.Delivery(endpoint, ids.DeliveryOf(endpoint, letter.EventID)); row != nil {
+			view.Replayed, view.DeliveryStatus = row.Latest > letter.SourceOffset(), row.Status
+		}
+	}
+	return view, err
+}

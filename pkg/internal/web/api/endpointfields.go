@@ -1,0 +1,203 @@
+package api
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+)
+
+const (
+	maxTypes     = 256
+	maxTypeURLs  = 64
+	maxHeaders   = 20
+	maxRateLimit = 100_000
+)
+
+var httpMethods = []string{http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete, http.MethodGet, "XGET"}
+
+// EndpointFields is what can be set on creation and changed later. A given field replaces the stored one whole.
+type EndpointFields struct {
+	URL         optional[string]                 `json:"url,omitzero" doc:"HTTPS only. User info becomes Basic credentials."`
+	Types       optional[[]string]               `json:"types,omitzero" doc:"Names from the catalog, and patterns such as order.* or *."`
+	Status      optional[string]                 `json:"status,omitzero" doc:"active, paused or disabled."`
+	Secret      secret.Text                      `json:"secret,omitzero" doc:"Waybill makes one up if it is left out. Giving another starts a rotation."`
+	Mode        string                           `json:"mode,omitzero" enum:"push,poll" doc:"An endpoint that is polled has no URL."`
+	Signing     string                           `json:"signing,omitzero" enum:"hmac,ed25519"`
+	Profile     optional[string]                 `json:"profile,omitzero" doc:"Operators only."`
+	Policy      optional[policy.Overlay]         `json:"policy,omitzero" doc:"Operators only."`
+	TypeURLs    optional[map[string]string]      `json:"type_urls,omitzero"`
+	HTTPMethod  optional[string]                 `json:"http_method,omitzero"`
+	Headers     optional[map[string]secret.Text] `json:"headers,omitzero"`
+	Auth        optional[authFields]             `json:"auth,omitzero"`
+	Filter      optional[string]                 `json:"filter,omitzero"`
+	RateLimit   optional[float64]                `json:"rate_limit,omitzero" doc:"Requests a second."`
+	MaxInFlight optional[int]                    `json:"max_in_flight,omitzero"`
+}
+
+type authFields struct {
+	Type         string      `json:"type" enum:"basic,bearer,oauth2,client_certificate"`
+	Username     string      `json:"username,omitzero"`
+	Password     secret.Text `json:"password,omitzero"`
+	Token        secret.Text `json:"token,omitzero"`
+	TokenURL     string      `json:"token_url,omitzero"`
+	ClientID     string      `json:"client_id,omitzero"`
+	ClientSecret secret.Text `json:"client_secret,omitzero"`
+	Scopes       []string    `json:"scopes,omitzero"`
+	Audience     string      `json:"audience,omitzero"`
+	Certificate  string      `json:"certificate,omitzero" doc:"A client certificate in PEM. It can go with any type."`
+	PrivateKey   secret.Text `json:"private_key,omitzero"`
+}
+
+// edit is a request whose fields have been checked as far as they can be without the endpoint.
+// That includes DNS, which is too slow to do while other changes wait.
+type edit struct {
+	endpointChanges
+	by          caller
+	destination registry.Destination
+	auth        registry.Auth
+}
+
+func (a *API) prepareEdit(ctx context.Context, who caller, changes endpointChanges) (requested edit, err error) {
+	requested = edit{endpointChanges: changes, by: who}
+	switch {
+	case changes.Policy.given && !who.operator():
+		return requested, forbidden("policy: only an operator can set it")
+	case changes.Profile.given && !who.operator():
+		return requested, forbidden("profile: only an operator can set it")
+	}
+	if err := requested.checkPlainFields(); err != nil {
+		return requested, err
+	}
+	if changes.URL.value != "" {
+		if requested.destination.URL, err = a.parseAddress(ctx, "url", changes.URL.value); err != nil {
+			return requested, err
+		}
+	}
+	for _, pattern := range slices.Sorted(maps.Keys(changes.TypeURLs.value)) {
+		if requested.destination.TypeURLs == nil {
+			requested.destination.TypeURLs = map[string]registry.Address{}
+		}
+		field := fmt.Sprintf("type_urls.%.128s", pattern)
+		if requested.destination.TypeURLs[pattern], err = a.parseAddress(ctx, field, changes.TypeURLs.value[pattern]); err != nil {
+			return requested, err
+		}
+	}
+	requested.auth, err = a.parseAuth(ctx, changes.Auth.value)
+	return requested, err
+}
+
+func (e *edit) checkPlainFields() error {
+	if e.Status.value == "enabled" {
+		e.Status.value = string(policy.Active)
+	}
+	e.HTTPMethod.value = strings.ToUpper(strings.TrimSpace(e.HTTPMethod.value))
+	switch status := policy.Status(e.Status.value); {
+	case e.Status.given && status != policy.Active && status != policy.Paused && status != policy.Disabled:
+		return invalid("status: must be active, paused or disabled")
+	case !slices.Contains([]string{"", signingHMAC, signingEd25519}, e.Signing):
+		return invalid("signing: must be hmac or ed25519")
+	case !slices.Contains([]string{"", modePush, modePoll}, e.Mode):
+		return invalid("mode: must be push or poll")
+	case e.Mode == modePoll && (e.URL.value != "" || len(e.TypeURLs.value) > 0):
+		return invalid("url: an endpoint with mode poll has none")
+	case e.HTTPMethod.value != "" && !slices.Contains(httpMethods, e.HTTPMethod.value):
+		return invalid("http_method: must be one of %s", strings.Join(httpMethods, ", "))
+	case len(e.Types.value) > maxTypes:
+		return invalid("types: there are more than %d", maxTypes)
+	case len(e.TypeURLs.value) > maxTypeURLs:
+		return invalid("type_urls: there are more than %d", maxTypeURLs)
+	case len(e.Headers.value) > maxHeaders:
+		return invalid("headers: there are more than %d", maxHeaders)
+	case e.RateLimit.value != 0 && (e.RateLimit.value < 0.001 || e.RateLimit.value > maxRateLimit):
+		return invalid("rate_limit: must be from 0.001 to %d, or null for none", maxRateLimit)
+	case e.MaxInFlight.value < 0 || e.MaxInFlight.value > policy.MaxInFlight:
+		return invalid("max_in_flight: must be from 1 to %d, or null for the policy's", policy.MaxInFlight)
+	}
+	seen := map[string]bool{}
+	for name := range e.Headers.value {
+		if seen[strings.ToLower(name)] {
+			return invalid("headers.%.64s: is given twice", name)
+		}
+		seen[strings.ToLower(name)] = true
+	}
+	if err := e.Policy.value.Validate(); err != nil {
+		return invalid("%v", err)
+	}
+	return nil
+}
+
+func (a *API) parseAddress(ctx context.Context, field, written string) (registry.Address, error) {
+	parsed, user, err := egress.ParseURL(written)
+	if err == nil {
+		err = a.Guard.Check(ctx, parsed)
+	}
+	if err != nil {
+		return registry.Address{}, invalid("%s: %v", field, err)
+	}
+	address := registry.Address{URL: secret.Text(parsed.String())}
+	if user != nil {
+		password, _ := user.Password()
+		address.Basic = &registry.Basic{Username: user.Username(), Password: secret.Text(password)}
+	}
+	return address, nil
+}
+
+func (a *API) parseAuth(ctx context.Context, fields authFields) (auth registry.Auth, _ error) {
+	if fields.Certificate != "" || fields.PrivateKey != "" || fields.Type == "client_certificate" {
+		auth.Certificate = &registry.Certificate{Chain: fields.Certificate, PrivateKey: fields.PrivateKey}
+	}
+	hasCredentials := fields.Username+fields.TokenURL+fields.ClientID != "" || fields.Password+fields.Token+fields.ClientSecret != ""
+	switch {
+	case len(fields.Username)+len(fields.Password)+len(fields.Token) > 8192:
+		return auth, invalid("auth: the credentials are longer than 8192 bytes")
+	case fields.Type == "basic":
+		if fields.Username == "" || strings.Contains(fields.Username, ":") {
+			return auth, invalid("auth.username: is required, and cannot have a colon")
+		}
+		auth.Basic = &registry.Basic{Username: fields.Username, Password: fields.Password}
+	case fields.Type == "bearer":
+		if auth.Bearer = fields.Token; fields.Token == "" || !httpguts.ValidHeaderFieldValue(fields.Token.Reveal()) {
+			return auth, invalid("auth.token: is required, and cannot have control characters")
+		}
+	case fields.Type == "oauth2":
+		address, err := a.parseAddress(ctx, "auth.token_url", fields.TokenURL)
+		if err != nil {
+			return auth, err
+		}
+		if fields.ClientID == "" || fields.ClientSecret == "" || address.Basic != nil {
+			return auth, invalid("auth.client_id and auth.client_secret: are required, and do not go in the token_url")
+		}
+		auth.OAuth2 = &registry.OAuth2{
+			TokenURL: address.URL, ClientID: fields.ClientID, ClientSecret: fields.ClientSecret, Scopes: fields.Scopes, Audience: fields.Audience,
+		}
+	case hasCredentials || fields.Type != "" && fields.Type != "client_certificate":
+		return auth, invalid("auth.type: must be basic, bearer or oauth2 with their credentials, or client_certificate without")
+	}
+	return auth, nil
+}
+
+// checkTypes lets an endpoint keep a name that has left the catalog since.
+func (a *API) checkTypes(partnerID, field string, patterns, had []string) error {
+	for _, pattern := range patterns {
+		start, open := strings.CutSuffix(pattern, ".*")
+		switch {
+		case pattern == "*", slices.Contains(had, pattern):
+		case event.ValidateType(start) != nil:
+			return invalid("%s: %.64q is not a type's name, a pattern such as order.*, or *", field, pattern)
+		case !open && a.typeOf(partnerID, pattern) == nil:
+			return invalid("%s: %q is not in the catalog; GET /v1/event_types lists it", field, pattern)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,157 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
+	"github.com/waybill-hq/waybill/pkg/internal/store/history"
+	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+)
+
+// testType is sent to an endpoint that subscribes to nothing in the catalog.
+const testType = "waybill.test"
+
+type testInput struct {
+	ID   string `path:"id"`
+	Body *testFields
+}
+
+type testFields struct {
+	Type string `json:"type,omitzero" doc:"The default is the first type in the catalog that the endpoint subscribes to."`
+}
+
+type replayInput struct {
+	ID string `path:"id"`
+	DeliveryQuery
+	Body *history.Filter
+}
+
+type replayView struct {
+	ID         string     `json:"id"`
+	Object     string     `json:"object" enum:"replay"`
+	Status     string     `json:"status" enum:"running,completed"`
+	Total      *int64     `json:"total" doc:"The deliveries that match. Null until they have been counted."`
+	Queued     int64      `json:"queued" doc:"Those put at the back of their lanes so far."`
+	Skipped    int64      `json:"skipped" doc:"Those that are pending, whose endpoint is deleted, or that Kafka no longer has."`
+	CreatedAt  time.Time  `json:"created_at"`
+	FinishedAt *time.Time `json:"finished_at"`
+}
+
+func viewReplay(job *replay.Job) replayView {
+	view := replayView{
+		ID: job.ID, Object: "replay", Status: "running", Total: job.Total, Queued: job.Queued, Skipped: job.Skipped, CreatedAt: job.CreatedAt,
+	}
+	if !job.FinishedAt.IsZero() {
+		view.Status, view.FinishedAt = "completed", &job.FinishedAt
+	}
+	return view
+}
+
+func (a *API) addResendRoutes() {
+	accepting := func(path, name, summary string, need historyNeed) route {
+		return route{method: http.MethodPost, path: path, name: name, summary: summary, needs: writeWebhooks, status: http.StatusAccepted, needsHistory: need}
+	}
+	handle(a, accepting(endpointPath+"/test", "testEndpoint", "Send a type's example to this endpoint alone", recentHistory), a.testEndpoint)
+	handle(a, accepting(deliveryPath+"/redeliver", "redeliver", "Send a delivery again", currentHistory), a.redeliver)
+	handle(a, accepting(endpointPath+"/replay", "replayDeliveries", "Send again all that match, oldest first", currentHistory), a.replayDeliveries)
+	handle(a, route{method: http.MethodGet, path: "/v1/replays/{id}", name: "getReplay", summary: "Read a replay's progress", needs: readWebhooks, needsHistory: recentHistory}, a.getReplay)
+}
+
+func (a *API) testEndpoint(ctx context.Context, who caller, input *testInput) (*reply[deliveryView], error) {
+	target, err := a.liveEndpoint(who, input.ID)
+	if err != nil {
+		return nil, err
+	}
+	chosen, err := a.typeToTest(target, cmp.Or(input.Body, &testFields{}).Type)
+	if err != nil {
+		return nil, err
+	}
+	moment, id := now(), ids.New("evt_test")
+	// It has no document, so that it neither waits for a real one nor passes for its latest state.
+	delivery := record.Delivery{ID: ids.DeliveryOf(target.ID, id), Endpoint: target.ID, CreatedAt: moment, Event: event.Event{
+		ID: id, Type: chosen.Name, PartnerID: target.PartnerID, OccurredAt: moment, CorrelationID: id, Data: []byte(cmp.Or(string(chosen.Example), "{}")),
+	}}
+	if err := delivery.Event.Normalize(); err != nil {
+		return nil, conflict("type: the example of %s cannot be sent: %v", chosen.Name, err)
+	}
+	view := outline(&history.Row{Endpoint: target.ID, EventID: id, Type: chosen.Name, Created: moment.UnixMilli(), Status: history.Pending})
+	view.Data = jsontext.Value(delivery.Event.Data)
+	return answer(view), a.History().Replays.Send(ctx, target, &delivery)
+}
+
+func (a *API) typeToTest(target *registry.Target, name string) (*catalog.EventType, error) {
+	known := a.catalogOf(target.PartnerID)
+	slices.SortFunc(known, func(first, second *catalog.EventType) int { return strings.Compare(first.Name, second.Name) })
+	for _, each := range append(known, &catalog.EventType{Name: testType}) {
+		if each.Name == name || name == "" && (each.Name == testType || filter.MatchesType(target.Types, each.Name)) {
+			return each, nil
+		}
+	}
+	return nil, invalid("type: %.128q is not in the catalog", name)
+}
+
+func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (*reply[deliveryView], error) {
+	target, row, err := a.findDelivery(who, input, a.liveEndpoint)
+	if err != nil {
+		return nil, err
+	}
+	view, _, err := a.viewerOf(target).view(ctx, row)
+	if err == nil {
+		err = a.History().Replays.Resend(ctx, target, row)
+	}
+	if errors.Is(err, replay.ErrPending) || errors.Is(err, payload.ErrGone) {
+		return nil, conflict("%v", err)
+	}
+	view.Status, view.FailureReason = history.Pending, ""
+	return answer(view), err
+}
+
+// replayDeliveries takes each filter from the body, or else from the query.
+func (a *API) replayDeliveries(ctx context.Context, who caller, input *replayInput) (*reply[replayView], error) {
+	target, err := a.liveEndpoint(who, input.ID)
+	if err != nil {
+		return nil, err
+	}
+	body := cmp.Or(input.Body, &history.Filter{})
+	job := replay.Job{PartnerID: target.PartnerID, Filter: history.Filter{
+		Status: cmp.Or(body.Status, history.Status(input.Status)), Type: cmp.Or(body.Type, input.Type), DocumentID: cmp.Or(body.DocumentID, input.DocumentID),
+		Period: history.Period{Since: cmp.Or(body.Since, input.Since), Until: cmp.Or(body.Until, input.Until)},
+	}}
+	if status := job.Filter.Status; status != "" && !slices.Contains(history.Statuses, status) {
+		return nil, invalid("status: must be pending, succeeded, failed or cancelled")
+	}
+	return a.startReplay(ctx, &job, []ids.Endpoint{target.ID})
+}
+
+func (a *API) startReplay(ctx context.Context, job *replay.Job, endpoints []ids.Endpoint) (*reply[replayView], error) {
+	err := a.History().Replays.Start(ctx, job, endpoints)
+	if errors.Is(err, replay.ErrTooMany) {
+		return nil, problem(http.StatusTooManyRequests, "rate_limited", "%v", err)
+	}
+	return answer(viewReplay(job)), err
+}
+
+func (a *API) getReplay(ctx context.Context, who caller, input *byID) (*reply[replayView], error) {
+	job, err := a.History().Replays.Job(ctx, input.ID)
+	if err != nil {
+		return nil, err
+	}
+	if job == nil || !who.sees(job.PartnerID) {
+		return nil, notFound("replay")
+	}
+	return answer(viewReplay(job)), nil
+}

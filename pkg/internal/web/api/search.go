@@ -1,0 +1,129 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/store/history"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+)
+
+// maxMatches holds for each kind of match.
+const maxMatches = 100
+
+type searchInput struct {
+	ID        string `query:"id" maxLength:"1024" doc:"The whole id of an event, a document or a delivery."`
+	PartnerID string `query:"partner_id"`
+}
+
+type searchView struct {
+	Object  string      `json:"object" enum:"search"`
+	Matches []matchView `json:"matches" nullable:"false" doc:"Newest first."`
+	HasMore bool        `json:"has_more" doc:"There are more than 100 of a kind; give partner_id."`
+}
+
+type matchView struct {
+	Kind        string    `json:"kind" enum:"delivery,event,document" doc:"What has the id. A document matches once at each endpoint, with its latest delivery."`
+	PartnerID   string    `json:"partner_id"`
+	EndpointID  *string   `json:"endpoint_id" doc:"Null for an event that got no delivery."`
+	EndpointURL *string   `json:"endpoint_url"`
+	DeliveryID  *string   `json:"delivery_id"`
+	EventID     string    `json:"event_id"`
+	Type        *string   `json:"type"`
+	DocumentID  *string   `json:"document_id"`
+	Status      string    `json:"status" doc:"The delivery's, or else unrouted, duplicate or invalid."`
+	CreatedAt   time.Time `json:"created_at"`
+}
+
+func (a *API) addSearchRoutes() {
+	reading := func(path, name, summary string) route {
+		return route{method: http.MethodGet, path: path, name: name, summary: summary, needs: readWebhooks, needsHistory: recentHistory}
+	}
+	handle(a, reading("/v1/search", "search", "Find an event, a document or a delivery by its id"), a.search)
+	handle(a, reading("/v1/documents/{id}/timeline", "getTimeline", "List a document's deliveries at each endpoint"), a.getTimeline)
+	handle(a, reading(deliveryPath+"/body", "getDeliveryBody", "Read the body that the endpoint's profile makes of a delivery"), a.getDeliveryBody)
+}
+
+// reach lists the partners that a question is about, and every endpoint that they have had.
+func (a *API) reach(who caller, partnerID string) (partners []string, endpoints []ids.Endpoint, _ error) {
+	switch partnerID = cmp.Or(partnerID, who.partnerID); {
+	case partnerID == "":
+		for _, partner := range a.Registry.Partners() {
+			partners = append(partners, partner.ID)
+		}
+	case who.sees(partnerID):
+		partners = []string{partnerID}
+	default:
+		return nil, nil, notFound("partner")
+	}
+	for _, partner := range partners {
+		endpoints = append(endpoints, a.Registry.EverOf(partner)...)
+	}
+	return partners, endpoints, nil
+}
+
+func (a *API) search(ctx context.Context, who caller, input *searchInput) (*reply[searchView], error) {
+	partners, endpoints, err := a.reach(who, input.PartnerID)
+	result := searchView{Object: "search"}
+	if err != nil || input.ID == "" {
+		return answer(result), err
+	}
+	store := a.History().Store
+	if id, err := ids.ParseDelivery(input.ID); err == nil {
+		rows, err := store.FindDeliveries(ctx, endpoints, func(ids.Endpoint) ids.Delivery { return id }, 1)
+		if a.addMatches(&result, "delivery", rows); err != nil || len(rows) > 0 {
+			return answer(result), err
+		}
+	}
+	events, errEvents := store.FindDeliveries(ctx, endpoints, func(at ids.Endpoint) ids.Delivery { return ids.DeliveryOf(at, input.ID) }, maxMatches+1)
+	documents, errDocuments := store.FindDocument(ctx, endpoints, input.ID, maxMatches+1)
+	a.addMatches(&result, "event", events)
+	a.addMatches(&result, "document", documents)
+	err = cmp.Or(errEvents, errDocuments, a.addSkipped(&result, partners, input.ID))
+	slices.SortStableFunc(result.Matches, func(first, second matchView) int { return second.CreatedAt.Compare(first.CreatedAt) })
+	return answer(result), err
+}
+
+func (a *API) addMatches(result *searchView, kind string, rows []*history.Row) {
+	result.HasMore = result.HasMore || len(rows) > maxMatches
+	for _, row := range rows[:min(len(rows), maxMatches)] {
+		if target := a.Registry.Target(row.Endpoint); target != nil {
+			result.Matches = append(result.Matches, matchView{
+				Kind: kind, PartnerID: target.PartnerID, EndpointID: new(target.ID.String()), EndpointURL: orNull(target.URL.URL.Reveal()),
+				DeliveryID: new(row.ID().String()), EventID: row.EventID, Type: orNull(row.Type), DocumentID: orNull(row.DocumentID),
+				Status: string(row.Status), CreatedAt: time.UnixMilli(row.Created).UTC(),
+			})
+		}
+	}
+}
+
+// addSkipped finds the event where it got no delivery, which is the other answer to "we never got it".
+func (a *API) addSkipped(result *searchView, partners []string, eventID string) error {
+	delivered, added := map[string]bool{}, 0
+	for _, match := range result.Matches {
+		delivered[match.PartnerID] = delivered[match.PartnerID] || match.Kind == "event"
+	}
+	for _, partnerID := range partners {
+		skips, err := a.History().Store.Skips(partnerID, eventID)
+		if err != nil {
+			return err
+		}
+		if len(skips) == 0 || delivered[partnerID] {
+			continue
+		}
+		if added++; added > maxMatches {
+			result.HasMore = true
+			break
+		}
+		first := slices.MinFunc(skips, func(first, second record.Skipped) int { return first.At.Compare(second.At) })
+		result.Matches = append(result.Matches, matchView{
+			Kind: "event", PartnerID: partnerID, EventID: eventID, Type: orNull(first.Type), DocumentID: orNull(first.DocumentID),
+			Status: string(first.Reason), CreatedAt: first.At.UTC(),
+		})
+	}
+	return nil
+}
