@@ -27,7 +27,7 @@ linters:
       rules:
         pure-core:
           list-mode: strict
-          files: ["**/pkg/internal/pipeline/sender/core/*.go", "**/pkg/internal/model/policy/*.go", "!$test"]
+          files: ["**/pkg/internal/pipeline/sender/core/*.go", "**/pkg/internal/model/policy/*.go", "**/pkg/internal/model/delivery/*.go", "!$test"]
           allow:
             - cmp$
             - errors$
@@ -38,8 +38,11 @@ linters:
             - strconv$
             - strings$
             - time$
+            - github.com/cespare/xxhash/v2$
+            - github.com/waybill-hq/waybill/pkg/event$
             - github.com/waybill-hq/waybill/pkg/internal/base/duration$
             - github.com/waybill-hq/waybill/pkg/internal/base/ids$
+            - github.com/waybill-hq/waybill/pkg/internal/model/delivery$
             - github.com/waybill-hq/waybill/pkg/internal/model/policy$
         verify-stands-alone:
           list-mode: strict

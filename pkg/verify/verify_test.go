@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/verify"
 )
 
@@ -28,7 +28,7 @@ func signed(t *testing.T, name string, secret profile.Secret, at time.Time) http
 	if err != nil {
 		t.Fatal(err)
 	}
-	compiled.SetHeaders(header, &profile.Values{Delivery: &record.Delivery{}, Time: at}, []byte(body), []profile.Key{key})
+	compiled.SetHeaders(header, &profile.Values{Delivery: &delivery.Delivery{}, Time: at}, []byte(body), []profile.Key{key})
 	return header
 }
 

@@ -94,7 +94,7 @@ func (r Replay) String() string { return "rpl_" + ulid.ULID(r).String() }
 // Time is when the id was made.
 func (r Replay) Time() time.Time { return ulid.ULID(r).Timestamp() }
 
-// Backfill identifies a backfill. It holds its time as a Replay does, by which the sender forgets its mark.
+// Backfill identifies a backfill. It holds its time as a Replay does, by which the sender forgets its watermark.
 type Backfill [16]byte
 
 // NewBackfill returns a fresh backfill id.

@@ -11,13 +11,13 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
 func sample(data string) *profile.Values {
 	id, _ := ids.ParseDelivery("dlv_01JF3Z8Q4M7X2K9V5T6B1N0RCE")
-	return &profile.Values{Attempt: 2, Time: time.Unix(1797822000, 0), PlannerID: "fgai-wms", Delivery: &record.Delivery{
+	return &profile.Values{Attempt: 2, Time: time.Unix(1797822000, 0), PlannerID: "fgai-wms", Delivery: &delivery.Delivery{
 		ID: id, CreatedAt: time.Date(2026, 5, 1, 10, 0, 1, 500e6, time.UTC),
 		Event: event.Event{
 			ID: "e\"1\né", Type: "order.paid", PartnerID: "acme", CorrelationID: "c1", Data: []byte(data),

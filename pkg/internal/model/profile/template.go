@@ -11,12 +11,12 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // Values is what placeholders can name.
 type Values struct {
-	Delivery  *record.Delivery
+	Delivery  *delivery.Delivery
 	Attempt   int32
 	Time      time.Time
 	PlannerID string

@@ -7,6 +7,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
@@ -16,7 +17,7 @@ import (
 type Arrival struct {
 	Event  event.Event
 	Record *kgo.Record
-	Source record.Source
+	Origin delivery.Origin
 }
 
 // Poll is the records of one poll, and all the I/O that routing them takes.
@@ -35,7 +36,7 @@ type Poll interface {
 
 	// Skip and Add buffer a record. Flush returns when Kafka has the buffer.
 	Skip(*Arrival, record.SkipReason)
-	Add(delivery record.Delivery, partition int32) (full bool)
+	Add(delivery delivery.Delivery, partition int32) (full bool)
 	Flush(context.Context) error
 }
 
@@ -61,7 +62,7 @@ func dispatch(ctx context.Context, poll Poll, arrivals []Arrival, now time.Time)
 	sightings := make([]dedupe.Sighting, len(arrivals))
 	for index := range arrivals {
 		each := &arrivals[index]
-		sightings[index] = dedupe.Sighting{PartnerID: each.Event.PartnerID, EventID: each.Event.ID, Source: each.Source}
+		sightings[index] = dedupe.Sighting{PartnerID: each.Event.PartnerID, EventID: each.Event.ID, Origin: each.Origin}
 	}
 	duplicates, err := poll.Duplicates(ctx, sightings)
 	if err != nil {

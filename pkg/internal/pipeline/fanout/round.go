@@ -12,6 +12,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
@@ -99,7 +100,7 @@ func (r *round) decode(decoder *intake.Decoder, topicID [16]byte, source *kgo.Re
 	}
 	r.checkKey(source, &decoded)
 	r.arrivalBytes += len(decoded.Data)
-	r.arrivals = append(r.arrivals, Arrival{decoded, source, record.Source{
+	r.arrivals = append(r.arrivals, Arrival{decoded, source, delivery.Origin{
 		ID: topicID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset,
 	}})
 }
@@ -133,8 +134,8 @@ func (r *round) Skip(from *Arrival, reason record.SkipReason) {
 	r.add(record.Skip(r.Cluster.Prefix, from.Record, &from.Event, reason, r.now))
 }
 
-func (r *round) Add(delivery record.Delivery, partition int32) (full bool) {
-	made := delivery.Record(r.Cluster.Prefix, partition)
+func (r *round) Add(routed delivery.Delivery, partition int32) (full bool) {
+	made := record.EncodeDelivery(r.Cluster.Prefix, partition, &routed)
 	r.add(made)
 	r.deliveries = append(r.deliveries, made)
 	return r.bufferBytes >= maxBufferBytes

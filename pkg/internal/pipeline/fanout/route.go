@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -20,13 +21,13 @@ func route(ctx context.Context, poll Poll, from *Arrival, now time.Time) error {
 			continue
 		}
 		routed = true
-		if full := poll.Add(record.Delivery{
+		if full := poll.Add(delivery.Delivery{
 			ID:              ids.DeliveryOf(target.ID, from.Event.ID),
 			Endpoint:        target.ID,
 			Event:           from.Event,
 			CreatedAt:       now.Truncate(time.Millisecond),
 			Traceparent:     intake.TraceparentOf(from.Record, &from.Event),
-			Source:          from.Source,
+			Origin:          from.Origin,
 			RegistryVersion: version,
 			Polled:          target.Polled(),
 		}, target.Partition); full {

@@ -47,7 +47,7 @@ var (
 //	tally:<queue>     the dead letters since its last digest
 //	claim:<queue>     who is sending its first notice, and how often that was deferred
 //
-// Marks expire, and every other key is removed when its work is done.
+// Watermarks expire, and every other key is removed when its work is done.
 type outbox struct {
 	client redis.UniversalClient
 	prefix names.Prefix

@@ -10,7 +10,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
 
@@ -97,18 +97,18 @@ var (
 
 func (s *Service) backfillKey(id string) string { return s.key("backfill:" + id) }
 
-// Backfill returns nil for an id that is unknown, or older than core.ReplayLife.
+// Backfill returns nil for an id that is unknown, or older than delivery.ReplayLife.
 func (s *Service) Backfill(ctx context.Context, id string) (*Backfill, error) {
 	return loadJob[Backfill](ctx, s.redis, s.backfillKey(id))
 }
 
 // CancelBackfill ends a job at its next turn. It has a key of its own, which a turn under way cannot overwrite.
 func (s *Service) CancelBackfill(ctx context.Context, job *Backfill) error {
-	return s.redis.Set(ctx, s.key("cancel:"+job.ID.String()), "", core.ReplayLife).Err()
+	return s.redis.Set(ctx, s.key("cancel:"+job.ID.String()), "", delivery.ReplayLife).Err()
 }
 
 // saveScript leaves a finished job alone, which a process that stalled in its turn would bring back as running.
-// An earlier state over a later one only repeats work, whose marks the sender drops.
+// An earlier state over a later one only repeats work, whose watermarks the sender drops.
 var saveScript = redis.NewScript(`
 if not string.find(redis.call('GET', KEYS[1]) or '', '"finished_at":', 1, true) then
   redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])

@@ -10,11 +10,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/redisops"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -135,7 +134,7 @@ func (p *page) run(ctx context.Context, client *kgo.Client) error {
 	return p.write(ctx, p.records)
 }
 
-// consider reads a record as fan-out does. The delivery's mark is its place in the stream,
+// consider reads a record as fan-out does. The delivery's watermark is its place in the stream,
 // so the sender drops what is written again after a crash.
 func (p *page) consider(ctx context.Context, decoder *intake.Decoder, source *kgo.Record) error {
 	job := p.job
@@ -175,10 +174,10 @@ func (p *page) consider(ctx context.Context, decoder *intake.Decoder, source *kg
 		return nil
 	}
 	if p.taken[id], job.Queued = true, job.Queued+1; !job.DryRun {
-		delivery := &record.Delivery{
+		made := &delivery.Delivery{
 			ID: id, Endpoint: p.target.ID, Event: published, CreatedAt: time.Now().Truncate(time.Millisecond), Traceparent: intake.TraceparentOf(source, &published),
 		}
-		written := p.address(p.target, delivery, record.Source{ID: job.ID, Partition: core.Resent, Offset: job.Scanned})
+		written := p.address(p.target, made, delivery.Origin{ID: job.ID, Partition: delivery.Resent, Offset: job.Scanned})
 		p.records, p.bytes = append(p.records, written), p.bytes+len(written.Value)
 	}
 	return nil

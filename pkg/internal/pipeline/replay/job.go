@@ -102,7 +102,7 @@ func (s *Service) Start(ctx context.Context, job *Job, endpoints []ids.Endpoint)
 	return nil
 }
 
-// Job returns nil for an id that is unknown, or older than core.ReplayLife.
+// Job returns nil for an id that is unknown, or older than delivery.ReplayLife.
 func (s *Service) Job(ctx context.Context, id string) (*Job, error) {
 	return loadJob[Job](ctx, s.redis, s.key("job:"+id))
 }

@@ -14,14 +14,14 @@ import (
 
 const logEnd = 12
 
-// stream reads to the end or to the limit, and returns each record with its mark.
-func stream(t *rapid.T, job *Backfill, logs [][]*kgo.Record, limit int) (records []*kgo.Record, marks map[*kgo.Record]int64) {
+// stream reads to the end or to the limit, and returns each record with its watermark.
+func stream(t *rapid.T, job *Backfill, logs [][]*kgo.Record, limit int) (records []*kgo.Record, watermarks map[*kgo.Record]int64) {
 	size := rapid.Int64Range(1, 5).Draw(t, "offsets in a fetch")
 	reader := merge{job: job, fetch: func(_ context.Context, at Cursor) (kafka.Stretch, error) {
 		outside := func(each *kgo.Record) bool { return each.Offset < at.Next || each.Offset >= at.Next+size }
 		return kafka.Stretch{Next: at.Next + size, Records: slices.DeleteFunc(slices.Clone(logs[at.Partition]), outside)}, nil
 	}}
-	for marks = map[*kgo.Record]int64{}; len(records) != limit; {
+	for watermarks = map[*kgo.Record]int64{}; len(records) != limit; {
 		next, err := reader.next(t.Context())
 		if err != nil {
 			t.Fatal(err)
@@ -29,12 +29,12 @@ func stream(t *rapid.T, job *Backfill, logs [][]*kgo.Record, limit int) (records
 		if next == nil {
 			break
 		}
-		records, marks[next] = append(records, next), job.Scanned
+		records, watermarks[next] = append(records, next), job.Scanned
 	}
-	return records, marks
+	return records, watermarks
 }
 
-func TestAMergeGivesEachRecordTheSameRisingMarkWhereverItResumes(t *testing.T) {
+func TestAMergeGivesEachRecordTheSameRisingWatermarkWhereverItResumes(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		logs, inside := make([][]*kgo.Record, rapid.IntRange(1, 4).Draw(t, "partitions")), 0
 		var first Backfill
@@ -51,21 +51,21 @@ func TestAMergeGivesEachRecordTheSameRisingMarkWhereverItResumes(t *testing.T) {
 		second := first
 		second.Cursors = slices.Clone(first.Cursors)
 
-		whole, marks := stream(t, &first, logs, -1)
+		whole, watermarks := stream(t, &first, logs, -1)
 		if len(whole) != inside || first.Scanned != first.Total {
 			t.Fatalf("read %d of %d records, and %d of %d offsets", len(whole), inside, first.Scanned, first.Total)
 		}
 		lastOffset := map[int32]int64{}
 		for index, each := range whole {
-			if index > 0 && marks[each] <= marks[whole[index-1]] || each.Offset < lastOffset[each.Partition] {
+			if index > 0 && watermarks[each] <= watermarks[whole[index-1]] || each.Offset < lastOffset[each.Partition] {
 				t.Fatalf("record %d goes backwards", index)
 			}
 			lastOffset[each.Partition] = each.Offset
 		}
 		before, _ := stream(t, &second, logs, rapid.IntRange(0, inside).Draw(t, "page"))
 		after, again := stream(t, &second, logs, -1)
-		if !slices.Equal(slices.Concat(before, after), whole) || slices.ContainsFunc(after, func(each *kgo.Record) bool { return again[each] != marks[each] }) {
-			t.Fatal("a resumed stream has another order, or other marks")
+		if !slices.Equal(slices.Concat(before, after), whole) || slices.ContainsFunc(after, func(each *kgo.Record) bool { return again[each] != watermarks[each] }) {
+			t.Fatal("a resumed stream has another order, or other watermarks")
 		}
 	})
 }

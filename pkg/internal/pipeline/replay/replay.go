@@ -13,8 +13,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
@@ -96,7 +96,7 @@ func loadJob[T Job | Backfill](ctx context.Context, client redis.UniversalClient
 
 // lifeLeft is how much longer Redis is to keep a job.
 func lifeLeft(created time.Time) time.Duration {
-	return max(time.Until(created.Add(core.ReplayLife)), time.Second)
+	return max(time.Until(created.Add(delivery.ReplayLife)), time.Second)
 }
 
 // nudge spares this process's runner the rest of its pause.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -26,52 +26,52 @@ const (
 var ErrPending = errors.New("the delivery is pending")
 
 // Load returns a row's delivery from Kafka, or payload.ErrGone.
-func (s *Service) Load(ctx context.Context, target *registry.Target, row *history.Row) (*record.Delivery, error) {
+func (s *Service) Load(ctx context.Context, target *registry.Target, row *history.Row) (*delivery.Delivery, error) {
 	loaded, err := s.payloads.Take(ctx, payload.Place{Partition: target.Partition, Offset: row.Offset})
 	if err != nil {
 		return nil, err
 	}
-	delivery, err := record.DecodeDelivery(loaded)
-	if err != nil || delivery.ID != row.ID() {
+	subject, err := record.DecodeDelivery(loaded)
+	if err != nil || subject.ID != row.ID() {
 		return nil, payload.ErrGone
 	}
-	return delivery, nil
+	return subject, nil
 }
 
 // Resend puts a finished delivery at the back of its lane. Of two callers at once, one gets ErrPending.
 func (s *Service) Resend(ctx context.Context, target *registry.Target, row *history.Row) error {
-	if row.Status == history.Pending {
+	if row.Status == delivery.StatusPending {
 		return ErrPending
 	}
-	delivery, err := s.Load(ctx, target, row)
+	subject, err := s.Load(ctx, target, row)
 	if err != nil {
 		return err
 	}
-	key, token := s.key(fmt.Sprintf("resend:%s:%d", delivery.ID, row.Latest)), rand.Text()
+	key, token := s.key(fmt.Sprintf("resend:%s:%d", subject.ID, row.Latest)), rand.Text()
 	if holder, err := claim(ctx, s.redis, key, token, claimLife); err != nil {
 		return err
 	} else if holder != token {
 		return ErrPending
 	}
-	delivery.PriorAttempts = row.AttemptCount()
-	if err := s.send(ctx, target, delivery, row.Offset); err != nil {
+	subject.PriorAttempts = row.AttemptCount()
+	if err := s.send(ctx, target, subject, row.Offset); err != nil {
 		return errors.Join(err, release(ctx, s.redis, key, token))
 	}
 	return nil
 }
 
 // Send writes a new delivery that does not come from fan-out.
-func (s *Service) Send(ctx context.Context, target *registry.Target, delivery *record.Delivery) error {
-	return s.send(ctx, target, delivery, -1)
+func (s *Service) Send(ctx context.Context, target *registry.Target, subject *delivery.Delivery) error {
+	return s.send(ctx, target, subject, -1)
 }
 
-func (s *Service) send(ctx context.Context, target *registry.Target, delivery *record.Delivery, original int64) error {
-	return s.write(ctx, []*kgo.Record{s.address(target, delivery, record.Source{Partition: core.Resent, Offset: original})})
+func (s *Service) send(ctx context.Context, target *registry.Target, subject *delivery.Delivery, original int64) error {
+	return s.write(ctx, []*kgo.Record{s.address(target, subject, delivery.Origin{Partition: delivery.Resent, Offset: original})})
 }
 
-func (s *Service) address(target *registry.Target, delivery *record.Delivery, source record.Source) *kgo.Record {
-	delivery.Source, delivery.Polled, delivery.RegistryVersion = source, target.Polled(), s.registry.Version()
-	return delivery.Record(s.cluster.Prefix, target.Partition)
+func (s *Service) address(target *registry.Target, subject *delivery.Delivery, source delivery.Origin) *kgo.Record {
+	subject.Origin, subject.Polled, subject.RegistryVersion = source, target.Polled(), s.registry.Version()
+	return record.EncodeDelivery(s.cluster.Prefix, target.Partition, subject)
 }
 
 func (s *Service) write(ctx context.Context, records []*kgo.Record) error {

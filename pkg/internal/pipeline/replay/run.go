@@ -11,10 +11,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
 const (
@@ -22,7 +21,7 @@ const (
 	pageBytes = 8 << 20
 	idlePause = time.Second
 	// turnLife is how long a crashed process keeps a job from the others. The turn only saves
-	// work: two processes on one job write the same marks, and the sender drops the repeats.
+	// work: two processes on one job write the same watermarks, and the sender drops the repeats.
 	turnLife        = 10 * time.Second
 	historyPatience = 2 * time.Second
 )
@@ -109,7 +108,7 @@ func (s *Service) count(ctx context.Context, job *Job) error {
 	return ctx.Err()
 }
 
-// replayPage goes oldest first, which is each document's order. A delivery's mark is its part and its
+// replayPage goes oldest first, which is each document's order. A delivery's watermark is its part and its
 // original offset, so a page that is written again after a crash is dropped whatever it holds by then.
 func (s *Service) replayPage(ctx context.Context, job *Job) error {
 	id, errID := ids.ParseReplay(job.ID)
@@ -132,11 +131,11 @@ func (s *Service) replayPage(ctx context.Context, job *Job) error {
 			finished = false
 			break
 		}
-		if part.From = row.Offset + 1; row.Status == history.Pending || target == nil || target.Deleted {
+		if part.From = row.Offset + 1; row.Status == delivery.StatusPending || target == nil || target.Deleted {
 			job.Skipped++
 			continue
 		}
-		delivery, err := s.Load(ctx, target, row)
+		again, err := s.Load(ctx, target, row)
 		if errors.Is(err, payload.ErrGone) {
 			job.Skipped++
 			continue
@@ -144,9 +143,9 @@ func (s *Service) replayPage(ctx context.Context, job *Job) error {
 		if err != nil {
 			return err
 		}
-		delivery.PriorAttempts = row.AttemptCount()
-		records = append(records, s.address(target, delivery, record.Source{ID: id, Partition: core.Resent, Epoch: int32(job.Part), Offset: row.Offset}))
-		size += len(delivery.Event.Data)
+		again.PriorAttempts = row.AttemptCount()
+		records = append(records, s.address(target, again, delivery.Origin{ID: id, Partition: delivery.Resent, Epoch: int32(job.Part), Offset: row.Offset}))
+		size += len(again.Event.Data)
 	}
 	if job.Queued += int64(len(records)); finished {
 		job.Part++

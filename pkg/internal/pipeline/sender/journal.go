@@ -7,6 +7,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
@@ -82,9 +83,9 @@ func (s *session) alert(of *task, kind record.AlertKind, reason string, now time
 
 func (s *session) subject(of *task) record.Subject {
 	subject := record.Subject{EndpointID: of.job.Endpoint.String(), Detail: of.result.Summary(), Attempts: of.entry.Schedule.Attempts}
-	if delivery := of.delivery; delivery != nil {
-		subject.PartnerID, subject.DeliveryID = delivery.Event.PartnerID, delivery.ID.String()
-		subject.EventID, subject.Type = delivery.Event.ID, delivery.Event.Type
+	if loaded := of.delivery; loaded != nil {
+		subject.PartnerID, subject.DeliveryID = loaded.Event.PartnerID, loaded.ID.String()
+		subject.EventID, subject.Type = loaded.Event.ID, loaded.Event.Type
 	} else if target := s.Registry.Target(of.job.Endpoint); target != nil {
 		subject.PartnerID = target.PartnerID
 	}
@@ -102,7 +103,7 @@ func (s *session) outcome(of *task, now time.Time) *kgo.Record {
 	if of.attempted() {
 		outcome.Attempt, outcome.At = of.job.Attempt, of.result.Started
 	}
-	if of.entry.Result == core.Retrying {
+	if of.entry.Result == delivery.Retrying {
 		outcome.NextAttemptAt = of.entry.Schedule.Due
 	}
 	return outcome.Record(s.Cluster.Prefix)
@@ -112,7 +113,7 @@ func (t *task) attempted() bool { return !t.result.Started.IsZero() }
 
 // observe counts every result, and logs only what someone may have to act on.
 func (s *session) observe(outcomes []note) {
-	counts := map[core.Result]float64{}
+	counts := map[delivery.Result]float64{}
 	for _, outcome := range outcomes {
 		each := outcome.Subject
 		counts[each.entry.Result]++

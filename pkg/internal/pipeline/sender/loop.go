@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 )
@@ -39,6 +40,7 @@ type loop struct {
 	toSave   chan []ledger.Write
 	fromSave chan saved
 	saving   bool
+	unsaved  []*core.Write
 
 	nextChores, stuckSince, nextStrandedReport time.Time
 }
@@ -51,7 +53,7 @@ type call struct {
 func newLoop(owner *session) *loop {
 	decider := core.New(core.Config{
 		MaxInFlight: owner.MaxInFlight,
-		Lookup:      func(id ids.Endpoint) core.Settings { return owner.Registry.Target(id).Settings() },
+		Lookup:      func(id ids.Endpoint) delivery.Settings { return owner.Registry.Target(id).Settings() },
 		Chance:      rand.Float64,
 		Crowd:       crowdReader(),
 	})
@@ -116,11 +118,11 @@ func (l *loop) finish(now time.Time, done *task) {
 
 func (l *loop) applyVerdicts(result saved) {
 	now := time.Now()
-	for index, write := range result.writes {
+	for index, write := range l.unsaved {
 		verdict := result.verdicts[index]
-		l.core.Saved(now, write.Write, verdict)
+		l.core.Saved(now, write, verdict)
 		owned := l.owned[write.Partition]
-		if verdict == core.Fenced && !owned.revoked {
+		if verdict == delivery.Fenced && !owned.revoked {
 			// Joining again is how to learn whether Kafka still assigns it to us.
 			l.end(fmt.Errorf("another process has claimed partition %d", write.Partition))
 		}
@@ -149,8 +151,9 @@ func (l *loop) step(now time.Time) {
 	}
 	if !l.saving {
 		var writes []ledger.Write
-		for _, write := range l.core.Writes(now) {
-			writes = append(writes, ledger.Write{Claim: l.owned[write.Partition].claim, Write: write})
+		l.unsaved = l.core.Writes(now)
+		for _, write := range l.unsaved {
+			writes = append(writes, ledger.Write{Claim: l.owned[write.Partition].claim, LedgerWrite: &write.LedgerWrite})
 		}
 		if l.saving = len(writes) > 0; l.saving {
 			l.toSave <- writes

@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -41,7 +42,7 @@ type arrival struct {
 	written time.Time
 	// value and the delivery's data lie in the fetch buffer.
 	value    []byte
-	delivery *record.Delivery
+	delivery *delivery.Delivery
 	retry    *record.Retry
 }
 
@@ -58,8 +59,8 @@ func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
 		if arrivals[index], err = s.decode(source); err != nil {
 			s.Logger.Warn("an unreadable record goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(err))
 			letters = append(letters, record.Invalid(source, err).Records(s.Cluster.Prefix, time.Now())...)
-		} else if delivery := arrivals[index].delivery; delivery != nil {
-			registryVersion = max(registryVersion, delivery.RegistryVersion)
+		} else if decoded := arrivals[index].delivery; decoded != nil {
+			registryVersion = max(registryVersion, decoded.RegistryVersion)
 		}
 	}
 	if err := s.writeOnce(ctx, letters); err != nil {
@@ -88,11 +89,11 @@ func (s *session) decode(source *kgo.Record) (arrival, error) {
 		}
 		decoded.retry = &retry
 	default:
-		delivery, err := record.DecodeDelivery(source.Value)
-		if err != nil || delivery.Polled {
+		read, err := record.DecodeDelivery(source.Value)
+		if err != nil || read.Polled {
 			return decoded, err
 		}
-		decoded.delivery = delivery
+		decoded.delivery = read
 	}
 	return decoded, nil
 }
@@ -100,12 +101,12 @@ func (s *session) decode(source *kgo.Record) (arrival, error) {
 // admit runs on the loop.
 func (s *session) admit(now time.Time, read arrival) {
 	partition, offset := read.place.Partition, read.place.Offset
-	switch delivery := read.delivery; {
-	case delivery != nil:
-		source, mark := delivery.Mark()
-		if s.loop.core.Read(now, partition, delivery.Pointer(offset, read.written), source, mark) {
+	switch decoded := read.delivery; {
+	case decoded != nil:
+		source, mark := decoded.Watermark()
+		if s.loop.core.Read(now, partition, decoded.Pointer(offset, read.written), source, mark) {
 			s.Metrics.Repeats.Inc()
-		} else if s.worthCaching(partition, delivery.Endpoint) {
+		} else if s.worthCaching(partition, decoded.Endpoint) {
 			s.payloads.Put(read.place, bytes.Clone(read.value))
 		}
 	case read.retry != nil:

@@ -4,14 +4,14 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 )
 
 type saved struct {
 	writes   []ledger.Write
-	verdicts []core.Verdict
+	verdicts []delivery.Verdict
 }
 
 // save writes each batch of changes to the ledger.
@@ -39,14 +39,14 @@ func (s *session) markPositions(result saved) {
 	positions := map[int32]kgo.EpochOffset{}
 	for index, write := range result.writes {
 		switch result.verdicts[index] {
-		case core.Applied:
+		case delivery.Applied:
 			// A group's offset above an empty ledger is the evidence that Redis lost it.
 			if write.Position > 0 {
 				positions[write.Partition] = kgo.EpochOffset{Epoch: -1, Offset: write.Position}
 			}
-		case core.Gap:
+		case delivery.Gap:
 			s.Logger.Warn("Redis lost writes to the ledger; replacing it from memory", zap.Int32("partition", write.Partition))
-		case core.Fenced:
+		case delivery.Fenced:
 		}
 	}
 	if consumer := s.consumer.Load(); consumer != nil {

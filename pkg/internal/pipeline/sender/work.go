@@ -6,6 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/attempt"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
@@ -17,7 +18,7 @@ type task struct {
 	job *core.Job
 	// payload is the record's value and delivery its decoded form. Both are nil if Kafka no longer has the record.
 	payload  []byte
-	delivery *record.Delivery
+	delivery *delivery.Delivery
 	result   attempt.Result
 	entry    *core.Entry
 }
@@ -44,10 +45,10 @@ func (l *loop) work() {
 
 func (s *session) perform(current *task) {
 	loaded, err := s.payloads.Take(s.working, current.place())
-	var delivery *record.Delivery
+	var decoded *delivery.Delivery
 	if err == nil {
 		// It was a delivery when it was first read. Anything else means that the log was rewritten.
-		if delivery, err = record.DecodeDelivery(loaded); err != nil || delivery.Endpoint != current.job.Endpoint {
+		if decoded, err = record.DecodeDelivery(loaded); err != nil || decoded.Endpoint != current.job.Endpoint {
 			err = payload.ErrGone
 		}
 	}
@@ -59,7 +60,7 @@ func (s *session) perform(current *task) {
 		s.readWarning.Do(func() { s.Logger.Warn("sending waits: could not read a delivery from Kafka", zap.Error(err)) })
 		return
 	}
-	current.payload, current.delivery = loaded, delivery
+	current.payload, current.delivery = loaded, decoded
 	if current.job.GiveUp != "" {
 		current.result.Ending, current.result.Error = core.Loaded, string(current.job.GiveUp)
 		return
@@ -70,7 +71,7 @@ func (s *session) perform(current *task) {
 		// It was written while the endpoint was paused or had a URL, and is in its feed now.
 		current.result.Ending, current.result.Status = core.Answered, http.StatusOK
 	default:
-		current.result = s.Attempts.Make(s.working, current.job, target, delivery)
+		current.result = s.Attempts.Make(s.working, current.job, target, decoded)
 	}
 	if current.result.Status/100 != 2 {
 		s.payloads.Put(current.place(), loaded)

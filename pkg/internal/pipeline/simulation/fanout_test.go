@@ -7,6 +7,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/fanout"
 	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -41,8 +42,8 @@ func (f *fanoutMember) run() error {
 	for {
 		for index, input := range f.logs {
 			for count := 1 + f.random.IntN(4); count > 0 && f.positions[index] < input.end(); count-- {
-				source := record.Source{ID: [16]byte{1}, Partition: input.number, Offset: f.positions[index]}
-				f.unread = append(f.unread, fanout.Arrival{Event: *input.messages[source.Offset].event, Record: &withoutHeaders, Source: source})
+				source := delivery.Origin{ID: [16]byte{1}, Partition: input.number, Offset: f.positions[index]}
+				f.unread = append(f.unread, fanout.Arrival{Event: *input.messages[source.Offset].event, Record: &withoutHeaders, Origin: source})
 				f.positions[index]++
 			}
 		}
@@ -99,8 +100,8 @@ func (f *fanoutMember) Skip(from *fanout.Arrival, reason record.SkipReason) {
 	f.note(string(reason), f.name, from.Event.ID)
 }
 
-func (f *fanoutMember) Add(made record.Delivery, partition int32) bool {
-	f.buffer = append(f.buffer, message{to: f.kafka.deliveries[partition], delivery: &delivery{made, made.Event.ID}})
+func (f *fanoutMember) Add(made delivery.Delivery, partition int32) bool {
+	f.buffer = append(f.buffer, message{to: f.kafka.deliveries[partition], delivery: &namedDelivery{made, made.Event.ID}})
 	return f.oneIn(8)
 }
 

@@ -3,7 +3,7 @@ package simulation
 import (
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // assignment is what the senders' group says of one partition. A stale owner is no longer named here, and works on.
@@ -61,8 +61,8 @@ func (s *sender) revokeIfLost(number int32) {
 }
 
 // lose follows a release or a fencing.
-func (s *sender) lose(number int32, verdict core.Verdict) {
-	if verdict == core.Applied {
+func (s *sender) lose(number int32, verdict delivery.Verdict) {
+	if verdict == delivery.Applied {
 		s.note("released", s.name, s.sprint("p%d", int64(number)))
 	}
 	if s.claims[number] = (claim{}); s.assignments[number].owner == s {

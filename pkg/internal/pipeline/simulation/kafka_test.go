@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -17,7 +18,7 @@ type message struct {
 	written time.Time
 
 	event    *event.Event
-	delivery *delivery
+	delivery *namedDelivery
 	retry    *record.Retry
 	note     *note
 }
@@ -25,7 +26,7 @@ type message struct {
 // note is an outcome, a dead letter or an alert.
 type note struct {
 	kind     core.NoteKind
-	result   core.Result
+	result   delivery.Result
 	attempts int32
 	about    *stored
 }

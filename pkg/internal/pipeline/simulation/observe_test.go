@@ -7,24 +7,25 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/test/check"
 )
 
 // delivery has the name that the checker knows it by: its event's id, with a suffix for a replay.
-type delivery struct {
-	record.Delivery
+type namedDelivery struct {
+	delivery.Delivery
 	name string
 }
 
-func (d *delivery) key() check.Delivery {
+func (d *namedDelivery) key() check.Delivery {
 	return check.Delivery{Endpoint: endpointName(d.Endpoint), Event: d.name}
 }
 
 // stored is a delivery at one offset, and what Kafka has about it.
 type stored struct {
-	*delivery
+	*namedDelivery
 	offset int64
 	label  string
 	// first is false for a repeat.
@@ -78,10 +79,10 @@ func (w *world) observeArrival(log *log, arrived message) {
 		w.note("retry returned", "", about.label)
 		return
 	}
-	added := &stored{delivery: arrived.delivery, offset: log.end() - 1}
+	added := &stored{namedDelivery: arrived.delivery, offset: log.end() - 1}
 	// Once Redis has lost an id, a second publishing counts. An endpoint made after the first then gets it in the second's place.
-	if known := w.debts[added.key()]; known != nil && !known.owed && known.source != added.Source.Offset && w.happened["writes lost"] > 0 {
-		added.delivery = &delivery{Delivery: added.Delivery, name: added.name + " again at " + strconv.FormatInt(added.Source.Offset, 10)}
+	if known := w.debts[added.key()]; known != nil && !known.owed && known.source != added.Origin.Offset && w.happened["writes lost"] > 0 {
+		added.namedDelivery = &namedDelivery{Delivery: added.Delivery, name: added.name + " again at " + strconv.FormatInt(added.Origin.Offset, 10)}
 	}
 	if w.tracing {
 		added.label = endpointName(added.Endpoint) + "/" + added.name + w.sprint("@%d.%d", int64(log.number), added.offset)
@@ -90,7 +91,7 @@ func (w *world) observeArrival(log *log, arrived message) {
 	w.note("written", "", added.label)
 	known := w.debts[added.key()]
 	if known == nil {
-		known = &debt{key: added.key(), event: &added.Event, to: added.Endpoint, source: added.Source.Offset, owed: added.Source.Partition == core.Resent}
+		known = &debt{key: added.key(), event: &added.Event, to: added.Endpoint, source: added.Origin.Offset, owed: added.Origin.Partition == delivery.Resent}
 		w.debts[known.key] = known
 	}
 	if added.first = !known.written; added.first {
@@ -110,11 +111,11 @@ func (w *world) observeNote(written *note) {
 	case core.OutcomeNote:
 		w.note(string(written.result), "outcome", about.label)
 		about.attempts = max(about.attempts, written.attempts)
-		about.ended = about.ended || written.result != core.Retrying && written.result != core.Held
+		about.ended = about.ended || written.result != delivery.Retrying && written.result != delivery.Held
 		if written.result.DeadLetter() && !about.deadLettered {
 			w.fail("an outcome says that %s is dead-lettered, and the DLQ does not have it", about.label)
 		}
-		if written.result == core.Cancelled && !w.registry.target(about.Endpoint).Deleted {
+		if written.result == delivery.Cancelled && !w.registry.target(about.Endpoint).Deleted {
 			w.fail("%s is cancelled, and its endpoint is not deleted", about.label)
 		}
 	case core.DeadLetterNote:

@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
 // ledgerHash follows claim.lua and write.lua. Its times are Unix milliseconds by Redis's clock.
@@ -16,19 +16,19 @@ type ledgerHash struct {
 	claim
 	sequence, position    int64
 	activeAt, unsafeUntil int64
-	pages                 map[int64][]core.Pointer
-	marks                 map[core.Source]core.Mark
-	health                map[ids.Endpoint]core.Health
+	pages                 map[int64][]delivery.Pointer
+	marks                 map[delivery.Source]delivery.Watermark
+	health                map[ids.Endpoint]delivery.Health
 }
 
 type claim struct{ token, generation int64 }
 
 func (h *ledgerHash) empty() {
-	h.pages, h.marks, h.health = map[int64][]core.Pointer{}, map[core.Source]core.Mark{}, map[ids.Endpoint]core.Health{}
+	h.pages, h.marks, h.health = map[int64][]delivery.Pointer{}, map[delivery.Source]delivery.Watermark{}, map[ids.Endpoint]delivery.Health{}
 }
 
-func (h *ledgerHash) pointers() (all []core.Pointer) {
-	for first := int64(0); first < h.position; first += core.PageSize {
+func (h *ledgerHash) pointers() (all []delivery.Pointer) {
+	for first := int64(0); first < h.position; first += delivery.PageSize {
 		all = append(all, h.pages[first]...)
 	}
 	return all
@@ -37,7 +37,7 @@ func (h *ledgerHash) pointers() (all []core.Pointer) {
 // keys is what a failover can set back.
 type keys struct {
 	ledgers []ledgerHash
-	seen    map[string]record.Source
+	seen    map[string]delivery.Origin
 }
 
 func (k keys) clone() keys {
@@ -60,7 +60,7 @@ type redis struct {
 }
 
 func (r *redis) create(w *world, partitions int) {
-	r.host, r.keys = w.newProcess("redis"), keys{make([]ledgerHash, partitions), map[string]record.Source{}}
+	r.host, r.keys = w.newProcess("redis"), keys{make([]ledgerHash, partitions), map[string]delivery.Origin{}}
 	for index := range r.ledgers {
 		r.ledgers[index].empty()
 	}
@@ -70,22 +70,22 @@ func (r *redis) duplicates(sightings []dedupe.Sighting) []bool {
 	duplicates := make([]bool, len(sightings))
 	for index, each := range sightings {
 		if owner, seen := r.seen[each.EventID]; seen {
-			duplicates[index] = owner != each.Source
+			duplicates[index] = owner != each.Origin
 		} else {
-			r.seen[each.EventID] = each.Source
+			r.seen[each.EventID] = each.Origin
 		}
 	}
 	return duplicates
 }
 
-func (r *redis) claim(partition int32) (claim, core.Ledger) {
+func (r *redis) claim(partition int32) (claim, delivery.Ledger) {
 	hash, now := &r.ledgers[partition], r.host.clock().UnixMilli()
 	if hash.activeAt > 0 {
-		hash.unsafeUntil = max(hash.unsafeUntil, hash.activeAt+core.Lease.Milliseconds())
+		hash.unsafeUntil = max(hash.unsafeUntil, hash.activeAt+delivery.Lease.Milliseconds())
 	}
 	r.tokens++
 	hash.claim, hash.sequence, hash.activeAt = claim{r.tokens, hash.generation + 1}, 0, 0
-	found := core.Ledger{Position: hash.position, Pointers: hash.pointers(), Marks: maps.Clone(hash.marks), Health: maps.Clone(hash.health)}
+	found := delivery.Ledger{Position: hash.position, Pointers: hash.pointers(), Watermarks: maps.Clone(hash.marks), Health: maps.Clone(hash.health)}
 	if hash.unsafeUntil > 0 {
 		found.Unreleased, found.LeaseLeft = true, time.Duration(hash.unsafeUntil-now)*time.Millisecond
 	}
@@ -95,7 +95,7 @@ func (r *redis) claim(partition int32) (claim, core.Ledger) {
 	return hash.claim, found
 }
 
-func (r *redis) write(under claim, write *core.Write) core.Verdict {
+func (r *redis) write(under claim, write *core.Write) delivery.Verdict {
 	verdict := r.ledgers[write.Partition].write(r.host.clock(), under, write)
 	if r.scripts != nil {
 		r.scripts.write(r.host, under, write, verdict)
@@ -103,16 +103,16 @@ func (r *redis) write(under claim, write *core.Write) core.Verdict {
 	return verdict
 }
 
-func (h *ledgerHash) write(now time.Time, under claim, write *core.Write) core.Verdict {
+func (h *ledgerHash) write(now time.Time, under claim, write *core.Write) delivery.Verdict {
 	switch own := h.token == under.token; {
 	case own && write.Sequence <= h.sequence:
-		return core.Applied
+		return delivery.Applied
 	case !own && h.generation >= under.generation:
-		return core.Fenced
+		return delivery.Fenced
 	case write.Replace:
 		h.empty()
 	case !own || write.Sequence > h.sequence+1:
-		return core.Gap
+		return delivery.Gap
 	}
 	h.claim, h.sequence, h.position, h.activeAt = under, write.Sequence, write.Position, 0
 	if !write.Release {
@@ -123,7 +123,7 @@ func (h *ledgerHash) write(now time.Time, under claim, write *core.Write) core.V
 			delete(h.pages, first)
 		}
 	}
-	maps.Copy(h.marks, write.Marks)
+	maps.Copy(h.marks, write.Watermarks)
 	maps.Copy(h.health, write.Health)
 	for _, source := range write.Expired {
 		delete(h.marks, source)
@@ -131,7 +131,7 @@ func (h *ledgerHash) write(now time.Time, under claim, write *core.Write) core.V
 	for _, id := range write.Forgotten {
 		delete(h.health, id)
 	}
-	return core.Applied
+	return delivery.Applied
 }
 
 // failOver loses the writes of the next while.

@@ -7,6 +7,7 @@ import (
 	"github.com/alicebob/miniredis/v2"
 	goredis "github.com/redis/go-redis/v9"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 )
@@ -26,7 +27,7 @@ func newScripts(t *testing.T) *scripts {
 	return &scripts{t, server, ledger.Store{Client: client, Prefix: "simulation"}, map[claim]ledger.Claim{}}
 }
 
-func (s *scripts) claim(host *process, partition int32, made claim, want core.Ledger) {
+func (s *scripts) claim(host *process, partition int32, made claim, want delivery.Ledger) {
 	s.server.SetTime(host.clock())
 	claimed, got, err := s.store.Claim(s.t.Context(), partition)
 	if s.claims[made] = claimed; len(got.Pointers) == 0 {
@@ -37,9 +38,9 @@ func (s *scripts) claim(host *process, partition int32, made claim, want core.Le
 	}
 }
 
-func (s *scripts) write(host *process, under claim, write *core.Write, want core.Verdict) {
+func (s *scripts) write(host *process, under claim, write *core.Write, want delivery.Verdict) {
 	s.server.SetTime(host.clock())
-	got, err := s.store.Write(s.t.Context(), []ledger.Write{{Claim: s.claims[under], Write: write}})
+	got, err := s.store.Write(s.t.Context(), []ledger.Write{{Claim: s.claims[under], LedgerWrite: &write.LedgerWrite}})
 	if err != nil || got[0] != want {
 		host.fail("a write to the real ledger had the verdict %v, %v, and to the model %v", got, err, want)
 	}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -29,7 +30,7 @@ func (w *world) newSender() *sender {
 	s.core = core.New(core.Config{
 		MaxInFlight: pick(w, 1, 3, 1024), Chance: w.random.Float64,
 		Crowd:  func() core.Crowd { return core.Crowd{Waiting: pick(w, 0, 1000), Cores: 1} },
-		Lookup: func(id ids.Endpoint) core.Settings { return s.view.target(id).Settings() },
+		Lookup: func(id ids.Endpoint) delivery.Settings { return s.view.target(id).Settings() },
 	})
 	s.core.SetRetention(w.retention)
 	s.core.Intervene(s.clock(), s.view.interventions)
@@ -117,7 +118,7 @@ func (s *sender) read(log *log, offset int64) {
 	if read.delivery.RegistryVersion > s.view.version {
 		s.follow()
 	}
-	source, mark := read.delivery.Mark()
+	source, mark := read.delivery.Watermark()
 	if s.core.Read(s.clock(), log.number, read.delivery.Pointer(offset, read.written), source, mark) {
 		s.note("repeat dropped", s.name, s.stored[log.number][offset].label)
 	}
@@ -156,7 +157,7 @@ func (s *sender) record(notes []core.Note[*task]) {
 // save repeats writes until they have a verdict. Once sent, they arrive even if the sender dies.
 func (s *sender) save(writes []*core.Write, claims [2]claim) {
 	s.after(s.latency(), func() {
-		verdicts := make([]core.Verdict, len(writes))
+		verdicts := make([]delivery.Verdict, len(writes))
 		for index, write := range writes {
 			verdicts[index] = s.redis.write(claims[write.Partition], write)
 			s.note([]string{"saved", "gap", "fenced"}[verdicts[index]], s.name, s.sprint("p%d write %d", int64(write.Partition), write.Sequence))

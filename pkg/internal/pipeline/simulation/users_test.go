@@ -9,9 +9,9 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
@@ -119,9 +119,9 @@ func (w *world) replay(target *registry.Target) {
 	_ = id.SetTime(ulid.Timestamp(epoch)) // The epoch is in range.
 	var page []message
 	for _, each := range w.stored[target.Partition] {
-		if each != nil && each.first && each.ended && each.Endpoint == target.ID && each.Source.Partition != core.Resent && each.offset >= to.start {
-			again := &delivery{Delivery: each.Delivery, name: each.name + "r" + strconv.Itoa(w.replays)}
-			again.Source, again.PriorAttempts = record.Source{ID: id, Partition: core.Resent, Offset: each.offset}, each.attempts
+		if each != nil && each.first && each.ended && each.Endpoint == target.ID && each.Origin.Partition != delivery.Resent && each.offset >= to.start {
+			again := &namedDelivery{Delivery: each.Delivery, name: each.name + "r" + strconv.Itoa(w.replays)}
+			again.Origin, again.PriorAttempts = delivery.Origin{ID: id, Partition: delivery.Resent, Offset: each.offset}, each.attempts
 			again.RegistryVersion = w.registry.version
 			page = append(page, message{to: to, delivery: again})
 		}

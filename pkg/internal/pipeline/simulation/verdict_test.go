@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/test/check"
 )
 
@@ -34,7 +34,7 @@ func (w *world) checkLedger(partition int32) {
 		}
 	}
 	for _, target := range w.registry.live {
-		if hash.health[target.ID].Halt != core.NotHalted && w.deactivations[target.ID[0]] == 0 {
+		if hash.health[target.ID].Halt != delivery.NotHalted && w.deactivations[target.ID[0]] == 0 {
 			w.fail("the ledger has %s deactivated before Kafka has the alert", endpointName(target.ID))
 		}
 	}
@@ -138,7 +138,7 @@ func (w *world) checkPromises(admitted ...check.Kind) {
 		case policy.Unordered:
 		}
 		if history.Published = append(history.Published, published); target.Deleted && !each.finished {
-			history.Cancelled = append(history.Cancelled, each.key)
+			delivery.StatusCancelled = append(delivery.StatusCancelled, each.key)
 		}
 	}
 	history.Published = make([]check.Published, 0, len(w.debts))

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 )
 
@@ -79,10 +80,10 @@ func (s *sender) request(current *task) {
 func (s *sender) finish(current *task, report core.Report) {
 	current.ended = s.clock()
 	if entry := s.journal.Finish(current.ended, current.job, report, current); entry != nil {
-		if entry.Result == core.Retrying {
+		if entry.Result == delivery.Retrying {
 			s.promised[current.stored] = promise{entry.Schedule.Due, s.view.target(current.job.Endpoint).Activation}
 		}
-		if entry.Result == core.Expired && !current.missing && !s.clocksJumped {
+		if entry.Result == delivery.Expired && !current.missing && !s.clocksJumped {
 			s.fail("%s expired without having waited", current.stored.label)
 		}
 	}

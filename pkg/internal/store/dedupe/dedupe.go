@@ -12,8 +12,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/redisops"
 )
 
@@ -42,7 +42,7 @@ type Store struct {
 // Sighting is one record's claim to an event id.
 type Sighting struct {
 	PartnerID, EventID string
-	Source             record.Source
+	Origin             delivery.Origin
 }
 
 // Duplicates marks the ids in one round trip, and says for each sighting whether another record
@@ -63,7 +63,7 @@ func (s Store) Duplicates(ctx context.Context, sightings []Sighting) ([]bool, er
 		call := &calls[callOf[slot]-1]
 		key := s.Prefix.Key("seen."+strconv.Itoa(slot), strconv.FormatInt(int64(bucket), 16))
 		call.Keys = append(call.Keys, key+"a", key+"b")
-		call.Arguments = append(call.Arguments, sum[2:2+fieldBytes], owner(sighting.Source))
+		call.Arguments = append(call.Arguments, sum[2:2+fieldBytes], owner(sighting.Origin))
 		members[callOf[slot]-1] = append(members[callOf[slot]-1], index)
 	}
 	replies, err := redisops.RunScripts(ctx, s.Client, markScript, calls)
@@ -83,7 +83,7 @@ func (s Store) Duplicates(ctx context.Context, sightings []Sighting) ([]bool, er
 	return duplicates, nil
 }
 
-func owner(source record.Source) []byte {
+func owner(source delivery.Origin) []byte {
 	position := append(make([]byte, 0, 32), source.ID[:]...)
 	position = binary.BigEndian.AppendUint32(position, uint32(source.Partition))
 	position = binary.BigEndian.AppendUint32(position, uint32(source.Epoch))

@@ -5,22 +5,22 @@ import (
 	"testing"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
 func TestMain(m *testing.M) { stack.Main(m) }
 
 func seen(partner, id string, offset int64) dedupe.Sighting {
-	return dedupe.Sighting{PartnerID: partner, EventID: id, Source: record.Source{Offset: offset}}
+	return dedupe.Sighting{PartnerID: partner, EventID: id, Origin: delivery.Origin{Offset: offset}}
 }
 
 func TestOnlyAnotherRecordWithTheSameIDIsADuplicate(t *testing.T) {
 	store := dedupe.Store{Client: stack.Redis(t), Prefix: names.Prefix(stack.Prefix()), Window: time.Hour}
 	recreated := seen("a", "1", 0)
-	recreated.Source.ID[0] = 1
+	recreated.Origin.ID[0] = 1
 	batch := []dedupe.Sighting{seen("a", "1", 0), seen("a", "2", 1), seen("a", "1", 2), seen("b", "1", 3), recreated}
 	for range 2 {
 		if got, err := store.Duplicates(t.Context(), batch); err != nil || !slices.Equal(got, []bool{false, false, true, false, true}) {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
@@ -92,14 +92,14 @@ func (t *tally) at(moment time.Time) *Activity {
 func (t *tally) delivery(written time.Time) { t.at(written).Created++ }
 
 func (t *tally) outcome(outcome *record.Outcome) {
-	counts, result := t.at(outcome.At.Add(outcome.Duration)), core.Result(outcome.Result)
+	counts, result := t.at(outcome.At.Add(outcome.Duration)), delivery.Result(outcome.Result)
 	if result.DeadLetter() {
 		counts.DeadLettered++
 	}
 	if outcome.Attempt == 0 {
 		return
 	}
-	if result == core.Succeeded {
+	if result == delivery.Succeeded {
 		counts.Succeeded++
 	} else {
 		counts.FailedAttempts++

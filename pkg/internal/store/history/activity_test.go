@@ -6,7 +6,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
@@ -18,7 +18,7 @@ func TestActivityAddsUpAcrossWritesAndAroundTheRing(t *testing.T) {
 	defer store.Close()
 	const hours = 24
 	start := time.Now().Truncate(ActivityStep).Add(-hours * time.Hour)
-	for _, result := range []core.Result{core.Succeeded, core.Exhausted} {
+	for _, result := range []delivery.Result{delivery.Succeeded, delivery.Exhausted} {
 		batch := store.begin()
 		// Those beyond the reach on either side share their places with others, and must not be counted.
 		for minute := -3 * 60; minute < (hours+3)*60; minute++ {

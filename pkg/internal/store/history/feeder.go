@@ -140,7 +140,7 @@ func (f *Feeder) feed(ctx context.Context) error {
 			nextCheck = now.Add(lagInterval)
 			current.checkEnds(ctx)
 			for _, log := range current.logs {
-				log.marks.Expire(now)
+				log.watermarks.Expire(now)
 			}
 		}
 		if err := current.step(ctx); err != nil {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
@@ -35,27 +35,27 @@ func fill(tb testing.TB, count int) *filled {
 		tb.Fatal(err)
 	}
 	tb.Cleanup(func() { f.Close() })
-	random, log := rand.New(rand.NewPCG(1, 1)), &progress{marks: core.Marks{}}
+	random, log := rand.New(rand.NewPCG(1, 1)), &progress{watermarks: delivery.Watermarks{}}
 	batch := f.begin()
 	for first := 0; first < count; first += 1000 {
 		for offset := int64(first); offset < int64(min(first+1000, count)); offset++ {
 			created := f.start.Add(20 * 24 * time.Hour / time.Duration(count) * time.Duration(offset))
-			delivery := &record.Delivery{Endpoint: endpoints[random.IntN(3)], CreatedAt: created, Source: record.Source{Offset: offset}, Event: event.Event{
+			made := &delivery.Delivery{Endpoint: endpoints[random.IntN(3)], CreatedAt: created, Origin: delivery.Origin{Offset: offset}, Event: event.Event{
 				ID: fmt.Sprintf("%016x%016x", random.Uint64(), random.Uint64()), Type: fmt.Sprint("type.", random.IntN(4)), DocumentID: fmt.Sprint("SO-", random.IntN(count/100)),
 			}}
-			delivery.ID, delivery.Event.CorrelationID = ids.DeliveryOf(delivery.Endpoint, delivery.Event.ID), delivery.Event.ID
-			row := Row{Endpoint: delivery.Endpoint, Offset: offset, Created: created.UnixMilli(), EventID: delivery.Event.ID, Type: delivery.Event.Type, DocumentID: delivery.Event.DocumentID, Status: Succeeded}
+			made.ID, made.Event.CorrelationID = ids.DeliveryOf(made.Endpoint, made.Event.ID), made.Event.ID
+			row := Row{Endpoint: made.Endpoint, Offset: offset, Created: created.UnixMilli(), EventID: made.Event.ID, Type: made.Event.Type, DocumentID: made.Event.DocumentID, Status: delivery.StatusSucceeded}
 			if random.IntN(3) == 0 {
-				row.Status = []Status{Pending, Failed}[random.IntN(2)]
+				row.Status = []delivery.Status{delivery.StatusPending, delivery.StatusFailed}[random.IntN(2)]
 			}
 			f.rows = append(f.rows, row)
-			if err := batch.delivery(log, offset, created, delivery); err != nil {
+			if err := batch.delivery(log, offset, created, made); err != nil {
 				tb.Fatal(err)
 			}
 		}
 		// Half the outcomes come in a later write than their deliveries.
 		for _, row := range f.rows[max(0, first-500):max(0, len(f.rows)-500*min(1, count-len(f.rows)))] {
-			result := map[Status]core.Result{Pending: core.Retrying, Succeeded: core.Succeeded, Failed: core.Exhausted}[row.Status]
+			result := map[delivery.Status]delivery.Result{delivery.StatusPending: delivery.Retrying, delivery.StatusSucceeded: delivery.Succeeded, delivery.StatusFailed: delivery.Exhausted}[row.Status]
 			if err := batch.outcome(&record.Outcome{
 				Endpoint: row.Endpoint, Offset: row.Offset, Result: string(result), Attempt: 1, At: time.UnixMilli(row.Created), Duration: time.Duration(random.IntN(1e8)), StatusCode: 200,
 			}); err != nil {
@@ -93,7 +93,7 @@ func TestEveryQueryGivesWhatAPlainSearchDoes(t *testing.T) {
 	found := 0
 	for range 300 {
 		query := Query{Endpoint: anyRow().Endpoint, NewestFirst: random.IntN(2) == 0}
-		sometimes(func() { query.Status = Statuses[random.IntN(4)] })
+		sometimes(func() { query.Status = delivery.Statuses[random.IntN(4)] })
 		sometimes(func() { query.Type = anyRow().Type })
 		sometimes(func() { query.DocumentID = anyRow().DocumentID })
 		sometimes(func() { query.Since = time.UnixMilli(anyRow().Created) })
@@ -173,7 +173,7 @@ func BenchmarkFilteredPage(b *testing.B) {
 			name   string
 			filter Filter
 		}{
-			{"all", Filter{}}, {"status", Filter{Status: Failed}}, {"status+type", Filter{Status: Succeeded, Type: "type.1"}},
+			{"all", Filter{}}, {"status", Filter{Status: delivery.StatusFailed}}, {"status+type", Filter{Status: delivery.StatusSucceeded, Type: "type.1"}},
 			{"document", Filter{DocumentID: "SO-7"}}, {"type+until", Filter{Type: "type.1", Period: Period{Until: middle}}},
 		} {
 			b.Run(fmt.Sprint(each.name, "/", count), func(b *testing.B) {
@@ -191,10 +191,10 @@ func BenchmarkFilteredPage(b *testing.B) {
 func TestALateOutcomeDoesNotReopenADelivery(t *testing.T) {
 	f := fill(t, 100)
 	for _, each := range []struct {
-		was    Status
-		result core.Result
-		want   Status
-	}{{Succeeded, core.Retrying, Succeeded}, {Succeeded, core.Exhausted, Succeeded}, {Failed, core.Held, Failed}, {Failed, core.Succeeded, Succeeded}} {
+		was    delivery.Status
+		result delivery.Result
+		want   delivery.Status
+	}{{delivery.StatusSucceeded, delivery.Retrying, delivery.StatusSucceeded}, {delivery.StatusSucceeded, delivery.Exhausted, delivery.StatusSucceeded}, {delivery.StatusFailed, delivery.Held, delivery.StatusFailed}, {delivery.StatusFailed, delivery.Succeeded, delivery.StatusSucceeded}} {
 		row, batch := f.rows[slices.IndexFunc(f.rows, func(row Row) bool { return row.Status == each.was })], f.begin()
 		err := errors.Join(batch.outcome(&record.Outcome{Endpoint: row.Endpoint, Offset: row.Offset, Result: string(each.result), Attempt: 2}), batch.commit())
 		if stored, _ := readRow(f.database, row.Endpoint, row.Offset); err != nil || stored.Status != each.want {

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"strconv"
 	"time"
@@ -13,7 +12,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
@@ -21,40 +20,6 @@ const (
 	maxAttempts       = 100
 	maxKeptBatchBytes = 8 << 20
 )
-
-// Log is a partition of one of the topics that feed the history, which is named without the prefix.
-type Log struct {
-	Topic     string
-	Partition int32
-}
-
-// progress is how far a log has been read. For deliveries it also has what the next record is judged by.
-type progress struct {
-	Log     Log
-	Next    int64
-	Created int64
-	Marks   []storedMark
-
-	marks core.Marks
-}
-
-type storedMark struct {
-	Source core.Source
-	Mark   core.Mark
-}
-
-func (s *Store) loadProgress() (map[Log]*progress, error) {
-	all := map[Log]*progress{}
-	return all, scan(s.database, []byte{keyProgress}, []byte{keyProgress + 1}, func(_, value []byte) (bool, error) {
-		loaded := &progress{marks: core.Marks{}}
-		err := json.Unmarshal(value, loaded)
-		for _, each := range loaded.Marks {
-			loaded.marks[each.Source] = each.Mark
-		}
-		all[loaded.Log] = loaded
-		return true, err
-	})
-}
 
 // ingest is one atomic write. It gathers rows first, so that a delivery that arrives with its outcome is written once.
 type ingest struct {
@@ -77,7 +42,7 @@ type rowPlace struct {
 type changedRow struct {
 	*Row
 	isNew bool
-	was   Status
+	was   delivery.Status
 }
 
 func (s *Store) begin() *ingest {
@@ -124,42 +89,42 @@ func (i *ingest) preload(places []rowPlace) error {
 }
 
 // delivery drops repeats by the sender's own rule, so that the two agree on which record counts.
-func (i *ingest) delivery(log *progress, offset int64, written time.Time, delivery *record.Delivery) error {
-	if !log.marks.Advance(delivery.Mark()) {
+func (i *ingest) delivery(log *progress, offset int64, written time.Time, read *delivery.Delivery) error {
+	if !log.watermarks.Advance(read.Watermark()) {
 		return nil
 	}
 	i.activity.delivery(written)
-	if delivery.Source.Partition != core.Resent {
-		written = delivery.CreatedAt
+	if read.Origin.Partition != delivery.Resent {
+		written = read.CreatedAt
 	}
 	log.Created = max(log.Created, written.UnixMilli())
-	row := &Row{Endpoint: delivery.Endpoint, Offset: offset, Created: log.Created, Type: delivery.Event.Type, DocumentID: delivery.Event.DocumentID}
+	row := &Row{Endpoint: read.Endpoint, Offset: offset, Created: log.Created, Type: read.Event.Type, DocumentID: read.Event.DocumentID}
 	i.rows[rowPlace{row.Endpoint, offset}] = &changedRow{Row: row, isNew: true}
 
-	subject, err := i.original(delivery)
+	subject, err := i.original(read)
 	if subject != nil {
 		row.Original = &subject.Offset
 	} else {
-		subject, i.added[delivery.ID], row.EventID = row, row, delivery.Event.ID
-		if delivery.Event.CorrelationID != delivery.Event.ID {
-			row.CorrelationID = delivery.Event.CorrelationID
+		subject, i.added[read.ID], row.EventID = row, row, read.Event.ID
+		if read.Event.CorrelationID != read.Event.ID {
+			row.CorrelationID = read.Event.CorrelationID
 		}
 	}
-	subject.Status, subject.Latest, subject.Reason, subject.EndedAt, subject.NextAttemptAt = Pending, offset, "", 0, 0
-	if delivery.Polled {
-		subject.Status = Succeeded
+	subject.Status, subject.Latest, subject.Reason, subject.EndedAt, subject.NextAttemptAt = delivery.StatusPending, offset, "", 0, 0
+	if read.Polled {
+		subject.Status = delivery.StatusSucceeded
 	}
 	return err
 }
 
 // original returns the row that a resend belongs to, or nil for any other delivery.
-func (i *ingest) original(delivery *record.Delivery) (*Row, error) {
-	if delivery.Source.Partition != core.Resent {
+func (i *ingest) original(read *delivery.Delivery) (*Row, error) {
+	if read.Origin.Partition != delivery.Resent {
 		return nil, nil
 	}
 	// It goes by offset, because an event that comes again after the dedupe window is another row with the same id.
-	row, err := i.row(delivery.Endpoint, delivery.Source.Offset)
-	if row == nil || row.ID() != delivery.ID {
+	row, err := i.row(read.Endpoint, read.Origin.Offset)
+	if row == nil || row.ID() != read.ID {
 		return nil, err
 	}
 	return row, nil
@@ -180,19 +145,19 @@ func (i *ingest) outcome(outcome *record.Outcome) error {
 		row.Attempts = append(row.Attempts[max(0, len(row.Attempts)+1-maxAttempts):], attempt)
 	}
 	// An owner that was frozen can report a failure after its successor has finished the delivery.
-	result := core.Result(outcome.Result)
-	late := row.Status == Succeeded || row.Status != Pending && (result == core.Retrying || result == core.Held)
+	result := delivery.Result(outcome.Result)
+	late := row.Status == delivery.StatusSucceeded || row.Status != delivery.StatusPending && (result == delivery.Retrying || result == delivery.Held)
 	if outcome.Offset != row.Latest || late {
 		return nil
 	}
-	row.Status, row.NextAttemptAt, row.Reason, row.EndedAt = Pending, outcome.NextAttemptAt, "", 0
+	row.Status, row.NextAttemptAt, row.Reason, row.EndedAt = delivery.StatusPending, outcome.NextAttemptAt, "", 0
 	switch {
-	case result == core.Succeeded:
-		row.Status = Succeeded
-	case result == core.Cancelled:
-		row.Status = Cancelled
+	case result == delivery.Succeeded:
+		row.Status = delivery.StatusSucceeded
+	case result == delivery.Cancelled:
+		row.Status = delivery.StatusCancelled
 	case result.DeadLetter():
-		row.Status, row.Reason, row.EndedAt = Failed, outcome.Result, outcome.At.Add(outcome.Duration).UnixMilli()
+		row.Status, row.Reason, row.EndedAt = delivery.StatusFailed, outcome.Result, outcome.At.Add(outcome.Duration).UnixMilli()
 	}
 	return nil
 }
@@ -234,11 +199,7 @@ func (i *ingest) commit() error {
 	}
 	note(sorted.flush(i.batch))
 	for log := range i.moved {
-		log.Marks = log.Marks[:0]
-		for source, mark := range log.marks {
-			log.Marks = append(log.Marks, storedMark{source, mark})
-		}
-		note(put(i.batch, fmt.Appendf([]byte{keyProgress}, "%s/%d", log.Log.Topic, log.Log.Partition), log))
+		note(log.save(i.batch))
 	}
 	note(i.activity.write(i.database, i.batch))
 	if len(problems) > 0 {

@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // intersection yields the offsets that every condition has. The conditions take
@@ -28,7 +30,7 @@ type index struct {
 
 func (i *intersection) restrict(query Query) {
 	var statuses [][]byte
-	for _, status := range Statuses {
+	for _, status := range delivery.Statuses {
 		if query.Status == "" || query.Status == status {
 			statuses = append(statuses, indexPrefix(keyStatus, query.Endpoint, string(status)))
 		}

@@ -17,16 +17,17 @@ import (
 const maxLettersScanned = 100_000
 
 // DeadLetter is a record of the DLQ, without its value. Fields are empty where they are not known.
+// The JSON names are a stored format.
 type DeadLetter struct {
 	record.Subject
-	Reason     string
-	DocumentID string
-	At         time.Time
+	Reason     string    `json:"Reason"`
+	DocumentID string    `json:"DocumentID"`
+	At         time.Time `json:"At"`
 	// Source is the record that was given up, as topic/partition/offset.
-	Source string
+	Source string `json:"Source"`
 	// Partition and Offset are the letter's own place on the DLQ.
-	Partition int32 `json:",omitzero"`
-	Offset    int64 `json:",omitzero"`
+	Partition int32 `json:"Partition,omitzero"`
+	Offset    int64 `json:"Offset,omitzero"`
 }
 
 // SourceOffset is the last part of Source.

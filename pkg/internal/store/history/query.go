@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // Period runs from Since up to, and not including, Until. A zero time leaves that side open.
@@ -33,9 +34,9 @@ func (p Period) Contains(unixMilli int64) bool {
 
 // Filter narrows an endpoint's deliveries. Its period is that of their creation. The JSON names are stored with replays.
 type Filter struct {
-	Status     Status `json:"status,omitzero"`
-	Type       string `json:"type,omitzero"`
-	DocumentID string `json:"document_id,omitzero"`
+	Status     delivery.Status `json:"status,omitzero"`
+	Type       string          `json:"type,omitzero"`
+	DocumentID string          `json:"document_id,omitzero"`
 	Period
 }
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -58,7 +58,7 @@ func (r *reading) addPartitions(ctx context.Context) error {
 		read := r.stored[log]
 		// A position beyond the end belongs to a topic that has been made anew.
 		if read == nil || read.Next > ends[log] {
-			read = &progress{Log: log, marks: core.Marks{}}
+			read = &progress{Log: log, watermarks: delivery.Watermarks{}}
 		}
 		read.Next, r.logs[log] = max(read.Next, start), read
 		r.client.AddConsumePartitions(map[string]map[int32]kgo.Offset{r.Cluster.Prefix.Topic(log.Topic): {log.Partition: kgo.NewOffset().At(read.Next)}})
@@ -146,8 +146,8 @@ func (r *reading) take(batch *ingest, source *kgo.Record) error {
 	if log.Topic == names.DeadLetters {
 		return batch.deadLetter(source)
 	}
-	if delivery, err := record.DecodeDelivery(source.Value); err == nil {
-		return batch.delivery(r.logs[log], source.Offset, source.Timestamp, delivery)
+	if decoded, err := record.DecodeDelivery(source.Value); err == nil {
+		return batch.delivery(r.logs[log], source.Offset, source.Timestamp, decoded)
 	}
 	return nil
 }

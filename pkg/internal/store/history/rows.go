@@ -10,24 +10,11 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // Retention is how long the history keeps anything.
 const Retention = 30 * 24 * time.Hour
-
-// Status is where a delivery stands.
-type Status string
-
-// Failed means dead-lettered.
-const (
-	Pending   Status = "pending"
-	Succeeded Status = "succeeded"
-	Failed    Status = "failed"
-	Cancelled Status = "cancelled"
-)
-
-// Statuses lists them all.
-var Statuses = []Status{Pending, Succeeded, Failed, Cancelled}
 
 // Row is one record of the deliveries topic. Times are Unix milliseconds.
 type Row struct {
@@ -38,11 +25,11 @@ type Row struct {
 	// Original is set for a resend. Such a row has only what the indexes need; the rest is in the original's.
 	Original *int64 `json:"o,omitzero"`
 
-	EventID       string `json:"e,omitzero"`
-	Type          string `json:"t"`
-	DocumentID    string `json:"d,omitzero"`
-	CorrelationID string `json:"r,omitzero"`
-	Status        Status `json:"s,omitzero"`
+	EventID       string          `json:"e,omitzero"`
+	Type          string          `json:"t"`
+	DocumentID    string          `json:"d,omitzero"`
+	CorrelationID string          `json:"r,omitzero"`
+	Status        delivery.Status `json:"s,omitzero"`
 	// Latest is the offset of the latest resend, or else the row's own. Only its outcomes set the status.
 	Latest int64 `json:"l,omitzero"`
 	// Reason and EndedAt say why and when a failed delivery was dead-lettered.

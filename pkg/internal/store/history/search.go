@@ -8,6 +8,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // Every index starts with the endpoint, so a question about all endpoints takes one seek for each.
@@ -62,7 +63,9 @@ func (s *Store) FindDocument(ctx context.Context, endpoints []ids.Endpoint, docu
 // CountFailed counts, up to most for each endpoint, the deliveries that are still failed. It reads the index alone.
 func (s *Store) CountFailed(ctx context.Context, endpoints []ids.Endpoint, most int) (map[ids.Endpoint]int, error) {
 	counts := map[ids.Endpoint]int{}
-	prefix := func(endpoint ids.Endpoint) []byte { return indexPrefix(keyStatus, endpoint, string(Failed)) }
+	prefix := func(endpoint ids.Endpoint) []byte {
+		return indexPrefix(keyStatus, endpoint, string(delivery.StatusFailed))
+	}
 	return counts, s.probe(ctx, endpoints, prefix, func(endpoint ids.Endpoint, iterator *pebble.Iterator) (bool, error) {
 		count := 1
 		for count < most && iterator.Next() {

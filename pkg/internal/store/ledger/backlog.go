@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // Backlog sums up the unfinished deliveries of one endpoint.
@@ -25,7 +25,7 @@ func (s Store) Backlogs(ctx context.Context, partition int32) (map[ids.Endpoint]
 	backlogs := map[ids.Endpoint]Backlog{}
 	// A scan may return a field twice.
 	seen := map[string]bool{}
-	var pointers []core.Pointer
+	var pointers []delivery.Pointer
 	err := s.scan(ctx, partition, func(field, value string) (err error) {
 		if field == "format" && value != strconv.Itoa(format) {
 			return fmt.Errorf("the ledger has format %.16s, from a newer release; this one reads format %d", value, format)
@@ -47,7 +47,7 @@ func (s Store) Backlogs(ctx context.Context, partition int32) (map[ids.Endpoint]
 	return backlogs, nil
 }
 
-func (b Backlog) with(pointer core.Pointer) Backlog {
+func (b Backlog) with(pointer delivery.Pointer) Backlog {
 	if b.Deliveries == 0 || pointer.Created < b.Oldest {
 		b.Oldest = pointer.Created
 	}

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -18,10 +18,10 @@ func BenchmarkBacklogs(b *testing.B) {
 		endpoints[index] = ids.NewEndpoint()
 	}
 	writes := store.Client.Pipeline()
-	for first := int64(0); first < 1_000_000; first += core.PageSize {
-		var pointers []core.Pointer
-		for offset := first; offset < first+core.PageSize; offset++ {
-			pointers = append(pointers, core.Pointer{Offset: offset, Endpoint: endpoints[offset%10_000], Document: ^uint64(offset) >> 1, Created: offset})
+	for first := int64(0); first < 1_000_000; first += delivery.PageSize {
+		var pointers []delivery.Pointer
+		for offset := first; offset < first+delivery.PageSize; offset++ {
+			pointers = append(pointers, delivery.Pointer{Offset: offset, Endpoint: endpoints[offset%10_000], Document: ^uint64(offset) >> 1, Created: offset})
 		}
 		writes.HSet(b.Context(), store.key(0), fmt.Sprint("page:", first), encodePage(first, pointers))
 	}

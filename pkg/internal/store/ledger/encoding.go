@@ -9,25 +9,25 @@ import (
 	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // Format 1. Beside the scripts' own fields, the hash has:
 //
-//	page:<first offset>              the pointers of up to core.PageSize offsets
-//	mark:<topic id in hex>:<number>  the mark of a source partition
+//	page:<first offset>              the pointers of up to delivery.PageSize offsets
+//	mark:<topic id in hex>:<number>  the watermark of a source partition
 //	health:<endpoint id>             an endpoint's health
 //
 // Values are zigzag varints and raw ids, in the order of the functions below.
 
 func healthField(endpoint ids.Endpoint) string { return "health:" + endpoint.String() }
 
-func markField(source core.Source) string {
+func watermarkField(source delivery.Source) string {
 	return "mark:" + hex.EncodeToString(source.ID[:]) + ":" + strconv.Itoa(int(source.Partition))
 }
 
 // encodeWrite returns script arguments: fields and values to set, and fields to remove.
-func encodeWrite(write *core.Write) (set, removed []any) {
+func encodeWrite(write *delivery.LedgerWrite) (set, removed []any) {
 	for first, pointers := range write.Pages {
 		if field := "page:" + strconv.FormatInt(first, 10); len(pointers) == 0 {
 			removed = append(removed, field)
@@ -35,8 +35,8 @@ func encodeWrite(write *core.Write) (set, removed []any) {
 			set = append(set, field, encodePage(first, pointers))
 		}
 	}
-	for source, mark := range write.Marks {
-		set = append(set, markField(source), append(appendNumbers(nil, int64(mark.Epoch), mark.Offset), mark.Endpoint[:]...))
+	for source, watermark := range write.Watermarks {
+		set = append(set, watermarkField(source), append(appendNumbers(nil, int64(watermark.Epoch), watermark.Offset), watermark.Endpoint[:]...))
 	}
 	for endpoint, health := range write.Health {
 		set = append(set, healthField(endpoint), appendNumbers(nil,
@@ -47,15 +47,15 @@ func encodeWrite(write *core.Write) (set, removed []any) {
 		removed = append(removed, healthField(endpoint))
 	}
 	for _, source := range write.Expired {
-		removed = append(removed, markField(source))
+		removed = append(removed, watermarkField(source))
 	}
 	return set, removed
 }
 
 // encodePage spells out an endpoint's id once and then refers to it by number, and writes a creation time as a difference.
-func encodePage(first int64, pointers []core.Pointer) []byte {
+func encodePage(first int64, pointers []delivery.Pointer) []byte {
 	output := make([]byte, 0, 32+20*len(pointers))
-	endpoints := make([]ids.Endpoint, 0, core.PageSize)
+	endpoints := make([]ids.Endpoint, 0, delivery.PageSize)
 	var created int64
 	for _, pointer := range pointers {
 		index := slices.Index(endpoints, pointer.Endpoint)
@@ -87,12 +87,12 @@ func flag(set bool) int64 {
 var errDamaged = errors.New("is damaged")
 
 // decodeField leaves pages to appendPage.
-func decodeField(ledger *core.Ledger, field, value string) (err error) {
+func decodeField(ledger *delivery.Ledger, field, value string) (err error) {
 	switch kind, name, _ := strings.Cut(field, ":"); kind {
 	case "position":
 		ledger.Position, err = strconv.ParseInt(value, 10, 64)
 	case "mark":
-		err = decodeMark(ledger.Marks, name, value)
+		err = decodeWatermark(ledger.Watermarks, name, value)
 	case "health":
 		var endpoint ids.Endpoint
 		if endpoint, err = ids.ParseEndpoint(name); err == nil {
@@ -102,13 +102,13 @@ func decodeField(ledger *core.Ledger, field, value string) (err error) {
 	return err
 }
 
-func appendPage(pointers []core.Pointer, name, value string) ([]core.Pointer, error) {
+func appendPage(pointers []delivery.Pointer, name, value string) ([]delivery.Pointer, error) {
 	first, err := strconv.ParseInt(name, 10, 64)
 	input := reader{rest: []byte(value), err: err}
 	var endpoints []ids.Endpoint
 	var created int64
 	for len(input.rest) > 0 && input.err == nil {
-		pointer := core.Pointer{Offset: first + input.number()}
+		pointer := delivery.Pointer{Offset: first + input.number()}
 		switch index := input.number(); {
 		case index < 0:
 			pointer.Endpoint = input.endpoint()
@@ -130,7 +130,7 @@ func appendPage(pointers []core.Pointer, name, value string) ([]core.Pointer, er
 	return pointers, input.err
 }
 
-func decodeMark(marks map[core.Source]core.Mark, name, value string) error {
+func decodeWatermark(watermarks map[delivery.Source]delivery.Watermark, name, value string) error {
 	topic, partition, _ := strings.Cut(name, ":")
 	id, errID := hex.DecodeString(topic)
 	number, errNumber := strconv.ParseInt(partition, 10, 32)
@@ -138,16 +138,16 @@ func decodeMark(marks map[core.Source]core.Mark, name, value string) error {
 		return errDamaged
 	}
 	input := reader{rest: []byte(value)}
-	marks[core.Source{ID: [16]byte(id), Partition: int32(number)}] = core.Mark{
+	watermarks[delivery.Source{ID: [16]byte(id), Partition: int32(number)}] = delivery.Watermark{
 		Epoch: int32(input.number()), Offset: input.number(), Endpoint: input.endpoint(),
 	}
 	return input.err
 }
 
-func decodeHealth(value string) (core.Health, error) {
+func decodeHealth(value string) (delivery.Health, error) {
 	input := reader{rest: []byte(value)}
-	health := core.Health{
-		Activation: uint32(input.number()), Halt: core.Halt(input.number()), HaltedAt: input.number(),
+	health := delivery.Health{
+		Activation: uint32(input.number()), Halt: delivery.Halt(input.number()), HaltedAt: input.number(),
 		Retrying: input.number() == 1, Alerted: input.number() == 1, FailingSince: input.number(),
 		HeldUntil: input.number(), AcceptedSecret: uint32(input.number()), LastAttempt: input.number(), Down: input.number() == 1,
 	}

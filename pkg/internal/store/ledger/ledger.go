@@ -16,7 +16,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/redisops"
 )
@@ -51,25 +51,25 @@ type Claim struct {
 }
 
 // Claim fences any earlier owner and returns the ledger.
-func (s Store) Claim(ctx context.Context, partition int32) (Claim, core.Ledger, error) {
+func (s Store) Claim(ctx context.Context, partition int32) (Claim, delivery.Ledger, error) {
 	claim, ledger, err := s.claim(ctx, partition)
 	if err != nil {
 		return claim, ledger, err
 	}
 	if err := s.load(ctx, partition, &ledger); err != nil {
-		return Claim{}, core.Ledger{}, fmt.Errorf("reading the ledger of partition %d: %w", partition, err)
+		return Claim{}, delivery.Ledger{}, fmt.Errorf("reading the ledger of partition %d: %w", partition, err)
 	}
 	return claim, ledger, nil
 }
 
 // claim returns a ledger that has only what is known of the former owner.
-func (s Store) claim(ctx context.Context, partition int32) (Claim, core.Ledger, error) {
+func (s Store) claim(ctx context.Context, partition int32) (Claim, delivery.Ledger, error) {
 	token := rand.Text()
-	reply, err := claimScript.Run(ctx, s.Client, []string{s.key(partition)}, format, token, core.Lease.Milliseconds()).Int64Slice()
+	reply, err := claimScript.Run(ctx, s.Client, []string{s.key(partition)}, format, token, delivery.Lease.Milliseconds()).Int64Slice()
 	if err != nil {
-		return Claim{}, core.Ledger{}, fmt.Errorf("claiming the ledger of partition %d: %w", partition, err)
+		return Claim{}, delivery.Ledger{}, fmt.Errorf("claiming the ledger of partition %d: %w", partition, err)
 	}
-	return Claim{token, reply[0]}, core.Ledger{Unreleased: reply[1] == 1, LeaseLeft: time.Duration(reply[2]) * time.Millisecond}, nil
+	return Claim{token, reply[0]}, delivery.Ledger{Unreleased: reply[1] == 1, LeaseLeft: time.Duration(reply[2]) * time.Millisecond}, nil
 }
 
 // scan reads a ledger in pieces, so that a large one does not block Redis. It may visit a field twice.
@@ -90,11 +90,11 @@ func (s Store) scan(ctx context.Context, partition int32, visit func(field, valu
 }
 
 // load needs no snapshot. Only a later owner can change the hash meanwhile, and then this owner's first write is refused.
-func (s Store) load(ctx context.Context, partition int32, ledger *core.Ledger) error {
-	ledger.Marks, ledger.Health = map[core.Source]core.Mark{}, map[ids.Endpoint]core.Health{}
+func (s Store) load(ctx context.Context, partition int32, ledger *delivery.Ledger) error {
+	ledger.Watermarks, ledger.Health = map[delivery.Source]delivery.Watermark{}, map[ids.Endpoint]delivery.Health{}
 	// Pages are counted before they are kept. A slice that grew to a backlog's size would leave five times as much behind.
 	pages, count := map[string]string{}, 0
-	var scratch []core.Pointer
+	var scratch []delivery.Pointer
 	if err := s.scan(ctx, partition, func(field, value string) (err error) {
 		name, isPage := strings.CutPrefix(field, "page:")
 		if !isPage {
@@ -110,21 +110,21 @@ func (s Store) load(ctx context.Context, partition int32, ledger *core.Ledger) e
 	for name, value := range pages {
 		ledger.Pointers, _ = appendPage(ledger.Pointers, name, value) // It has been decoded once.
 	}
-	slices.SortFunc(ledger.Pointers, func(first, second core.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
+	slices.SortFunc(ledger.Pointers, func(first, second delivery.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
 	return nil
 }
 
 // Write is a change and the claim that it is made under.
 type Write struct {
 	Claim Claim
-	*core.Write
+	*delivery.LedgerWrite
 }
 
 // Write applies the writes in one round trip. After an error, it is safe to repeat.
-func (s Store) Write(ctx context.Context, writes []Write) ([]core.Verdict, error) {
+func (s Store) Write(ctx context.Context, writes []Write) ([]delivery.Verdict, error) {
 	calls := make([]redisops.ScriptCall, len(writes))
 	for index, write := range writes {
-		set, removed := encodeWrite(write.Write)
+		set, removed := encodeWrite(write.LedgerWrite)
 		calls[index] = redisops.ScriptCall{
 			Keys: []string{s.key(write.Partition)},
 			Arguments: slices.Concat([]any{
@@ -136,15 +136,15 @@ func (s Store) Write(ctx context.Context, writes []Write) ([]core.Verdict, error
 	if err != nil {
 		return nil, fmt.Errorf("writing the ledger: %w", err)
 	}
-	verdicts := make([]core.Verdict, len(writes))
+	verdicts := make([]delivery.Verdict, len(writes))
 	for index, reply := range replies {
 		switch reply.Val() {
 		case "applied":
-			verdicts[index] = core.Applied
+			verdicts[index] = delivery.Applied
 		case "gap":
-			verdicts[index] = core.Gap
+			verdicts[index] = delivery.Gap
 		default:
-			verdicts[index] = core.Fenced
+			verdicts[index] = delivery.Fenced
 		}
 	}
 	return verdicts, nil

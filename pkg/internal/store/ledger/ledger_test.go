@@ -8,7 +8,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/test/stack"
@@ -27,7 +27,7 @@ func newRig(t *testing.T) rig {
 	return rig{t, ledger.Store{Client: stack.Redis(t), Prefix: names.Prefix(prefix)}, prefix + ":v1:{ledger.0}:state"}
 }
 
-func (r rig) claim() (ledger.Claim, core.Ledger) {
+func (r rig) claim() (ledger.Claim, delivery.Ledger) {
 	r.t.Helper()
 	claim, state, err := r.store.Claim(r.t.Context(), 0)
 	if err != nil {
@@ -36,41 +36,41 @@ func (r rig) claim() (ledger.Claim, core.Ledger) {
 	return claim, state
 }
 
-func (r rig) write(claim ledger.Claim, write core.Write, want core.Verdict) {
+func (r rig) write(claim ledger.Claim, write delivery.LedgerWrite, want delivery.Verdict) {
 	r.t.Helper()
-	if verdicts, err := r.store.Write(r.t.Context(), []ledger.Write{{Claim: claim, Write: &write}}); err != nil || verdicts[0] != want {
+	if verdicts, err := r.store.Write(r.t.Context(), []ledger.Write{{Claim: claim, LedgerWrite: &write}}); err != nil || verdicts[0] != want {
 		r.t.Fatalf("write %d: got %v, %v; want %v", write.Sequence, verdicts, err, want)
 	}
 }
 
 func TestWhatIsWrittenIsWhatTheNextOwnerReads(t *testing.T) {
 	r, random := newRig(t), rand.New(rand.NewPCG(1, 1))
-	want := core.Ledger{
-		Position: 1 << 53,
-		Marks:    map[core.Source]core.Mark{{ID: [16]byte{1}, Partition: 3}: {Epoch: -1, Offset: 9, Endpoint: ids.Endpoint{2}}},
-		Health: map[ids.Endpoint]core.Health{{2}: {
-			Activation: 1, Halt: core.HaltedFailing, HaltedAt: 3, Retrying: true, FailingSince: 4, HeldUntil: 5, AcceptedSecret: 6, LastAttempt: 7, Down: true,
+	want := delivery.Ledger{
+		Position:   1 << 53,
+		Watermarks: map[delivery.Source]delivery.Watermark{{ID: [16]byte{1}, Partition: 3}: {Epoch: -1, Offset: 9, Endpoint: ids.Endpoint{2}}},
+		Health: map[ids.Endpoint]delivery.Health{{2}: {
+			Activation: 1, Halt: delivery.HaltedFailing, HaltedAt: 3, Retrying: true, FailingSince: 4, HeldUntil: 5, AcceptedSecret: 6, LastAttempt: 7, Down: true,
 		}},
 	}
-	pages := map[int64][]core.Pointer{}
+	pages := map[int64][]delivery.Pointer{}
 	// Enough pages for the script to need several calls.
 	for offset := int64(0); len(pages) < 1200; offset += 1 + random.Int64N(40) {
-		pointer := core.Pointer{Offset: offset, Endpoint: ids.Endpoint{byte(random.IntN(3))}, Document: random.Uint64(), Created: random.Int64N(1 << 41)}
+		pointer := delivery.Pointer{Offset: offset, Endpoint: ids.Endpoint{byte(random.IntN(3))}, Document: random.Uint64(), Created: random.Int64N(1 << 41)}
 		if random.IntN(2) == 0 {
-			pointer.Schedule = core.Schedule{Attempts: 5, Failures: 4, FirstAttempt: random.Int64(), Due: random.Int64(), NotBefore: random.Int64()}
+			pointer.Schedule = delivery.Schedule{Attempts: 5, Failures: 4, FirstAttempt: random.Int64(), Due: random.Int64(), NotBefore: random.Int64()}
 		}
-		first := offset - offset%core.PageSize
+		first := offset - offset%delivery.PageSize
 		if pages[first] = append(pages[first], pointer); first > 0 {
 			want.Pointers = append(want.Pointers, pointer)
 		}
 	}
 	claim, _ := r.claim()
-	r.write(claim, core.Write{Sequence: 1, Pages: pages, Marks: map[core.Source]core.Mark{{}: {}}, Health: map[ids.Endpoint]core.Health{{3}: {}}}, core.Applied)
+	r.write(claim, delivery.LedgerWrite{Sequence: 1, Pages: pages, Watermarks: map[delivery.Source]delivery.Watermark{{}: {}}, Health: map[ids.Endpoint]delivery.Health{{3}: {}}}, delivery.Applied)
 	r.store.Client.ScriptFlush(t.Context())
-	r.write(claim, core.Write{
-		Sequence: 2, Release: true, Position: want.Position, Pages: map[int64][]core.Pointer{0: nil}, Health: want.Health, Forgotten: []ids.Endpoint{{3}},
-		Marks: want.Marks, Expired: []core.Source{{}},
-	}, core.Applied)
+	r.write(claim, delivery.LedgerWrite{
+		Sequence: 2, Release: true, Position: want.Position, Pages: map[int64][]delivery.Pointer{0: nil}, Health: want.Health, Forgotten: []ids.Endpoint{{3}},
+		Watermarks: want.Watermarks, Expired: []delivery.Source{{}},
+	}, delivery.Applied)
 	if _, got := r.claim(); !cmp.Equal(got, want) {
 		t.Fatal(cmp.Diff(want, got))
 	}
@@ -79,18 +79,18 @@ func TestWhatIsWrittenIsWhatTheNextOwnerReads(t *testing.T) {
 func TestFencing(t *testing.T) {
 	r := newRig(t)
 	first, _ := r.claim()
-	r.write(first, core.Write{Sequence: 1, Position: 10}, core.Applied)
-	r.write(first, core.Write{Sequence: 2, Position: 20}, core.Applied)
-	r.write(first, core.Write{Sequence: 1, Position: 10}, core.Applied)
-	r.write(first, core.Write{Sequence: 4, Position: 40}, core.Gap)
+	r.write(first, delivery.LedgerWrite{Sequence: 1, Position: 10}, delivery.Applied)
+	r.write(first, delivery.LedgerWrite{Sequence: 2, Position: 20}, delivery.Applied)
+	r.write(first, delivery.LedgerWrite{Sequence: 1, Position: 10}, delivery.Applied)
+	r.write(first, delivery.LedgerWrite{Sequence: 4, Position: 40}, delivery.Gap)
 
 	second, state := r.claim()
-	if state.Position != 20 || !state.Unreleased || state.LeaseLeft > core.Lease+1e6 {
+	if state.Position != 20 || !state.Unreleased || state.LeaseLeft > delivery.Lease+1e6 {
 		t.Fatalf("%+v", state)
 	}
-	r.write(first, core.Write{Sequence: 3}, core.Fenced)
-	r.write(first, core.Write{Sequence: 3, Replace: true}, core.Fenced)
-	r.write(second, core.Write{Sequence: 1, Position: 30, Release: true}, core.Applied)
+	r.write(first, delivery.LedgerWrite{Sequence: 3}, delivery.Fenced)
+	r.write(first, delivery.LedgerWrite{Sequence: 3, Replace: true}, delivery.Fenced)
+	r.write(second, delivery.LedgerWrite{Sequence: 1, Position: 30, Release: true}, delivery.Applied)
 	if _, state = r.claim(); state.Position != 30 || !state.Unreleased {
 		t.Fatalf("a release in between hid the first owner's requests: %+v", state)
 	}
@@ -101,9 +101,9 @@ func TestAnOwnerReplacesALedgerThatRedisLost(t *testing.T) {
 	claim, _ := r.claim()
 	r.store.Client.Del(t.Context(), r.key)
 	r.store.Client.HSet(t.Context(), r.key, "page:0", "outdated")
-	r.write(claim, core.Write{Sequence: 1}, core.Gap)
-	r.write(claim, core.Write{Sequence: 2, Replace: true, Pages: map[int64][]core.Pointer{64: {{Offset: 65}}}}, core.Applied)
-	r.write(claim, core.Write{Sequence: 3, Position: 66}, core.Applied)
+	r.write(claim, delivery.LedgerWrite{Sequence: 1}, delivery.Gap)
+	r.write(claim, delivery.LedgerWrite{Sequence: 2, Replace: true, Pages: map[int64][]delivery.Pointer{64: {{Offset: 65}}}}, delivery.Applied)
+	r.write(claim, delivery.LedgerWrite{Sequence: 3, Position: 66}, delivery.Applied)
 	if _, state := r.claim(); state.Position != 66 || len(state.Pointers) != 1 {
 		t.Fatalf("%+v", state)
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 const maxReplaceTries = 20
@@ -24,13 +24,13 @@ func (s Store) Missing(ctx context.Context, partition int32) (bool, error) {
 
 // Replace stores a ledger that was rebuilt elsewhere. It is left unreleased,
 // because nothing is known of the requests that the last owner had in flight.
-func (s Store) Replace(ctx context.Context, partition int32, rebuilt core.Ledger) error {
-	write := &core.Write{
+func (s Store) Replace(ctx context.Context, partition int32, rebuilt delivery.Ledger) error {
+	write := &delivery.LedgerWrite{
 		Partition: partition, Sequence: 1, Replace: true, Position: rebuilt.Position,
-		Pages: map[int64][]core.Pointer{}, Marks: rebuilt.Marks, Health: rebuilt.Health,
+		Pages: map[int64][]delivery.Pointer{}, Watermarks: rebuilt.Watermarks, Health: rebuilt.Health,
 	}
 	for _, pointer := range rebuilt.Pointers {
-		first := pointer.Offset - pointer.Offset%core.PageSize
+		first := pointer.Offset - pointer.Offset%delivery.PageSize
 		write.Pages[first] = append(write.Pages[first], pointer)
 	}
 	// Generations count claims. One that is far ahead fences an owner from before the loss, should it wake up.
@@ -42,7 +42,7 @@ func (s Store) Replace(ctx context.Context, partition int32, rebuilt core.Ledger
 		if err != nil {
 			return err
 		}
-		if verdicts, err := s.Write(ctx, []Write{{claim, write}}); err != nil || verdicts[0] == core.Applied {
+		if verdicts, err := s.Write(ctx, []Write{{claim, write}}); err != nil || verdicts[0] == delivery.Applied {
 			return err
 		}
 	}

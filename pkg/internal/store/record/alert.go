@@ -22,15 +22,16 @@ const (
 )
 
 // Subject is the delivery that an alert or a dead letter is about. Fields are empty where they are not known.
+// The history stores it as JSON, under these names.
 type Subject struct {
-	PartnerID  string
-	EndpointID string
-	DeliveryID string
-	EventID    string
-	Type       string
+	PartnerID  string `json:"PartnerID"`
+	EndpointID string `json:"EndpointID"`
+	DeliveryID string `json:"DeliveryID"`
+	EventID    string `json:"EventID"`
+	Type       string `json:"Type"`
 	// Detail says in plain words what happened last.
-	Detail   string
-	Attempts int32
+	Detail   string `json:"Detail"`
+	Attempts int32  `json:"Attempts"`
 }
 
 // Alert is something that people should hear of.

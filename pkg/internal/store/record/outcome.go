@@ -85,12 +85,16 @@ func Skip(prefix names.Prefix, source *kgo.Record, skipped *event.Event, reason 
 }
 
 // Skipped is what Skip wrote.
+// The history stores it as JSON, under these names.
 type Skipped struct {
-	PartnerID, EventID, Type, DocumentID string
-	Reason                               SkipReason
-	At                                   time.Time
+	PartnerID  string     `json:"PartnerID"`
+	EventID    string     `json:"EventID"`
+	Type       string     `json:"Type"`
+	DocumentID string     `json:"DocumentID"`
+	Reason     SkipReason `json:"Reason"`
+	At         time.Time  `json:"At"`
 	// Source is the event's record, as topic/partition/offset.
-	Source string
+	Source string `json:"Source"`
 }
 
 // IsSkip tells a skip from an outcome.

@@ -10,13 +10,14 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 var (
 	someEndpoint = ids.Endpoint{1, 2}
-	someDelivery = &Delivery{
+	someDelivery = &delivery.Delivery{
 		ID: ids.Delivery{3}, Endpoint: someEndpoint, CreatedAt: time.UnixMilli(1_800_000_000_001), Traceparent: "trace",
-		Source: Source{ID: [16]byte{4}, Partition: -1, Epoch: 5, Offset: 1 << 40}, RegistryVersion: 6, PriorAttempts: 7, Polled: true,
+		Origin: delivery.Origin{ID: [16]byte{4}, Partition: -1, Epoch: 5, Offset: 1 << 40}, RegistryVersion: 6, PriorAttempts: 7, Polled: true,
 		Event: event.Event{
 			ID: "é1", Type: "order.paid", PartnerID: "acme", DocumentID: "SO-1", CorrelationID: "thread",
 			OccurredAt: time.Date(2026, 1, 2, 3, 4, 5, 6, time.UTC), Attributes: map[string]string{"a": "1", "": ""}, Data: []byte(`{"p":599.00}`),
@@ -47,10 +48,10 @@ func agree[T any](t *testing.T, codec *goavro.Codec, value []byte, want fields, 
 }
 
 func TestDeliveriesAndOutcomesAreWhatGoavroMakesOfTheirSchemas(t *testing.T) {
-	agree(t, deliveryCodec, someDelivery.Record("p", 0).Value, fields{
+	agree(t, deliveryCodec, EncodeDelivery("p", 0, someDelivery).Value, fields{
 		"id": someDelivery.ID.String(), "endpoint_id": someEndpoint.String(), "partner_id": "acme", "event_id": "é1", "type": "order.paid",
 		"document_id": "SO-1", "correlation_id": "thread", "occurred_at": "2026-01-02T03:04:05.000000006Z", "created_at": int64(1_800_000_000_001),
-		"attributes": fields{"a": "1", "": ""}, "traceparent": "trace", "source_id": someDelivery.Source.ID[:], "source_partition": int32(-1),
+		"attributes": fields{"a": "1", "": ""}, "traceparent": "trace", "source_id": someDelivery.Origin.ID[:], "source_partition": int32(-1),
 		"source_epoch": int32(5), "source_offset": int64(1 << 40), "registry_version": int64(6), "prior_attempts": int32(7), "polled": true,
 		"data": []byte(`{"p":599.00}`),
 	}, DecodeDelivery, someDelivery)
@@ -62,7 +63,7 @@ func TestDeliveriesAndOutcomesAreWhatGoavroMakesOfTheirSchemas(t *testing.T) {
 }
 
 func FuzzWhatIsReadAsADeliveryIsWrittenBackTheSame(f *testing.F) {
-	value := someDelivery.Record("p", 0).Value
+	value := EncodeDelivery("p", 0, someDelivery).Value
 	f.Add(value)
 	for index := range value {
 		changed := bytes.Clone(value)
@@ -71,7 +72,7 @@ func FuzzWhatIsReadAsADeliveryIsWrittenBackTheSame(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, value []byte) {
 		if first, err := DecodeDelivery(value); err == nil && first.Event.OccurredAt.UTC().Year() == first.Event.OccurredAt.Year() {
-			if again, err := DecodeDelivery(first.Record("p", 0).Value); err != nil || !cmp.Equal(first, again) {
+			if again, err := DecodeDelivery(EncodeDelivery("p", 0, first).Value); err != nil || !cmp.Equal(first, again) {
 				t.Errorf("%v, %v", cmp.Diff(first, again), err)
 			}
 		}

@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"net/url"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 )
 
 // Target is an endpoint with all that it inherits, compiled for sending.
@@ -32,14 +32,14 @@ type Target struct {
 }
 
 // Settings is the part of a target that the sender's core decides by. A nil target is an unknown endpoint.
-func (t *Target) Settings() core.Settings {
+func (t *Target) Settings() delivery.Settings {
 	switch {
 	case t == nil:
-		return core.Settings{}
+		return delivery.Settings{}
 	case t.Deleted || t.Problem != nil:
-		return core.Settings{Deleted: t.Deleted, Status: t.Status}
+		return delivery.Settings{Deleted: t.Deleted, Status: t.Status}
 	}
-	return core.Settings{Policy: &t.Rules, Status: t.Status, StatusSince: t.StatusSince, Activation: t.Activation, RateLimit: t.RateLimit}
+	return delivery.Settings{Policy: &t.Rules, Status: t.Status, StatusSince: t.StatusSince, Activation: t.Activation, RateLimit: t.RateLimit}
 }
 
 // Polled says whether a new delivery is done as soon as it is in the feed. At an endpoint that is not active, it waits.

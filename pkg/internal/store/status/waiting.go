@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -74,7 +74,7 @@ func (s Source) top(ctx context.Context, all []backlog, now time.Time, rank func
 }
 
 // statusOf uses only what is stored in the clear.
-func (s Source) statusOf(target *registry.Target, health core.Health) (status, reason string) {
+func (s Source) statusOf(target *registry.Target, health delivery.Health) (status, reason string) {
 	_, rules, err := s.Registry.Terms(target.Endpoint)
 	switch {
 	case target.Deleted:
@@ -82,6 +82,6 @@ func (s Source) statusOf(target *registry.Target, health core.Health) (status, r
 	case err != nil || target.Status == "":
 		return "unreadable", ""
 	}
-	combined, reason := health.Status(core.Settings{Policy: &rules, Status: target.Status, Activation: target.Activation})
+	combined, reason := health.Status(delivery.Settings{Policy: &rules, Status: target.Status, Activation: target.Activation})
 	return string(combined), reason
 }

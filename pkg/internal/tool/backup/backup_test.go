@@ -10,7 +10,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -93,19 +93,19 @@ func TestARebuiltLedgerHasWhatHasNoFinalOutcome(t *testing.T) {
 		written        time.Time
 		polled         bool
 	}{{0, 1, old, false}, {1, 2, old, false}, {2, 3, now, false}, {3, 4, now, false}, {4, 4, now, false}, {5, 5, now, true}, {65, 6, now, false}, {69, 7, now, false}} {
-		rebuilt.delivery(0, first+each.offset, each.written, &record.Delivery{Endpoint: endpoint, Source: record.Source{Offset: each.source}, Polled: each.polled})
+		rebuilt.delivery(0, first+each.offset, each.written, &delivery.Delivery{Endpoint: endpoint, Origin: delivery.Origin{Offset: each.source}, Polled: each.polled})
 	}
 
-	want := []core.Pointer{
-		{Offset: first + 1, Endpoint: endpoint, Created: old.UnixMilli(), Schedule: core.Schedule{Attempts: 7, Failures: 1, FirstAttempt: now.UnixMilli(), Due: due}},
-		{Offset: first + 3, Endpoint: endpoint, Created: now.UnixMilli(), Schedule: core.Schedule{Attempts: 2, Failures: 1, FirstAttempt: now.UnixMilli(), Due: due, NotBefore: due}},
+	want := []delivery.Pointer{
+		{Offset: first + 1, Endpoint: endpoint, Created: old.UnixMilli(), Schedule: delivery.Schedule{Attempts: 7, Failures: 1, FirstAttempt: now.UnixMilli(), Due: due}},
+		{Offset: first + 3, Endpoint: endpoint, Created: now.UnixMilli(), Schedule: delivery.Schedule{Attempts: 2, Failures: 1, FirstAttempt: now.UnixMilli(), Due: due, NotBefore: due}},
 		{Offset: first + 69, Endpoint: endpoint, Created: now.UnixMilli()},
 	}
 	ledger := rebuilt.finish(now)
 	if difference := cmp.Diff(want, ledger.Pointers); difference != "" {
 		t.Error(difference)
 	}
-	if mark := ledger.Marks[core.Source{}]; mark.Offset != 7 || ledger.Position != first+70 || rebuilt.tooOld != 1 {
+	if mark := ledger.Watermarks[delivery.Source{}]; mark.Offset != 7 || ledger.Position != first+70 || rebuilt.tooOld != 1 {
 		t.Errorf("mark %v, position %d, %d too old", mark, ledger.Position, rebuilt.tooOld)
 	}
 }

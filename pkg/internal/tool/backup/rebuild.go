@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -24,11 +24,11 @@ type rebuild struct {
 	start int64
 	ended []uint64
 	// failed has the latest failure of each delivery that has not ended.
-	failed map[int64]core.Schedule
+	failed map[int64]delivery.Schedule
 	// certainFrom is the time from which Kafka has every outcome.
 	certainFrom time.Time
 
-	ledger    core.Ledger
+	ledger    delivery.Ledger
 	endpoints map[ids.Endpoint]*seenEndpoint
 	// tooOld counts deliveries from before certainFrom, of which nothing is known.
 	tooOld int
@@ -41,13 +41,13 @@ type seenEndpoint struct {
 	types     map[string]bool
 	waiting   int
 	deleted   bool
-	health    core.Health
+	health    delivery.Health
 }
 
 func newRebuild(known *registry.Registry, start, end int64) *rebuild {
 	return &rebuild{
-		known: known, start: start, ended: make([]uint64, (end-start)/64+1), failed: map[int64]core.Schedule{},
-		ledger: core.Ledger{Position: end, Marks: core.Marks{}, Health: map[ids.Endpoint]core.Health{}}, endpoints: map[ids.Endpoint]*seenEndpoint{},
+		known: known, start: start, ended: make([]uint64, (end-start)/64+1), failed: map[int64]delivery.Schedule{},
+		ledger: delivery.Ledger{Position: end, Watermarks: delivery.Watermarks{}, Health: map[ids.Endpoint]delivery.Health{}}, endpoints: map[ids.Endpoint]*seenEndpoint{},
 	}
 }
 
@@ -63,17 +63,17 @@ func (r *rebuild) hasEnded(offset int64) bool {
 }
 
 func (r *rebuild) outcome(outcome *record.Outcome) {
-	result, seen := core.Result(outcome.Result), r.endpoint(outcome.Endpoint, outcome.Partition)
-	seen.deleted = seen.deleted || result == core.Cancelled
+	result, seen := delivery.Result(outcome.Result), r.endpoint(outcome.Endpoint, outcome.Partition)
+	seen.deleted = seen.deleted || result == delivery.Cancelled
 	r.noteHealth(&seen.health, outcome)
 	switch {
 	case outcome.Offset < r.start || outcome.Offset >= r.ledger.Position || r.hasEnded(outcome.Offset):
-	case result != core.Retrying && result != core.Held:
+	case result != delivery.Retrying && result != delivery.Held:
 		r.ended[(outcome.Offset-r.start)/64] |= 1 << ((outcome.Offset - r.start) % 64)
 		delete(r.failed, outcome.Offset)
 	case outcome.Attempt > r.failed[outcome.Offset].Attempts:
 		// Outcomes do not say which attempts used a step of the schedule, so it starts again. The loss is not the partner's fault.
-		schedule := core.Schedule{Attempts: outcome.Attempt, Failures: 1, FirstAttempt: outcome.At.UnixMilli(), Due: outcome.NextAttemptAt}
+		schedule := delivery.Schedule{Attempts: outcome.Attempt, Failures: 1, FirstAttempt: outcome.At.UnixMilli(), Due: outcome.NextAttemptAt}
 		if outcome.StatusCode == http.StatusTooManyRequests || outcome.StatusCode == http.StatusServiceUnavailable {
 			// The time may have come from Retry-After.
 			schedule.NotBefore = schedule.Due
@@ -83,36 +83,36 @@ func (r *rebuild) outcome(outcome *record.Outcome) {
 }
 
 // noteHealth keeps an endpoint disabled unless it was sent to again, which means that someone had enabled it.
-func (r *rebuild) noteHealth(health *core.Health, outcome *record.Outcome) {
+func (r *rebuild) noteHealth(health *delivery.Health, outcome *record.Outcome) {
 	if outcome.Attempt > 0 {
 		health.LastAttempt = max(health.LastAttempt, outcome.At.Unix()*1000)
-		if outcome.At.UnixMilli() > health.HaltedAt+core.Lease.Milliseconds() || outcome.Result == string(core.Succeeded) && outcome.At.UnixMilli() > health.HaltedAt {
-			health.Halt, health.HaltedAt = core.NotHalted, 0
+		if outcome.At.UnixMilli() > health.HaltedAt+delivery.Lease.Milliseconds() || outcome.Result == string(delivery.Succeeded) && outcome.At.UnixMilli() > health.HaltedAt {
+			health.Halt, health.HaltedAt = delivery.NotHalted, 0
 		}
 	}
 	ended := outcome.At.Add(outcome.Duration).UnixMilli()
-	switch core.Result(outcome.Result) {
-	case core.Held:
-		health.Halt, health.HaltedAt = core.HaltedExhausted, ended
-	case core.Rejected:
+	switch delivery.Result(outcome.Result) {
+	case delivery.Held:
+		health.Halt, health.HaltedAt = delivery.HaltedExhausted, ended
+	case delivery.Rejected:
 		if rules := r.known.Target(outcome.Endpoint).Settings().Policy; rules != nil && rules.DisablingStatuses.Contains(outcome.StatusCode) {
-			health.Halt, health.HaltedAt = core.HaltedGone, ended
+			health.Halt, health.HaltedAt = delivery.HaltedGone, ended
 		}
 	default:
 	}
 }
 
 // delivery drops repeats by the sender's own rule.
-func (r *rebuild) delivery(partition int32, offset int64, written time.Time, delivery *record.Delivery) {
-	seen := r.endpoint(delivery.Endpoint, partition)
-	seen.partnerID = cmp.Or(seen.partnerID, delivery.Event.PartnerID)
+func (r *rebuild) delivery(partition int32, offset int64, written time.Time, read *delivery.Delivery) {
+	seen := r.endpoint(read.Endpoint, partition)
+	seen.partnerID = cmp.Or(seen.partnerID, read.Event.PartnerID)
 	if len(seen.types) < maxTypesSeen {
-		seen.types[delivery.Event.Type] = true
+		seen.types[read.Event.Type] = true
 	}
-	if delivery.Polled || !r.ledger.Marks.Advance(delivery.Mark()) || r.hasEnded(offset) {
+	if read.Polled || !r.ledger.Watermarks.Advance(read.Watermark()) || r.hasEnded(offset) {
 		return
 	}
-	pointer := delivery.Pointer(offset, written)
+	pointer := read.Pointer(offset, written)
 	if schedule, failed := r.failed[offset]; failed {
 		pointer.Schedule = schedule
 	} else if written.Before(r.certainFrom) {
@@ -123,8 +123,8 @@ func (r *rebuild) delivery(partition int32, offset int64, written time.Time, del
 	seen.waiting++
 }
 
-func (r *rebuild) finish(now time.Time) core.Ledger {
-	r.ledger.Marks.Expire(now)
+func (r *rebuild) finish(now time.Time) delivery.Ledger {
+	r.ledger.Watermarks.Expire(now)
 	for id, seen := range r.endpoints {
 		if target := r.known.Target(id); target != nil && !target.Deleted && !seen.deleted {
 			seen.health.Activation = target.Activation

@@ -9,7 +9,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
@@ -63,10 +63,10 @@ func (r *Restore) scan(ctx context.Context, admin *kadm.Client, known *registry.
 	windowStart := time.Now().Add(-r.Dedupe.Window)
 	err = r.read(ctx, names.Deliveries, deliveries, func(source *kgo.Record) error {
 		// The rest are returning retries and the like, or what the sender would not read either.
-		if delivery, err := record.DecodeDelivery(source.Value); err == nil {
-			rebuilds[source.Partition].delivery(source.Partition, source.Offset, source.Timestamp, delivery)
-			if markIDs && delivery.Source.Partition != core.Resent && source.Timestamp.After(windowStart) {
-				sightings = append(sightings, dedupe.Sighting{PartnerID: delivery.Event.PartnerID, EventID: delivery.Event.ID, Source: delivery.Source})
+		if decoded, err := record.DecodeDelivery(source.Value); err == nil {
+			rebuilds[source.Partition].delivery(source.Partition, source.Offset, source.Timestamp, decoded)
+			if markIDs && decoded.Origin.Partition != delivery.Resent && source.Timestamp.After(windowStart) {
+				sightings = append(sightings, dedupe.Sighting{PartnerID: decoded.Event.PartnerID, EventID: decoded.Event.ID, Origin: decoded.Origin})
 			}
 		}
 		if len(sightings) < dedupeBatch {

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/status"
 )
@@ -86,7 +86,7 @@ func worstFirst(first, second attentionView) int {
 }
 
 // judgeEndpoint passes over an endpoint that someone stopped on purpose, unless deliveries pile up there.
-func judgeEndpoint(target *registry.Target, health core.Health, backlog *status.EndpointBacklog) (view attentionView, troubled bool) {
+func judgeEndpoint(target *registry.Target, health delivery.Health, backlog *status.EndpointBacklog) (view attentionView, troubled bool) {
 	current, reason := health.Status(target.Settings())
 	view.Since = timeOrNull(health.FailingSince)
 	switch sending := target.Status == policy.Active; {

@@ -8,6 +8,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
 
@@ -26,7 +27,7 @@ type deadLetterView struct {
 	Replayed   bool      `json:"replayed" doc:"The delivery has been sent again since."`
 	CreatedAt  time.Time `json:"created_at"`
 
-	DeliveryStatus history.Status    `json:"delivery_status,omitzero" enum:"pending,succeeded,failed,cancelled" doc:"Where the delivery stands now."`
+	DeliveryStatus delivery.Status   `json:"delivery_status,omitzero" enum:"pending,succeeded,failed,cancelled" doc:"Where the delivery stands now."`
 	Event          *letterEventView  `json:"event,omitzero" doc:"With the content: what the delivery carried."`
 	Record         *letterRecordView `json:"record,omitzero" doc:"With the content: an invalid event as it came."`
 }

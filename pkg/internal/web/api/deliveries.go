@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -20,7 +21,7 @@ type DeliveryQuery struct {
 }
 
 func (q DeliveryQuery) filter() history.Filter {
-	return history.Filter{Status: history.Status(q.Status), Type: q.Type, DocumentID: q.DocumentID, Period: q.period()}
+	return history.Filter{Status: delivery.Status(q.Status), Type: q.Type, DocumentID: q.DocumentID, Period: q.period()}
 }
 
 type deliveriesInput struct {

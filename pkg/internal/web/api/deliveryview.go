@@ -8,11 +8,10 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
@@ -31,7 +30,7 @@ type deliveryView struct {
 	Type          string              `json:"type"`
 	DocumentID    *string             `json:"document_id"`
 	CorrelationID string              `json:"correlation_id"`
-	Status        history.Status      `json:"status" enum:"pending,succeeded,failed,cancelled"`
+	Status        delivery.Status     `json:"status" enum:"pending,succeeded,failed,cancelled"`
 	FailureReason string              `json:"failure_reason,omitzero" enum:"rejected,exhausted,expired"`
 	Attempt       int32               `json:"attempt" doc:"How many attempts there have been."`
 	CreatedAt     time.Time           `json:"created_at"`
@@ -62,7 +61,7 @@ type waitView struct {
 type viewer struct {
 	*API
 	target *registry.Target
-	health *core.Health
+	health *delivery.Health
 	heads  map[string]*history.Row
 	// bytes counts the data shown so far.
 	bytes int
@@ -73,19 +72,19 @@ func (a *API) viewerOf(target *registry.Target) *viewer {
 }
 
 // view also returns the delivery's record, which is nil if Kafka no longer has it.
-func (v *viewer) view(ctx context.Context, row *history.Row) (deliveryView, *record.Delivery, error) {
+func (v *viewer) view(ctx context.Context, row *history.Row) (deliveryView, *delivery.Delivery, error) {
 	view := outline(row)
-	delivery, err := v.History().Replays.Load(ctx, v.target, row)
+	loaded, err := v.History().Replays.Load(ctx, v.target, row)
 	if err == nil {
-		view.Data, v.bytes = delivery.Event.Data, v.bytes+len(delivery.Event.Data)
+		view.Data, v.bytes = loaded.Event.Data, v.bytes+len(loaded.Event.Data)
 	} else if !errors.Is(err, payload.ErrGone) {
 		return view, nil, err
 	}
-	if row.Status != history.Pending {
-		return view, delivery, nil
+	if row.Status != delivery.StatusPending {
+		return view, loaded, nil
 	}
 	view.WaitingFor.value, err = v.waitingFor(ctx, row)
-	return view, delivery, err
+	return view, loaded, err
 }
 
 // outline is the view without what must be looked up.
@@ -140,7 +139,7 @@ func (v *viewer) waitingFor(ctx context.Context, row *history.Row) (*waitView, e
 
 // laneHead returns nil for a delivery that is a lane by itself.
 func (v *viewer) laneHead(row *history.Row) (*history.Row, error) {
-	query := history.Query{Endpoint: row.Endpoint, Filter: history.Filter{Status: history.Pending}}
+	query := history.Query{Endpoint: row.Endpoint, Filter: history.Filter{Status: delivery.StatusPending}}
 	switch ordering := v.target.Rules.Ordering; {
 	case ordering == policy.ByDocument && row.DocumentID != "":
 		query.DocumentID = row.DocumentID

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -49,7 +50,7 @@ func (a *API) intervene(ctx context.Context, who caller, input *deliveryInput, g
 		return nil, err
 	}
 	switch wait := view.WaitingFor.value; {
-	case row.Status != history.Pending:
+	case row.Status != delivery.StatusPending:
 		return nil, conflict("the delivery is not pending: its status is %s", row.Status)
 	case wait.DeliveryID != "":
 		return nil, conflict("the delivery waits behind %s, which holds its lane", wait.DeliveryID)
@@ -99,7 +100,7 @@ func (a *API) carriedOut(order registry.Intervention) bool {
 		return true
 	}
 	row, err := a.History().Store.Delivery(order.Endpoint, id)
-	return err == nil && (row == nil || row.Status != history.Pending || row.Latest != order.Offset || !order.GiveUp && highestAttempt(row) > order.Attempts)
+	return err == nil && (row == nil || row.Status != delivery.StatusPending || row.Latest != order.Offset || !order.GiveUp && highestAttempt(row) > order.Attempts)
 }
 
 // highestAttempt need not be the latest, since a former owner can report an attempt after its successor's.

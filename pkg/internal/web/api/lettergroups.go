@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
 
@@ -60,7 +61,7 @@ func (a *API) viewLetterGroup(who caller, id ids.Endpoint, failed int) (letterGr
 		return letterGroupView{}, err
 	}
 	group := letterGroupView{Object: "dead_letter_group", PartnerID: target.PartnerID, EndpointID: id.String(), EndpointURL: orNull(target.URL.URL.Reveal()), Failed: failed}
-	err = a.History().Store.Walk(history.Query{Endpoint: id, Filter: history.Filter{Status: history.Failed}, NewestFirst: true}, func(_ int64, row *history.Row) bool {
+	err = a.History().Store.Walk(history.Query{Endpoint: id, Filter: history.Filter{Status: delivery.StatusFailed}, NewestFirst: true}, func(_ int64, row *history.Row) bool {
 		index := slices.IndexFunc(group.Causes, func(cause causeView) bool { return cause.Reason == row.Reason })
 		if index < 0 {
 			cause := causeView{Reason: row.Reason, LatestAt: time.UnixMilli(row.EndedAt).UTC(), DeliveryID: row.ID().String()}

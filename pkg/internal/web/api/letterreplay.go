@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
 
@@ -64,14 +64,14 @@ func (a *API) checkLetterReplay(ctx context.Context, who caller, input *letterRe
 func (a *API) letterReplay(who caller, input *letterReplayInput) (*replay.Job, []ids.Endpoint, error) {
 	body := cmp.Or(input.Body, &letterReplayFields{})
 	job := replay.Job{
-		Filter: history.Filter{Status: history.Failed, Type: cmp.Or(body.Type, input.Type)},
+		Filter: history.Filter{Status: delivery.StatusFailed, Type: cmp.Or(body.Type, input.Type)},
 		Letters: &replay.LetterFilter{
 			Reason: cmp.Or(body.Reason, input.Reason), DeliveryIDs: body.DeliveryIDs,
 			Period: history.Period{Since: cmp.Or(body.Since, input.Since), Until: cmp.Or(body.Until, input.Until)},
 		},
 	}
 	switch reason := job.Letters.Reason; {
-	case reason != "" && !core.Result(reason).DeadLetter():
+	case reason != "" && !delivery.Result(reason).DeadLetter():
 		return nil, nil, invalid("reason: must be rejected, exhausted or expired; an invalid event must be corrected and published again")
 	case len(body.DeliveryIDs) > maxReplayIDs:
 		return nil, nil, invalid("delivery_ids: there are more than %d", maxReplayIDs)

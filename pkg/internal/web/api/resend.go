@@ -14,11 +14,11 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
@@ -82,15 +82,15 @@ func (a *API) testEndpoint(ctx context.Context, who caller, input *testInput) (*
 	}
 	moment, id := now(), ids.New("evt_test")
 	// It has no document, so that it neither waits for a real one nor passes for its latest state.
-	delivery := record.Delivery{ID: ids.DeliveryOf(target.ID, id), Endpoint: target.ID, CreatedAt: moment, Event: event.Event{
+	test := delivery.Delivery{ID: ids.DeliveryOf(target.ID, id), Endpoint: target.ID, CreatedAt: moment, Event: event.Event{
 		ID: id, Type: chosen.Name, PartnerID: target.PartnerID, OccurredAt: moment, CorrelationID: id, Data: []byte(cmp.Or(string(chosen.Example), "{}")),
 	}}
-	if err := delivery.Event.Normalize(); err != nil {
+	if err := test.Event.Normalize(); err != nil {
 		return nil, conflict("type: the example of %s cannot be sent: %v", chosen.Name, err)
 	}
-	view := outline(&history.Row{Endpoint: target.ID, EventID: id, Type: chosen.Name, Created: moment.UnixMilli(), Status: history.Pending})
-	view.Data = jsontext.Value(delivery.Event.Data)
-	return answer(view), a.History().Replays.Send(ctx, target, &delivery)
+	view := outline(&history.Row{Endpoint: target.ID, EventID: id, Type: chosen.Name, Created: moment.UnixMilli(), Status: delivery.StatusPending})
+	view.Data = jsontext.Value(test.Event.Data)
+	return answer(view), a.History().Replays.Send(ctx, target, &test)
 }
 
 func (a *API) typeToTest(target *registry.Target, name string) (*catalog.EventType, error) {
@@ -116,7 +116,7 @@ func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (
 	if errors.Is(err, replay.ErrPending) || errors.Is(err, payload.ErrGone) {
 		return nil, conflict("%v", err)
 	}
-	view.Status, view.FailureReason = history.Pending, ""
+	view.Status, view.FailureReason = delivery.StatusPending, ""
 	return answer(view), err
 }
 
@@ -128,10 +128,10 @@ func (a *API) replayDeliveries(ctx context.Context, who caller, input *replayInp
 	}
 	body := cmp.Or(input.Body, &history.Filter{})
 	job := replay.Job{PartnerID: target.PartnerID, Filter: history.Filter{
-		Status: cmp.Or(body.Status, history.Status(input.Status)), Type: cmp.Or(body.Type, input.Type), DocumentID: cmp.Or(body.DocumentID, input.DocumentID),
+		Status: cmp.Or(body.Status, delivery.Status(input.Status)), Type: cmp.Or(body.Type, input.Type), DocumentID: cmp.Or(body.DocumentID, input.DocumentID),
 		Period: history.Period{Since: cmp.Or(body.Since, input.Since), Until: cmp.Or(body.Until, input.Until)},
 	}}
-	if status := job.Filter.Status; status != "" && !slices.Contains(history.Statuses, status) {
+	if status := job.Filter.Status; status != "" && !slices.Contains(delivery.Statuses, status) {
 		return nil, invalid("status: must be pending, succeeded, failed or cancelled")
 	}
 	return a.startReplay(ctx, &job, []ids.Endpoint{target.ID})

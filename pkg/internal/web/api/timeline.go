@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
@@ -73,10 +74,10 @@ func (a *API) viewLane(ctx context.Context, who caller, latest *history.Row) (la
 		}
 		lane.Deliveries = append(lane.Deliveries, view)
 	}
-	if !lane.HasEarlier && !slices.ContainsFunc(rows, func(each found) bool { return each.row.Status == history.Pending }) {
+	if !lane.HasEarlier && !slices.ContainsFunc(rows, func(each found) bool { return each.row.Status == delivery.StatusPending }) {
 		return lane, nil
 	}
-	query.Status = history.Pending
+	query.Status = delivery.StatusPending
 	pending, err := a.gather(query, 0)
 	if err != nil || len(pending) == 0 {
 		return lane, err
@@ -94,7 +95,7 @@ func (a *API) viewLane(ctx context.Context, who caller, latest *history.Row) (la
 func (v *viewer) brief(ctx context.Context, row *history.Row) (view deliveryView, err error) {
 	view = outline(row)
 	view.Attempts = view.Attempts[max(0, len(view.Attempts)-1):]
-	if row.Status == history.Pending {
+	if row.Status == delivery.StatusPending {
 		view.WaitingFor.value, err = v.waitingFor(ctx, row)
 	}
 	return view, err

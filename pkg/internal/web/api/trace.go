@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -135,7 +136,7 @@ func (a *API) addDeliveries(ctx context.Context, trace *traceView, withData bool
 		view := outline(row)
 		if withData {
 			view, _, err = a.viewerOf(target).view(ctx, row)
-		} else if row.Status == history.Pending {
+		} else if row.Status == delivery.StatusPending {
 			view.WaitingFor.value, err = a.viewerOf(target).waitingFor(ctx, row)
 		}
 		if err != nil {

@@ -20,9 +20,9 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
-	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
 	"github.com/waybill-hq/waybill/pkg/internal/service/config"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
@@ -155,22 +155,22 @@ func addEndpoints(b *testing.B, settings config.Settings, count int) (routes []r
 	for partition := range partitions {
 		claim, _, err := ledgers.Claim(b.Context(), int32(partition))
 		expect.NoError(b, err)
-		write := &core.Write{Partition: int32(partition), Sequence: 1, Replace: true, Health: map[ids.Endpoint]core.Health{}}
+		write := &delivery.LedgerWrite{Partition: int32(partition), Sequence: 1, Replace: true, Health: map[ids.Endpoint]delivery.Health{}}
 		for index := partition; index < count; index += partitions {
-			health := core.Health{LastAttempt: time.Now().UnixMilli()}
+			health := delivery.Health{LastAttempt: time.Now().UnixMilli()}
 			if index%failingShare == 0 {
 				health.FailingSince = health.LastAttempt
 			}
 			write.Health[routes[index].ID] = health
 		}
-		_, err = ledgers.Write(b.Context(), []ledger.Write{{Claim: claim, Write: write}})
+		_, err = ledgers.Write(b.Context(), []ledger.Write{{Claim: claim, LedgerWrite: write}})
 		expect.NoError(b, err)
 	}
 	return routes
 }
 
 // addDeliveries spreads them and their outcomes over the last day, and half of them go to the newest endpoint. It returns one of those.
-func addDeliveries(b *testing.B, settings config.Settings, routes []registry.Route, count int) (sample record.Delivery) {
+func addDeliveries(b *testing.B, settings config.Settings, routes []registry.Route, count int) (sample delivery.Delivery) {
 	producer, err := service.Cluster(settings, zap.NewNop()).Producer()
 	expect.NoError(b, err)
 	defer producer.Close()
@@ -182,20 +182,20 @@ func addDeliveries(b *testing.B, settings config.Settings, routes []registry.Rou
 			route = routes[index/2%len(routes)]
 		}
 		id := fmt.Sprint("event-", index)
-		delivery := record.Delivery{ID: ids.DeliveryOf(route.ID, id), Endpoint: route.ID, CreatedAt: at, Source: record.Source{Offset: int64(index)}, Event: event.Event{
+		made := delivery.Delivery{ID: ids.DeliveryOf(route.ID, id), Endpoint: route.ID, CreatedAt: at, Origin: delivery.Origin{Offset: int64(index)}, Event: event.Event{
 			ID: id, Type: "order.changed", PartnerID: route.PartnerID, DocumentID: fmt.Sprint("SO-", index%2, "-", index/10), CorrelationID: id, OccurredAt: at, Data: []byte(`{"state":"PACKED"}`),
 		}}
 		outcome := record.Outcome{
-			DeliveryID: delivery.ID.String(), Endpoint: route.ID, Partition: route.Partition, Offset: offsets[route.Partition],
-			Result: string(core.Succeeded), Attempt: 1, At: at, Duration: time.Duration(index%90) * time.Millisecond, StatusCode: http.StatusOK,
+			DeliveryID: made.ID.String(), Endpoint: route.ID, Partition: route.Partition, Offset: offsets[route.Partition],
+			Result: string(delivery.Succeeded), Attempt: 1, At: at, Duration: time.Duration(index%90) * time.Millisecond, StatusCode: http.StatusOK,
 		}
 		if offsets[route.Partition]++; index%failingShare == 0 {
-			outcome.Result, outcome.StatusCode = string(core.Exhausted), http.StatusInternalServerError
+			outcome.Result, outcome.StatusCode = string(delivery.Exhausted), http.StatusInternalServerError
 		}
 		if index == count/2 {
-			sample = delivery
+			sample = made
 		}
-		if records = append(records, delivery.Record(settings.Prefix, route.Partition), outcome.Record(settings.Prefix)); len(records) == 10_000 || index == count-1 {
+		if records = append(records, record.EncodeDelivery(settings.Prefix, route.Partition, &made), outcome.Record(settings.Prefix)); len(records) == 10_000 || index == count-1 {
 			expect.NoError(b, producer.Write(b.Context(), records))
 			records = nil
 		}

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/version"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
@@ -40,17 +40,17 @@ type Result struct {
 }
 
 // Make sends the delivery, unless the job's lease has ended.
-func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target, delivery *record.Delivery) Result {
+func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target, subject *delivery.Delivery) Result {
 	result := Result{Started: time.Now()}
 	if result.Started.After(job.StartBy) {
 		return result
 	}
-	address, basic := target.AddressFor(delivery.Event.Type)
+	address, basic := target.AddressFor(subject.Event.Type)
 	current := exchanges.Get().(*exchange)
 	defer current.release()
 	*current = exchange{
 		Maker: m, target: target, basic: basic,
-		values: profile.Values{Delivery: delivery, Attempt: job.Attempt, Time: result.Started, PlannerID: m.PlannerID},
+		values: profile.Values{Delivery: subject, Attempt: job.Attempt, Time: result.Started, PlannerID: m.PlannerID},
 		request: egress.Request{
 			Endpoint: target.ID, Method: target.HTTPMethod, URL: address,
 			Certificate: target.ClientCertificate, Deadline: result.Started.Add(job.Timeout),

@@ -21,11 +21,11 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/attempt"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
-	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
@@ -80,7 +80,7 @@ func (r *rig) sendData(endpoint registry.Endpoint, data string) attempt.Result {
 		return attempt.Result{}
 	}
 	job := &core.Job{Attempt: 1, StartBy: time.Now().Add(time.Minute), Timeout: r.timeout}
-	return r.maker.Make(r.t.Context(), job, target, &record.Delivery{Event: event.Event{Type: "order.paid", Data: []byte(data)}})
+	return r.maker.Make(r.t.Context(), job, target, &delivery.Delivery{Event: event.Event{Type: "order.paid", Data: []byte(data)}})
 }
 
 func certificate(t *testing.T, template x509.Certificate) tls.Certificate {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 )
@@ -14,14 +15,14 @@ import (
 type instant struct {
 	*core.Core
 	journal  *core.Journal[*core.Job]
-	settings core.Settings
+	settings delivery.Settings
 	now      time.Time
 }
 
 func newInstant(status policy.Status) *instant {
-	made := &instant{now: epoch, settings: core.Settings{Policy: new(policy.Resolve()), Status: status, StatusSince: epoch, Activation: 1}}
+	made := &instant{now: epoch, settings: delivery.Settings{Policy: new(policy.Resolve()), Status: status, StatusSince: epoch, Activation: 1}}
 	made.Core = core.New(core.Config{
-		MaxInFlight: 1024, Lookup: func(ids.Endpoint) core.Settings { return made.settings },
+		MaxInFlight: 1024, Lookup: func(ids.Endpoint) delivery.Settings { return made.settings },
 		Crowd: func() core.Crowd { return core.Crowd{Cores: 1000} },
 	})
 	made.journal = core.NewJournal[*core.Job](made.Core)
@@ -41,24 +42,24 @@ func (i *instant) drain() (sent int) {
 		}
 		writes := i.Writes(i.now)
 		for _, write := range writes {
-			i.Saved(i.now, write, core.Applied)
+			i.Saved(i.now, write, delivery.Applied)
 		}
 		sent, busy = sent+len(jobs), len(jobs)+len(writes) > 0
 	}
 	return sent
 }
 
-func pointerAt(offset, endpoints int64) core.Pointer {
-	return core.Pointer{Offset: offset, Endpoint: ids.Endpoint{byte(offset % endpoints)}, Document: uint64(offset + 1), Created: epoch.UnixMilli()}
+func pointerAt(offset, endpoints int64) delivery.Pointer {
+	return delivery.Pointer{Offset: offset, Endpoint: ids.Endpoint{byte(offset % endpoints)}, Document: uint64(offset + 1), Created: epoch.UnixMilli()}
 }
 
 // BenchmarkDelivery takes deliveries for 20 endpoints from reading to the ledger, 500 at a time.
 func BenchmarkDelivery(b *testing.B) {
 	sender := newInstant(policy.Active)
-	sender.Claim(epoch, 0, core.Ledger{})
+	sender.Claim(epoch, 0, delivery.Ledger{})
 	b.ReportAllocs()
 	for offset := int64(0); b.Loop(); offset++ {
-		if sender.Read(sender.now, 0, pointerAt(offset, 20), core.Source{}, core.Mark{Offset: offset}); offset%500 == 499 {
+		if sender.Read(sender.now, 0, pointerAt(offset, 20), delivery.Source{}, delivery.Watermark{Offset: offset}); offset%500 == 499 {
 			sender.drain()
 		}
 	}
@@ -75,12 +76,12 @@ func BenchmarkBacklog(b *testing.B) {
 	}
 	for b.Loop() {
 		before, sender := heap(), newInstant(policy.Paused)
-		pointers := make([]core.Pointer, backlog)
+		pointers := make([]delivery.Pointer, backlog)
 		for offset := range pointers {
 			pointers[offset] = pointerAt(int64(offset), 1)
 		}
 		started := time.Now()
-		sender.Claim(epoch, 0, core.Ledger{Position: backlog, Pointers: pointers})
+		sender.Claim(epoch, 0, delivery.Ledger{Position: backlog, Pointers: pointers})
 		b.ReportMetric(time.Since(started).Seconds(), "s/takeover")
 		b.ReportMetric(heap()-before, "MiB-waiting")
 

@@ -45,7 +45,7 @@ func (b *breaker) probed(now time.Time) {
 }
 
 // nextProbe prefers a lane that has not been tried.
-func (e *endpoint) nextProbe(now time.Time) *delivery {
+func (e *endpoint) nextProbe(now time.Time) *pendingDelivery {
 	if e.breaker.fromNewest = !e.breaker.fromNewest; e.breaker.fromNewest {
 		for each, looked := e.newest, 0; each != nil && looked < mostLookBack; each, looked = each.older, looked+1 {
 			if each.state == ready && !e.retrying[each] {
@@ -60,10 +60,10 @@ func (e *endpoint) nextProbe(now time.Time) *delivery {
 }
 
 // nextRetryToProbe takes the lanes in turn, whether or not they are due.
-func (e *endpoint) nextRetryToProbe(now time.Time) *delivery {
+func (e *endpoint) nextRetryToProbe(now time.Time) *pendingDelivery {
 	// Going round from the cursor, the nearest has the least distance.
-	distance := func(to *delivery) uint64 { return uint64(to.Offset - e.breaker.cursor - 1) }
-	var nearest *delivery
+	distance := func(to *pendingDelivery) uint64 { return uint64(to.Offset - e.breaker.cursor - 1) }
+	var nearest *pendingDelivery
 	for each := range e.retrying {
 		if each.state == waiting && each.ahead == nil && each.NotBefore <= now.UnixMilli() && (nearest == nil || distance(each) < distance(nearest)) {
 			nearest = each
@@ -88,4 +88,4 @@ func (c *Core) answered(now time.Time, target *endpoint, succeeded bool) {
 	}
 }
 
-func byOffset(first, second *delivery) int { return cmp.Compare(first.Offset, second.Offset) }
+func byOffset(first, second *pendingDelivery) int { return cmp.Compare(first.Offset, second.Offset) }

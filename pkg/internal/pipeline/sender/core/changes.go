@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // changes is what the next write must carry.
@@ -11,9 +12,9 @@ type changes struct {
 	// needed is also set for a write that only moves the position or renews the lease.
 	needed, everything bool
 	pages              changed[int64]
-	marks              changed[Source]
+	watermarks         changed[delivery.Source]
 	health             changed[ids.Endpoint]
-	settles            []*delivery
+	settles            []*pendingDelivery
 }
 
 // changed lists keys, some perhaps more than once. Neighbours mostly share a key, so this is cheaper than a set.
@@ -54,14 +55,14 @@ func addAll[K comparable, V any](to *changed[K], all map[K]V) {
 	}
 }
 
-func (p *partition) touch(subject *delivery) {
+func (p *partition) touch(subject *pendingDelivery) {
 	p.changes.needed = true
 	p.changes.pages.add(pageOf(subject.Offset))
 }
 
-func (p *partition) touchMark(source Source) {
+func (p *partition) touchWatermark(source delivery.Source) {
 	p.changes.needed = true
-	p.changes.marks.add(source)
+	p.changes.watermarks.add(source)
 }
 
 func (p *partition) touchHealth(id ids.Endpoint) {
@@ -74,13 +75,13 @@ func (p *partition) nextWrite(now time.Time, release bool) *Write {
 	pending := &p.changes
 	if pending.everything {
 		addAll(&pending.pages, p.pages)
-		addAll(&pending.marks, p.marks)
+		addAll(&pending.watermarks, p.watermarks)
 		addAll(&pending.health, p.endpoints)
 	}
 	p.sequence, p.lastWrite = p.sequence+1, now
 	write := &Write{
-		Partition: p.number, Sequence: p.sequence, Replace: pending.everything, Release: release, Position: p.position,
-		owner: p, sent: now, settles: pending.settles,
+		LedgerWrite: delivery.LedgerWrite{Partition: p.number, Sequence: p.sequence, Replace: pending.everything, Release: release, Position: p.position},
+		owner:       p, sent: now, settles: pending.settles,
 	}
 	p.writing, pending.needed, pending.everything, pending.settles = true, false, false, nil
 	for _, first := range pending.pages.take() {
@@ -88,9 +89,9 @@ func (p *partition) nextWrite(now time.Time, release bool) *Write {
 			put(&write.Pages, first, pointersOf(p.pages[first]))
 		}
 	}
-	for _, source := range pending.marks.take() {
-		if mark, kept := p.marks[source]; kept {
-			put(&write.Marks, source, mark)
+	for _, source := range pending.watermarks.take() {
+		if watermark, kept := p.watermarks[source]; kept {
+			put(&write.Watermarks, source, watermark)
 		} else {
 			write.Expired = append(write.Expired, source)
 		}
@@ -105,17 +106,17 @@ func (p *partition) nextWrite(now time.Time, release bool) *Write {
 	return write
 }
 
-func pointersOf(page []*delivery) []Pointer {
-	pointers := make([]Pointer, len(page))
+func pointersOf(page []*pendingDelivery) []delivery.Pointer {
+	pointers := make([]delivery.Pointer, len(page))
 	for index, each := range page {
 		pointers[index] = each.pointer()
 	}
 	return pointers
 }
 
-func put[K comparable, V any](into *map[K]V, key K, value V) {
+func put[M ~map[K]V, K comparable, V any](into *M, key K, value V) {
 	if *into == nil {
-		*into = map[K]V{}
+		*into = M{}
 	}
 	(*into)[key] = value
 }

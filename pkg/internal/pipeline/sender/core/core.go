@@ -17,12 +17,10 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 const (
-	// Lease is how long after sending its last confirmed write an owner may start requests.
-	Lease = 5 * time.Second
 	// leaseMargin is left for a job to reach its request.
 	leaseMargin = time.Second
 	// slowAfter is when a request stops counting against Config.MaxInFlight.
@@ -34,23 +32,11 @@ const (
 	confirmAfter = 15 * time.Second
 )
 
-// Settings is what the registry says about an endpoint. A nil Policy means
-// that the endpoint is unknown or unreadable, and its deliveries wait.
-type Settings struct {
-	Policy      *policy.Policy
-	Deleted     bool
-	Status      policy.Status
-	StatusSince time.Time
-	Activation  uint32
-	// RateLimit is in requests a second, or 0.
-	RateLimit float64
-}
-
 // Config is fixed for a Core's life.
 type Config struct {
 	// MaxInFlight limits the young requests of all endpoints together.
 	MaxInFlight int
-	Lookup      func(ids.Endpoint) Settings
+	Lookup      func(ids.Endpoint) delivery.Settings
 	// Chance returns a number in [0, 1), for jitter.
 	Chance func() float64
 	Crowd  func() Crowd
@@ -81,7 +67,7 @@ type Core struct {
 	pace        pace
 
 	// retryTimers go by the wall clock, as stored due times must.
-	retryTimers minHeap[*delivery]
+	retryTimers minHeap[*pendingDelivery]
 	// endpointTimers go by the time since origin, so that setting the clock neither stalls an endpoint nor makes it spin.
 	endpointTimers minHeap[*endpoint]
 	origin         time.Time
@@ -192,8 +178,8 @@ func (c *Core) advance(now time.Time) {
 			if !owned.writing && now.Sub(owned.lastWrite) >= confirmAfter {
 				owned.changes.needed = true
 			}
-			for _, source := range owned.marks.Expire(now) {
-				owned.touchMark(source)
+			for _, source := range owned.watermarks.Expire(now) {
+				owned.touchWatermark(source)
 			}
 			for _, each := range owned.order {
 				c.sweep(now, each)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
@@ -20,21 +21,21 @@ const (
 type endpoint struct {
 	id        ids.Endpoint
 	partition *partition
-	settings  Settings
+	settings  delivery.Settings
 	// health is current. recordedHealth trails it until Kafka has the alerts that go with a change.
-	health, recordedHealth Health
+	health, recordedHealth delivery.Health
 
 	ordering       policy.Ordering
-	oldest, newest *delivery
+	oldest, newest *pendingDelivery
 	pending        int
 	grown          bool
 	// tails has the last delivery of each lane.
-	tails map[uint64]*delivery
+	tails map[uint64]*pendingDelivery
 	// ready has lane heads by offset, so that a backlog drains oldest first.
-	ready    minHeap[*delivery]
-	retrying map[*delivery]bool
+	ready    minHeap[*pendingDelivery]
+	retrying map[*pendingDelivery]bool
 	// urgent has the ready deliveries that an operator wants attempted now.
-	urgent queue[*delivery]
+	urgent queue[*pendingDelivery]
 	// givenUp has the deliveries that are to end without a request.
 	givenUp queue[abandoned]
 
@@ -58,7 +59,7 @@ type endpoint struct {
 func (p *partition) endpoint(id ids.Endpoint) *endpoint {
 	known := p.endpoints[id]
 	if known == nil {
-		known = &endpoint{id: id, partition: p, window: firstWindow, tails: map[uint64]*delivery{}, retrying: map[*delivery]bool{}}
+		known = &endpoint{id: id, partition: p, window: firstWindow, tails: map[uint64]*pendingDelivery{}, retrying: map[*pendingDelivery]bool{}}
 		p.endpoints[id], p.order = known, append(p.order, known)
 	}
 	return known
@@ -73,7 +74,7 @@ func (e *endpoint) forgetIfDeleted() {
 }
 
 func (e *endpoint) sending() bool {
-	return e.settings.Policy != nil && !e.settings.Deleted && e.settings.Status == policy.Active && e.health.Halt == NotHalted
+	return e.settings.Policy != nil && !e.settings.Deleted && e.settings.Status == policy.Active && e.health.Halt == delivery.NotHalted
 }
 
 // configure applies the registry's current settings. Lanes derive from the pointers, so a new ordering only relinks them.
@@ -114,14 +115,14 @@ func (c *Core) configure(now time.Time, target *endpoint) {
 
 // activate starts afresh. It keeps Alerted, so that the partner still hears of the recovery.
 func (e *endpoint) activate() {
-	e.health = Health{
+	e.health = delivery.Health{
 		Activation: e.settings.Activation, Alerted: e.health.Alerted,
 		AcceptedSecret: e.health.AcceptedSecret, LastAttempt: e.health.LastAttempt,
 	}
 	e.recordedHealth, e.breaker = e.health, breaker{}
 	e.partition.touchHealth(e.id)
 	for each := range e.retrying {
-		each.Schedule = new(each.restarted())
+		each.Schedule = new(each.Restarted())
 		e.partition.touch(each)
 	}
 	clear(e.retrying)

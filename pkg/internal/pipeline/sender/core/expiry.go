@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
@@ -26,12 +27,12 @@ func (c *Core) SetRetention(retention time.Duration) {
 
 // abandoned is a delivery that waits for the job that gives it up. A whole backlog can be waiting so, and a Job is large.
 type abandoned struct {
-	delivery *delivery
+	delivery *pendingDelivery
 	cause    Cause
 	rules    *policy.Policy
 }
 
-func (c *Core) giveUp(subject *delivery, cause Cause) {
+func (c *Core) giveUp(subject *pendingDelivery, cause Cause) {
 	subject.state = busy
 	subject.endpoint.givenUp.push(abandoned{subject, cause, subject.endpoint.settings.Policy})
 	c.giveTurn(subject.endpoint)
@@ -67,7 +68,7 @@ func (c *Core) sweep(now time.Time, target *endpoint) {
 
 func (e *endpoint) inactiveFor(now time.Time) time.Duration {
 	switch {
-	case e.health.Halt != NotHalted:
+	case e.health.Halt != delivery.NotHalted:
 		return now.Sub(time.UnixMilli(e.health.HaltedAt))
 	case e.settings.Status != policy.Active:
 		return now.Sub(e.settings.StatusSince)

@@ -3,6 +3,7 @@ package core
 import (
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
@@ -33,33 +34,16 @@ type Report struct {
 	Secret uint32
 }
 
-// Result classifies a job once, for retries, records and metrics alike.
-type Result string
-
-// Held is an exhausted delivery that waits for its disabled endpoint. The last three are dead letters.
-const (
-	Succeeded Result = "succeeded"
-	Retrying  Result = "retrying"
-	Held      Result = "held"
-	Cancelled Result = "cancelled"
-	Rejected  Result = "rejected"
-	Exhausted Result = "exhausted"
-	Expired   Result = "expired"
-)
-
-// DeadLetter says whether the delivery goes to the DLQ.
-func (r Result) DeadLetter() bool { return r == Rejected || r == Exhausted || r == Expired }
-
 // Entry is what Kafka must have before the ledger may change. Entries must be passed to Recorded in their order.
 type Entry struct {
-	Result   Result
-	Schedule Schedule
+	Result   delivery.Result
+	Schedule delivery.Schedule
 	// Failing, Recovered and Deactivated call for alerts.
 	Failing, Recovered bool
 	Deactivated        policy.Status
 
-	delivery *delivery
-	health   Health
+	delivery *pendingDelivery
+	health   delivery.Health
 }
 
 const notStartedPause = 100 * time.Millisecond
@@ -89,21 +73,21 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 	entry.Schedule, entry.delivery = *subject.Schedule, subject
 	switch {
 	case job.GiveUp == Deleted:
-		entry.Result = Cancelled
+		entry.Result = delivery.Cancelled
 	case job.GiveUp == OutOfTime && report.Ending != Missing:
 		entry.exhaust(now, job.rules)
 	case job.GiveUp == ByOperator && report.Ending != Missing:
-		entry.Result = Exhausted
+		entry.Result = delivery.Exhausted
 	case job.GiveUp != "", report.Ending == Missing:
-		entry.Result = Expired
+		entry.Result = delivery.Expired
 	default:
 		c.judge(now, job, report, entry)
 	}
-	if entry.Result == Retrying || entry.Result == Held {
+	if entry.Result == delivery.Retrying || entry.Result == delivery.Held {
 		target.retrying[subject] = true
 	}
-	if entry.Result == Retrying || entry.Result == Succeeded || len(target.retrying) <= 1 {
-		target.health.Retrying = entry.Result == Retrying
+	if entry.Result == delivery.Retrying || entry.Result == delivery.Succeeded || len(target.retrying) <= 1 {
+		target.health.Retrying = entry.Result == delivery.Retrying
 	}
 	target.health.Down = target.breaker.open()
 	entry.health = target.health
@@ -137,12 +121,12 @@ func (c *Core) Recorded(entry *Entry) {
 	}
 	schedule := entry.Schedule
 	if entry.health.Activation != target.health.Activation {
-		schedule = schedule.restarted()
+		schedule = schedule.Restarted()
 	} else if entry.health != target.recordedHealth {
 		target.recordedHealth = entry.health
 		owner.touchHealth(target.id)
 	}
-	if entry.Result == Retrying || entry.Result == Held {
+	if entry.Result == delivery.Retrying || entry.Result == delivery.Held {
 		subject.Schedule = new(schedule)
 	} else {
 		subject.state = ending

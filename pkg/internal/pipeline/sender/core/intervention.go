@@ -49,7 +49,7 @@ func (c *Core) applyInterventions(now time.Time, owned *partition) {
 }
 
 // orderFor returns the intervention that is still to be carried out for a delivery, or nil.
-func (c *Core) orderFor(subject *delivery) *Intervention {
+func (c *Core) orderFor(subject *pendingDelivery) *Intervention {
 	order := c.interventions[place{subject.endpoint.partition.number, subject.Offset}]
 	switch {
 	case order == nil, order.Endpoint != subject.endpoint.id:

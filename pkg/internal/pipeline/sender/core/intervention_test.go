@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 )
@@ -65,7 +66,7 @@ func TestInterventions(t *testing.T) {
 		r := newRig(t, core.Config{})
 		r.labels[0] = "a1"
 		order(r, core.Intervention{Endpoint: ids.Endpoint{9}, GiveUp: true})
-		r.core.Claim(r.now, 0, core.Ledger{Position: 1, Pointers: []core.Pointer{{Endpoint: ids.Endpoint{9}, Created: r.now.UnixMilli()}}})
+		r.core.Claim(r.now, 0, delivery.Ledger{Position: 1, Pointers: []delivery.Pointer{{Endpoint: ids.Endpoint{9}, Created: r.now.UnixMilli()}}})
 		r.run(time.Second)
 		r.expect("0s a1 exhausted")
 	})

@@ -29,7 +29,7 @@ type Job struct {
 	Timeout        time.Duration
 	AcceptedSecret uint32
 
-	delivery *delivery
+	delivery *pendingDelivery
 	// rules is the policy as the job began. The endpoint may be gone by the time it ends.
 	rules         *policy.Policy
 	started       time.Time
@@ -107,7 +107,7 @@ func (c *Core) mayRequest(now time.Time, target *endpoint) bool {
 }
 
 func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
-	var chosen *delivery
+	var chosen *pendingDelivery
 	switch {
 	case c.hasUrgent(target):
 		chosen = target.urgent.pop()
@@ -137,7 +137,7 @@ func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
 }
 
 // takeReady returns the oldest ready delivery. While the breaker is open, it passes over those already tried.
-func (e *endpoint) takeReady() *delivery {
+func (e *endpoint) takeReady() *pendingDelivery {
 	for len(e.ready) > 0 {
 		switch oldest := e.ready.take(); {
 		case oldest.state != ready:
@@ -150,7 +150,7 @@ func (e *endpoint) takeReady() *delivery {
 	return nil
 }
 
-func newJob(subject *delivery) *Job {
+func newJob(subject *pendingDelivery) *Job {
 	subject.state, subject.early = busy, false
 	return &Job{
 		Partition: subject.endpoint.partition.number, Offset: subject.Offset, Endpoint: subject.endpoint.id,

@@ -1,6 +1,10 @@
 package core
 
-import "time"
+import (
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+)
 
 // NoteKind says which record a note asks for.
 type NoteKind uint8
@@ -91,7 +95,7 @@ func consequences[T any](outcomes []Note[T]) (notes []Note[T]) {
 	for _, outcome := range outcomes {
 		entry := outcome.Entry
 		for kind, wanted := range [...]bool{
-			RetryNote: entry.Result == Retrying, DeadLetterNote: entry.Result.DeadLetter(),
+			RetryNote: entry.Result == delivery.Retrying, DeadLetterNote: entry.Result.DeadLetter(),
 			FailureNote: entry.Failing, RecoveryNote: entry.Recovered, DeactivationNote: entry.Deactivated != "",
 		} {
 			if wanted {

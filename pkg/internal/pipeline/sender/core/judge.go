@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
@@ -28,7 +29,7 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 	}
 
 	if report.Ending == Answered && report.Status/100 == 2 {
-		entry.Result, entry.Recovered = Succeeded, health.Alerted
+		entry.Result, entry.Recovered = delivery.Succeeded, health.Alerted
 		health.Alerted, health.FailingSince = false, 0
 		if report.Secret != 0 {
 			health.AcceptedSecret = report.Secret
@@ -50,10 +51,10 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 		schedule.Failures++
 	}
 	if report.Ending == Answered && rules.TerminalStatuses.Contains(report.Status) {
-		entry.Result = Rejected
+		entry.Result = delivery.Rejected
 		c.answered(now, target, false)
 		if rules.DisablingStatuses.Contains(report.Status) {
-			entry.halt(now, HaltedGone)
+			entry.halt(now, delivery.HaltedGone)
 		}
 	} else {
 		c.reschedule(now, rules, report, entry, counted)
@@ -70,7 +71,7 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 		entry.Failing, health.Alerted = !health.Alerted, true
 	}
 	if rules.SuspendAfter > 0 && failingFor >= rules.SuspendAfter {
-		entry.halt(now, HaltedFailing)
+		entry.halt(now, delivery.HaltedFailing)
 	}
 }
 
@@ -91,24 +92,24 @@ func (c *Core) reschedule(now time.Time, rules *policy.Policy, report Report, en
 		}
 		schedule.Due = ceilMilli(due)
 	}
-	entry.Result, schedule.Due = Retrying, max(schedule.Due, schedule.NotBefore)
+	entry.Result, schedule.Due = delivery.Retrying, max(schedule.Due, schedule.NotBefore)
 }
 
 func (e *Entry) exhaust(now time.Time, rules *policy.Policy) {
-	e.Result = Exhausted
+	e.Result = delivery.Exhausted
 	if rules.OnExhausted == policy.Disable {
-		e.Result = Held
-		e.halt(now, HaltedExhausted)
+		e.Result = delivery.Held
+		e.halt(now, delivery.HaltedExhausted)
 	}
 }
 
-func (e *Entry) halt(now time.Time, cause Halt) {
+func (e *Entry) halt(now time.Time, cause delivery.Halt) {
 	health := &e.delivery.endpoint.health
-	if health.Halt != NotHalted {
+	if health.Halt != delivery.NotHalted {
 		return
 	}
 	health.Halt, health.HaltedAt, e.Deactivated = cause, now.UnixMilli(), policy.Disabled
-	if cause == HaltedFailing {
+	if cause == delivery.HaltedFailing {
 		e.Deactivated = policy.Suspended
 	}
 }

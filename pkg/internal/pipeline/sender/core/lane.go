@@ -3,6 +3,7 @@ package core
 import (
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
@@ -20,17 +21,17 @@ const (
 	ended
 )
 
-// delivery is in two lists: its endpoint's, and its lane's. Both are in the order of offsets.
+// pendingDelivery is in two lists: its endpoint's, and its lane's. Both are in the order of offsets.
 // A backlog is millions of these, so it fits in 80 bytes.
-type delivery struct {
+type pendingDelivery struct {
 	Offset   int64
 	Document uint64
 	Created  int64
 	// Schedule is replaced and never changed, since all that have had no attempt share one.
-	*Schedule
+	*delivery.Schedule
 	endpoint      *endpoint
-	older, newer  *delivery
-	ahead, behind *delivery
+	older, newer  *pendingDelivery
+	ahead, behind *pendingDelivery
 	state         state
 	// early lets a retry go before it is due, because the endpoint has recovered.
 	early bool
@@ -38,15 +39,15 @@ type delivery struct {
 	timed bool
 }
 
-var untried Schedule
+var untried delivery.Schedule
 
-func (d *delivery) pointer() Pointer {
-	return Pointer{Offset: d.Offset, Endpoint: d.endpoint.id, Document: d.Document, Created: d.Created, Schedule: *d.Schedule}
+func (d *pendingDelivery) pointer() delivery.Pointer {
+	return delivery.Pointer{Offset: d.Offset, Endpoint: d.endpoint.id, Document: d.Document, Created: d.Created, Schedule: *d.Schedule}
 }
 
 // lane returns a key that the deliveries of one lane share, or 0 for one that is a lane by itself.
 // Documents whose hashes collide share a lane, which costs time but never order.
-func (e *endpoint) lane(of *delivery) uint64 {
+func (e *endpoint) lane(of *pendingDelivery) uint64 {
 	switch e.ordering {
 	case policy.ByDocument:
 		return of.Document
@@ -57,8 +58,8 @@ func (e *endpoint) lane(of *delivery) uint64 {
 	}
 }
 
-func (e *endpoint) add(pointer Pointer) *delivery {
-	added := &delivery{Offset: pointer.Offset, Document: pointer.Document, Created: pointer.Created, Schedule: &untried, endpoint: e, older: e.newest}
+func (e *endpoint) add(pointer delivery.Pointer) *pendingDelivery {
+	added := &pendingDelivery{Offset: pointer.Offset, Document: pointer.Document, Created: pointer.Created, Schedule: &untried, endpoint: e, older: e.newest}
 	if pointer.Schedule != untried {
 		added.Schedule = new(pointer.Schedule)
 	}
@@ -78,7 +79,7 @@ func (e *endpoint) add(pointer Pointer) *delivery {
 	return added
 }
 
-func (e *endpoint) join(joining *delivery) {
+func (e *endpoint) join(joining *pendingDelivery) {
 	joining.ahead, joining.behind = nil, nil
 	if key := e.lane(joining); key != 0 {
 		if joining.ahead = e.tails[key]; joining.ahead != nil {
@@ -89,7 +90,7 @@ func (e *endpoint) join(joining *delivery) {
 }
 
 // remove returns the delivery that was behind the removed one.
-func (e *endpoint) remove(removed *delivery) *delivery {
+func (e *endpoint) remove(removed *pendingDelivery) *pendingDelivery {
 	if removed.older == nil {
 		e.oldest = removed.newer
 	} else {
@@ -115,7 +116,7 @@ func (e *endpoint) remove(removed *delivery) *delivery {
 	delete(e.retrying, removed)
 	if e.pending--; e.pending == 0 && e.grown {
 		// A map keeps its memory after it is emptied.
-		e.tails, e.retrying, e.grown = map[uint64]*delivery{}, map[*delivery]bool{}, false
+		e.tails, e.retrying, e.grown = map[uint64]*pendingDelivery{}, map[*pendingDelivery]bool{}, false
 	}
 	e.grown = e.grown || e.pending > 1024
 	removed.older, removed.newer, removed.ahead, removed.behind = nil, nil, nil, nil
@@ -123,7 +124,7 @@ func (e *endpoint) remove(removed *delivery) *delivery {
 }
 
 // consider makes a delivery ready if nothing but its endpoint holds it back. It is always safe to call.
-func (c *Core) consider(now time.Time, candidate *delivery) {
+func (c *Core) consider(now time.Time, candidate *pendingDelivery) {
 	if candidate.state != waiting {
 		return
 	}
@@ -151,7 +152,7 @@ func (c *Core) consider(now time.Time, candidate *delivery) {
 	}
 }
 
-func (c *Core) considerAt(moment int64, candidate *delivery) {
+func (c *Core) considerAt(moment int64, candidate *pendingDelivery) {
 	candidate.timed = true
 	c.retryTimers.add(moment, candidate)
 }

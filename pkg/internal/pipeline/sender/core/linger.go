@@ -1,6 +1,10 @@
 package core
 
-import "time"
+import (
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+)
 
 // A write to Kafka or Redis costs about the same whatever it carries. So one that holds nothing up waits for more to carry.
 const (
@@ -17,14 +21,14 @@ func patience(job *Job, entry *Entry) time.Duration {
 	switch {
 	case job.unhurried:
 		return maxLinger
-	case entry.Result == Succeeded && job.delivery.behind == nil:
+	case entry.Result == delivery.Succeeded && job.delivery.behind == nil:
 		return briefLinger
 	}
 	return 0
 }
 
 // hurryFor ends the journal's wait if a new delivery is directly behind a result that may be in it.
-func (c *Core) hurryFor(now time.Time, added *delivery) {
+func (c *Core) hurryFor(now time.Time, added *pendingDelivery) {
 	if added.ahead != nil && added.ahead.state == busy {
 		c.journalDue = now
 	}

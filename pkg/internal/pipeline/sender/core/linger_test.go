@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/test/expect"
 )
@@ -80,7 +81,7 @@ func TestAReadPositionWaitsBrieflyAfterAWrite(t *testing.T) {
 	written := func() bool {
 		writes := r.core.Writes(r.now)
 		for _, write := range writes {
-			r.core.Saved(r.now, write, core.Applied)
+			r.core.Saved(r.now, write, delivery.Applied)
 		}
 		return len(writes) > 0
 	}

@@ -6,14 +6,15 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 type partition struct {
-	number   int32
-	position int64
-	marks    Marks
+	number     int32
+	position   int64
+	watermarks delivery.Watermarks
 	// pages has what the ledger should hold: a delivery leaves it when Kafka has recorded its end.
-	pages     map[int64][]*delivery
+	pages     map[int64][]*pendingDelivery
 	endpoints map[ids.Endpoint]*endpoint
 	// order lists the endpoints, so that the same events always give the same decisions.
 	order []*endpoint
@@ -36,23 +37,23 @@ type partition struct {
 	dropped  bool
 }
 
-func pageOf(offset int64) int64 { return offset - offset%PageSize }
+func pageOf(offset int64) int64 { return offset - offset%delivery.PageSize }
 
-func (p *partition) locate(offset int64) (page []*delivery, index int, found bool) {
+func (p *partition) locate(offset int64) (page []*pendingDelivery, index int, found bool) {
 	page = p.pages[pageOf(offset)]
-	index, found = slices.BinarySearchFunc(page, offset, func(each *delivery, offset int64) int { return cmp.Compare(each.Offset, offset) })
+	index, found = slices.BinarySearchFunc(page, offset, func(each *pendingDelivery, offset int64) int { return cmp.Compare(each.Offset, offset) })
 	return page, index, found
 }
 
 // find returns nil if no unfinished delivery has the offset.
-func (p *partition) find(offset int64) *delivery {
+func (p *partition) find(offset int64) *pendingDelivery {
 	if page, index, found := p.locate(offset); found {
 		return page[index]
 	}
 	return nil
 }
 
-func (p *partition) erase(ended *delivery) {
+func (p *partition) erase(ended *pendingDelivery) {
 	if page, index, _ := p.locate(ended.Offset); len(page) > 1 {
 		p.pages[pageOf(ended.Offset)] = slices.Delete(page, index, index+1)
 	} else {
@@ -70,20 +71,20 @@ func (c *Core) partition(number int32) *partition {
 }
 
 // Claim takes a partition over. No request starts before the first write is confirmed.
-func (c *Core) Claim(now time.Time, number int32, ledger Ledger) {
+func (c *Core) Claim(now time.Time, number int32, ledger delivery.Ledger) {
 	if c.drop(number); c.origin.IsZero() {
 		c.origin = now
 	}
 	claimed := &partition{
-		number: number, position: ledger.Position, lastWrite: now, marks: map[Source]Mark{},
-		pages: map[int64][]*delivery{}, endpoints: map[ids.Endpoint]*endpoint{},
+		number: number, position: ledger.Position, lastWrite: now, watermarks: map[delivery.Source]delivery.Watermark{},
+		pages: map[int64][]*pendingDelivery{}, endpoints: map[ids.Endpoint]*endpoint{},
 	}
-	for source, mark := range ledger.Marks {
-		claimed.marks[source] = mark
+	for source, watermark := range ledger.Watermarks {
+		claimed.watermarks[source] = watermark
 	}
 	if ledger.Unreleased {
 		// More than a lease is left only if Redis's clock was set back.
-		claimed.formerLeaseEnd = now.Add(min(ledger.LeaseLeft, Lease))
+		claimed.formerLeaseEnd = now.Add(min(ledger.LeaseLeft, delivery.Lease))
 	}
 	c.partitions = append(c.partitions, claimed)
 	for _, id := range sortedEndpoints(ledger.Health) {
@@ -134,15 +135,15 @@ func (c *Core) advanceTo(number int32, offset int64) *partition {
 }
 
 // Read takes in a delivery. It returns true if fan-out had written it before, in which case it is dropped.
-func (c *Core) Read(now time.Time, number int32, pointer Pointer, source Source, mark Mark) (repeat bool) {
+func (c *Core) Read(now time.Time, number int32, pointer delivery.Pointer, source delivery.Source, watermark delivery.Watermark) (repeat bool) {
 	owned := c.advanceTo(number, pointer.Offset)
 	if owned == nil {
 		return false
 	}
-	if !owned.marks.Advance(source, mark) {
+	if !owned.watermarks.Advance(source, watermark) {
 		return true
 	}
-	owned.touchMark(source)
+	owned.touchWatermark(source)
 	target, known := owned.endpoints[pointer.Endpoint]
 	if !known {
 		target = owned.endpoint(pointer.Endpoint)
@@ -184,7 +185,7 @@ func (c *Core) drop(number int32) {
 		owned.dropped = true
 		c.unsaved -= owned.unsaved
 		c.partitions = slices.DeleteFunc(c.partitions, func(each *partition) bool { return each == owned })
-		c.retryTimers = without(c.retryTimers, func(each *delivery) bool { return each.endpoint.partition == owned })
+		c.retryTimers = without(c.retryTimers, func(each *pendingDelivery) bool { return each.endpoint.partition == owned })
 		c.endpointTimers = without(c.endpointTimers, func(each *endpoint) bool { return each.partition == owned })
 	}
 }

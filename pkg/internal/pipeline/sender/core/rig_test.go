@@ -9,6 +9,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/relay"
@@ -23,7 +24,7 @@ type rig struct {
 	t        *testing.T
 	core     *core.Core
 	now      time.Time
-	settings map[ids.Endpoint]core.Settings
+	settings map[ids.Endpoint]delivery.Settings
 	offset   int64
 	labels   map[int64]string
 	// answer gives a job's report, and how long it takes.
@@ -58,8 +59,8 @@ func (f finished) String() string {
 }
 
 func newRig(t *testing.T, config core.Config) *rig {
-	r := &rig{t: t, now: epoch, settings: map[ids.Endpoint]core.Settings{}, labels: map[int64]string{}, answer: always(200)}
-	config.Lookup = func(id ids.Endpoint) core.Settings { return r.settings[id] }
+	r := &rig{t: t, now: epoch, settings: map[ids.Endpoint]delivery.Settings{}, labels: map[int64]string{}, answer: always(200)}
+	config.Lookup = func(id ids.Endpoint) delivery.Settings { return r.settings[id] }
 	config.Chance = rand.New(rand.NewPCG(1, 2)).Float64
 	if config.Crowd == nil {
 		config.Crowd = func() core.Crowd { return core.Crowd{Cores: 1000} }
@@ -68,7 +69,7 @@ func newRig(t *testing.T, config core.Config) *rig {
 		config.MaxInFlight = 1024
 	}
 	r.core = core.New(config)
-	r.core.Claim(r.now, 0, core.Ledger{})
+	r.core.Claim(r.now, 0, delivery.Ledger{})
 	return r
 }
 
@@ -88,11 +89,11 @@ func rulesOf(t *testing.T, profileName, overlay string) *policy.Policy {
 
 func (r *rig) endpoint(profileName, overlay string) ids.Endpoint {
 	id := ids.Endpoint{byte(len(r.settings) + 1)}
-	r.settings[id] = core.Settings{Policy: rulesOf(r.t, profileName, overlay), Status: policy.Active, Activation: 1}
+	r.settings[id] = delivery.Settings{Policy: rulesOf(r.t, profileName, overlay), Status: policy.Active, Activation: 1}
 	return id
 }
 
-func (r *rig) change(id ids.Endpoint, edit func(*core.Settings)) {
+func (r *rig) change(id ids.Endpoint, edit func(*delivery.Settings)) {
 	settings := r.settings[id]
 	edit(&settings)
 	r.settings[id] = settings
@@ -100,7 +101,7 @@ func (r *rig) change(id ids.Endpoint, edit func(*core.Settings)) {
 }
 
 func (r *rig) setStatus(id ids.Endpoint, to policy.Status) {
-	r.change(id, func(settings *core.Settings) {
+	r.change(id, func(settings *delivery.Settings) {
 		if settings.Status, settings.StatusSince = to, r.now; to == policy.Active {
 			settings.Activation++
 		}
@@ -117,8 +118,8 @@ func (r *rig) publish(id ids.Endpoint, labels ...string) {
 			}
 		}
 		r.labels[r.offset] = label
-		pointer := core.Pointer{Offset: r.offset, Endpoint: id, Document: hash, Created: r.now.UnixMilli()}
-		r.core.Read(r.now, 0, pointer, core.Source{}, core.Mark{Offset: r.offset})
+		pointer := delivery.Pointer{Offset: r.offset, Endpoint: id, Document: hash, Created: r.now.UnixMilli()}
+		r.core.Read(r.now, 0, pointer, delivery.Source{}, delivery.Watermark{Offset: r.offset})
 		r.offset++
 	}
 }
@@ -160,7 +161,7 @@ func (r *rig) step() (progressed bool) {
 	}
 	for _, write := range r.core.Writes(r.now) {
 		saved := func() {
-			r.core.Saved(r.now, write, core.Applied)
+			r.core.Saved(r.now, write, delivery.Applied)
 			r.released = write.Release
 		}
 		if progressed = true; r.saving == 0 {
@@ -181,7 +182,7 @@ func (r *rig) start(job *core.Job) {
 		if entry := r.core.Finish(r.now, job, report); entry != nil {
 			r.history = append(r.history, finished{r.labels[job.Offset], started, job, entry})
 			r.core.Recorded(entry)
-			if entry.Result == core.Retrying {
+			if entry.Result == delivery.Retrying {
 				r.relay(job.Offset, time.UnixMilli(entry.Schedule.Due))
 			}
 		}

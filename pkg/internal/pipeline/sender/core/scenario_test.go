@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 )
@@ -50,7 +51,7 @@ func TestANewOrderingAppliesToWhatWaits(t *testing.T) {
 	r.answer = failOnce("a1")
 	r.publish(id, "a1", "a2", "b1")
 	r.run(time.Second)
-	r.change(id, func(settings *core.Settings) { settings.Policy = rulesOf(t, "fgai", "") })
+	r.change(id, func(settings *delivery.Settings) { settings.Policy = rulesOf(t, "fgai", "") })
 	r.run(time.Minute)
 	r.expect("0s a1 retrying", "1s b1 succeeded", "5s a1 succeeded", "5s a2 succeeded")
 }
@@ -113,7 +114,7 @@ func TestWaitingEnds(t *testing.T) {
 		r.answer = hang("a")
 		r.publish(id, "a1", "a2")
 		r.run(time.Second)
-		r.change(id, func(settings *core.Settings) { *settings = core.Settings{Deleted: true} })
+		r.change(id, func(settings *delivery.Settings) { *settings = delivery.Settings{Deleted: true} })
 		r.publish(id, "b1")
 		r.run(time.Minute)
 		r.expect("1s a2 cancelled", "1s b1 cancelled", "0s a1 retrying", "10s a1 cancelled")
@@ -139,7 +140,7 @@ func TestOurOwnFaultUsesNoAttempt(t *testing.T) {
 	r.run(time.Minute)
 	r.answer = always(200)
 	r.run(time.Second)
-	if done := r.take(); len(done) != 1 || done[0].job.Attempt != 1 || done[0].entry.Result != core.Succeeded {
+	if done := r.take(); len(done) != 1 || done[0].job.Attempt != 1 || done[0].entry.Result != delivery.Succeeded {
 		t.Fatalf("%v", done)
 	}
 }
@@ -147,7 +148,7 @@ func TestOurOwnFaultUsesNoAttempt(t *testing.T) {
 func TestAnEndpointThatIsDownGetsOnlyProbesAndThenItsBacklog(t *testing.T) {
 	r := newRig(t, core.Config{})
 	id := r.endpoint("fgai", "retry_intervals: [1m, 1m, 1m, 1h, 1h]")
-	r.change(id, func(settings *core.Settings) { settings.RateLimit = 100 })
+	r.change(id, func(settings *delivery.Settings) { settings.RateLimit = 100 })
 	r.answer = always(503)
 	labels := documents("", 60)
 	r.publish(id, labels...)
@@ -281,9 +282,9 @@ func TestAGoodDocumentDoesNotWaitForProbesToGetThroughBadOnes(t *testing.T) {
 
 func TestACancellationThatCannotStartIsNotTriedInATightLoop(t *testing.T) {
 	r := newRig(t, core.Config{})
-	r.settings[ids.Endpoint{1}] = core.Settings{Deleted: true}
+	r.settings[ids.Endpoint{1}] = delivery.Settings{Deleted: true}
 	r.publish(ids.Endpoint{1}, "a1")
-	r.core.Saved(r.now, r.core.Writes(r.now)[0], core.Applied)
+	r.core.Saved(r.now, r.core.Writes(r.now)[0], delivery.Applied)
 	r.core.Finish(r.now, r.core.Jobs(r.now)[0], core.Report{Ending: core.NotStarted})
 	if jobs := r.core.Jobs(r.now); len(jobs) > 0 {
 		t.Fatal("it was tried again at once")
@@ -357,7 +358,7 @@ func TestAHandoverWaitsForSlowRequestsWhileQuickEndpointsGoOn(t *testing.T) {
 
 func TestAfterACrashEachEndpointWaitsOutTheLeaseAndItsOwnTimeout(t *testing.T) {
 	r := newRig(t, core.Config{})
-	r.core.Claim(r.now, 0, core.Ledger{Unreleased: true, LeaseLeft: 2 * time.Second})
+	r.core.Claim(r.now, 0, delivery.Ledger{Unreleased: true, LeaseLeft: 2 * time.Second})
 	r.publish(r.endpoint("fgai", "timeout: 10s"), "a1")
 	r.publish(r.endpoint("fgai", "timeout: 1s"), "b1")
 	r.run(time.Minute)
@@ -371,17 +372,17 @@ func TestNoRequestStartsWithoutALeaseOrBeforeAGapIsMended(t *testing.T) {
 	r.run(0)
 	r.expect("0s a1 succeeded")
 
-	r.now = r.now.Add(core.Lease)
+	r.now = r.now.Add(delivery.Lease)
 	r.publish(id, "b1")
 	if jobs := r.core.Jobs(r.now); len(jobs) > 0 {
 		t.Fatal("a request started after the lease")
 	}
-	r.core.Saved(r.now, r.core.Writes(r.now)[0], core.Gap)
+	r.core.Saved(r.now, r.core.Writes(r.now)[0], delivery.Gap)
 	whole := r.core.Writes(r.now)[0]
-	if jobs := r.core.Jobs(r.now); len(jobs) > 0 || !whole.Replace || len(whole.Pages[0]) != 1 || len(whole.Marks) != 1 || len(whole.Health) != 1 {
+	if jobs := r.core.Jobs(r.now); len(jobs) > 0 || !whole.Replace || len(whole.Pages[0]) != 1 || len(whole.Watermarks) != 1 || len(whole.Health) != 1 {
 		t.Fatalf("%d jobs, and the write %+v", len(jobs), whole)
 	}
-	r.core.Saved(r.now, whole, core.Applied)
+	r.core.Saved(r.now, whole, delivery.Applied)
 	r.run(0)
 	r.expect("5s b1 succeeded")
 }
@@ -390,18 +391,18 @@ func TestMarksDropRepeatsButNotARecreatedOrTruncatedSource(t *testing.T) {
 	r := newRig(t, core.Config{})
 	first, second := ids.Endpoint{1}, ids.Endpoint{2}
 	for offset, each := range []struct {
-		source core.Source
-		mark   core.Mark
+		source delivery.Source
+		mark   delivery.Watermark
 		repeat bool
 	}{
-		{core.Source{}, core.Mark{Offset: 7, Endpoint: first}, false},
-		{core.Source{}, core.Mark{Offset: 6, Endpoint: second}, true},
-		{core.Source{}, core.Mark{Offset: 7, Endpoint: first}, true},
-		{core.Source{}, core.Mark{Offset: 7, Endpoint: second}, false},
-		{core.Source{}, core.Mark{Epoch: 1, Offset: 3, Endpoint: first}, false},
-		{core.Source{ID: [16]byte{1}}, core.Mark{Endpoint: first}, false},
+		{delivery.Source{}, delivery.Watermark{Offset: 7, Endpoint: first}, false},
+		{delivery.Source{}, delivery.Watermark{Offset: 6, Endpoint: second}, true},
+		{delivery.Source{}, delivery.Watermark{Offset: 7, Endpoint: first}, true},
+		{delivery.Source{}, delivery.Watermark{Offset: 7, Endpoint: second}, false},
+		{delivery.Source{}, delivery.Watermark{Epoch: 1, Offset: 3, Endpoint: first}, false},
+		{delivery.Source{ID: [16]byte{1}}, delivery.Watermark{Endpoint: first}, false},
 	} {
-		if repeat := r.core.Read(r.now, 0, core.Pointer{Offset: int64(offset), Endpoint: each.mark.Endpoint}, each.source, each.mark); repeat != each.repeat {
+		if repeat := r.core.Read(r.now, 0, delivery.Pointer{Offset: int64(offset), Endpoint: each.mark.Endpoint}, each.source, each.mark); repeat != each.repeat {
 			t.Errorf("%+v: repeat = %t", each, repeat)
 		}
 	}

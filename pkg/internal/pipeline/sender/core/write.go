@@ -1,6 +1,19 @@
 package core
 
-import "time"
+import (
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+)
+
+// Write is a change for the ledger, and what waits for its verdict.
+type Write struct {
+	delivery.LedgerWrite
+
+	owner   *partition
+	sent    time.Time
+	settles []*pendingDelivery
+}
 
 // Writes returns a write for each partition that has changes and no write under way.
 // The caller repeats a write until it has a verdict, and passes that to Saved.
@@ -20,21 +33,21 @@ func (c *Core) Writes(now time.Time) []*Write {
 func (p *partition) releasable() bool { return p.revoked && p.running == 0 && p.unrecorded == 0 }
 
 // Saved takes the verdict on a write. After a release or a fencing, the partition is dropped.
-func (c *Core) Saved(now time.Time, write *Write, verdict Verdict) {
+func (c *Core) Saved(now time.Time, write *Write, verdict delivery.Verdict) {
 	owned := write.owner
 	if owned.dropped {
 		return
 	}
 	owned.writing = false
 	switch {
-	case verdict == Gap:
+	case verdict == delivery.Gap:
 		owned.leaseEnd = time.Time{}
 		owned.changes.needed, owned.changes.everything = true, true
 		owned.changes.settles = append(write.settles, owned.changes.settles...)
-	case verdict == Fenced, write.Release:
+	case verdict == delivery.Fenced, write.Release:
 		c.drop(owned.number)
 	default:
-		owned.leaseEnd = write.sent.Add(Lease)
+		owned.leaseEnd = write.sent.Add(delivery.Lease)
 		c.pace.measure(now, now.Sub(write.sent))
 		for _, waiter := range owned.leaseWaiters {
 			waiter.awaitsLease = false
@@ -55,7 +68,7 @@ const (
 )
 
 // settle lets a lane go on, now that the ledger has what happened to one of its deliveries.
-func (c *Core) settle(now time.Time, settled *delivery) {
+func (c *Core) settle(now time.Time, settled *pendingDelivery) {
 	target := settled.endpoint
 	target.partition.unsaved--
 	c.unsaved--

@@ -1,0 +1,59 @@
+package delivery
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+)
+
+// Source is one partition of an input topic, or else has the partition Resent. The history stores it as JSON, under these names.
+type Source struct {
+	ID        [16]byte `json:"ID"`
+	Partition int32    `json:"Partition"`
+}
+
+const (
+	// Resent is the partition of what the API wrote. The ID is then that of a replay, or zero for a single delivery, which has no watermark.
+	Resent = -1
+	// ReplayLife is how long a replay can run. Its watermark is kept for twice as long.
+	ReplayLife = 7 * 24 * time.Hour
+)
+
+// Watermark is the last delivery read from a source. Fan-out writes a source's deliveries in rising order, so
+// one that is not beyond the watermark is a repeat. The history stores it as JSON, under these names.
+type Watermark struct {
+	Epoch    int32        `json:"Epoch"`
+	Offset   int64        `json:"Offset"`
+	Endpoint ids.Endpoint `json:"Endpoint"`
+}
+
+func (w Watermark) compare(other Watermark) int {
+	return cmp.Or(cmp.Compare(w.Epoch, other.Epoch), cmp.Compare(w.Offset, other.Offset), w.Endpoint.Compare(other.Endpoint))
+}
+
+// Watermarks has the watermark of each source that writes to one deliveries partition.
+type Watermarks map[Source]Watermark
+
+// Advance records a delivery, and returns false if it is a repeat.
+func (w Watermarks) Advance(source Source, next Watermark) bool {
+	if source == (Source{Partition: Resent}) {
+		return true
+	}
+	if last, seen := w[source]; seen && next.compare(last) <= 0 {
+		return false
+	}
+	w[source] = next
+	return true
+}
+
+// Expire removes the watermarks of replays that must have ended, and returns their sources.
+func (w Watermarks) Expire(now time.Time) (expired []Source) {
+	for source := range w {
+		if source.Partition == Resent && now.Sub(ids.Replay(source.ID).Time()) > 2*ReplayLife {
+			delete(w, source)
+			expired = append(expired, source)
+		}
+	}
+	return expired
+}
