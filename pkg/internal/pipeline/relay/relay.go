@@ -34,14 +34,14 @@ type session struct {
 	consumer *kafka.Consumer
 	producer *kafka.Producer
 	delays   map[string]time.Duration
-	room     Room
+	delayed  DelayQueue
 	taken    takenPartitions
 }
 
 // Run works until ctx ends or something fails.
 func (r Role) Run(ctx context.Context) (err error) {
 	current := &session{Role: r, delays: map[string]time.Duration{}}
-	current.room = Room{Kafka: current, Limit: maxHeld}
+	current.delayed = DelayQueue{Kafka: current, Limit: maxHeld}
 	group := kafka.Group{Name: names.RelayGroup, Serial: true, Revoked: current.taken.add, Lost: current.taken.add}
 	for _, tier := range names.Tiers {
 		topic := r.Cluster.Prefix.Topic(tier.Topic)
@@ -59,7 +59,7 @@ func (r Role) Run(ctx context.Context) (err error) {
 	working, cancel := wait.WithGrace(ctx, stopGrace)
 	defer cancel()
 	for ctx.Err() == nil {
-		if err := errors.Join(current.read(ctx), current.room.Release(working, time.Now())); err != nil {
+		if err := errors.Join(current.read(ctx), current.delayed.Release(working, time.Now())); err != nil {
 			return err
 		}
 	}
@@ -68,11 +68,11 @@ func (r Role) Run(ctx context.Context) (err error) {
 
 // read polls until the next record is due.
 func (s *session) read(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, s.room.Patience(time.Now(), time.Second))
+	ctx, cancel := context.WithTimeout(ctx, s.delayed.PollTimeout(time.Now(), time.Second))
 	defer cancel()
 	fetches, err := s.consumer.Poll(ctx, maxHeld)
 	for _, gone := range s.taken.drain() {
-		s.room.Forget(gone)
+		s.delayed.Forget(gone)
 	}
 	now := time.Now()
 	for source := range fetches.RecordsAll() {
@@ -81,7 +81,7 @@ func (s *session) read(ctx context.Context) error {
 		}
 		held := Held{Source: source}
 		held.Retry, held.Problem = record.DecodeRetry(source.Value)
-		s.room.Hold(now, held, s.delays[source.Topic])
+		s.delayed.Hold(now, held, s.delays[source.Topic])
 	}
 	return err
 }

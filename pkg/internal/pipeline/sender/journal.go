@@ -1,6 +1,7 @@
 package sender
 
 import (
+	"context"
 	"fmt"
 	"time"
 
@@ -16,83 +17,94 @@ import (
 
 type note = core.Note[*task]
 
-// journal writes each round of notes to Kafka. The core's journal decides what goes in which round.
-func (s *session) journal() {
-	producer := kafka.RenewingProducer{Cluster: s.Cluster}
+// journalWriter writes each round of notes to Kafka. The core's journal decides what goes in which round.
+// Only one round is under way at a time, so neither channel is ever full.
+type journalWriter struct {
+	Role
+	rounds       chan []note
+	acknowledged chan struct{}
+}
+
+func newJournalWriter(role Role) *journalWriter {
+	return &journalWriter{Role: role, rounds: make(chan []note, 1), acknowledged: make(chan struct{}, 1)}
+}
+
+func (j *journalWriter) run(ctx context.Context) {
+	producer := kafka.RenewingProducer{Cluster: j.Cluster}
 	defer producer.Close()
 	for {
 		select {
-		case <-s.working.Done():
+		case <-ctx.Done():
 			return
-		case notes := <-s.loop.toJournal:
-			if !s.persist(s.working, "write to Kafka", func() error { return producer.Write(s.working, s.records(notes)) }) {
+		case notes := <-j.rounds:
+			if !persist(ctx, j.Logger, "write to Kafka", func() error { return producer.Write(ctx, j.records(notes)) }) {
 				return
 			}
 			if notes[0].Kind == core.OutcomeNote {
-				s.observe(notes)
+				j.observe(notes)
 			}
-			s.loop.fromJournal <- struct{}{}
+			j.acknowledged <- struct{}{}
 		}
 	}
 }
 
-func (s *session) records(notes []note) []*kgo.Record {
+func (j *journalWriter) records(notes []note) []*kgo.Record {
 	records, now := make([]*kgo.Record, 0, len(notes)), time.Now()
 	for _, each := range notes {
 		switch of := each.Subject; each.Kind {
 		case core.OutcomeNote:
-			records = append(records, s.outcome(of, now))
+			records = append(records, j.outcome(of, now))
 		case core.RetryNote:
-			records = append(records, s.retry(of))
+			records = append(records, j.retry(of))
 		case core.DeadLetterNote:
-			records = append(records, s.deadLetter(of, now)...)
+			records = append(records, j.deadLetter(of, now)...)
 		case core.FailureNote:
-			records = append(records, s.alert(of, record.AlertFailure, "", now))
+			records = append(records, j.alert(of, record.AlertFailure, "", now))
 		case core.RecoveryNote:
-			records = append(records, s.alert(of, record.AlertRecovery, "", now))
+			records = append(records, j.alert(of, record.AlertRecovery, "", now))
 		case core.DeactivationNote:
-			records = append(records, s.alert(of, record.AlertDeactivation, string(of.entry.Deactivated), now))
+			records = append(records, j.alert(of, record.AlertDeactivation, string(of.entry.Deactivated), now))
 		}
 	}
 	return records
 }
 
-func (s *session) retry(of *task) *kgo.Record {
+func (j *journalWriter) retry(of *task) *kgo.Record {
 	retry := record.Retry{
 		Delivery: of.delivery.ID, Endpoint: of.job.Endpoint, EventID: of.delivery.Event.ID,
 		Partition: of.job.Partition, Offset: of.job.Offset, Due: time.UnixMilli(of.entry.Schedule.Due),
 	}
 	// The tier fits the whole delay. The relay deducts the time that has passed since.
 	tier, _ := names.TierFor(retry.Due.Sub(of.result.Started.Add(of.result.Duration)))
-	return retry.Record(s.Cluster.Prefix, tier.Topic)
+	return retry.Record(j.Cluster.Prefix, tier.Topic)
 }
 
-func (s *session) deadLetter(of *task, now time.Time) []*kgo.Record {
-	subject := s.subject(of)
+func (j *journalWriter) deadLetter(of *task, now time.Time) []*kgo.Record {
+	subject := j.subject(of)
 	letter := record.DeadLetter{Subject: subject, Reason: string(of.entry.Result), Source: &kgo.Record{
-		Topic: s.Cluster.Prefix.Topic(names.Deliveries), Partition: of.job.Partition, Offset: of.job.Offset,
+		Topic: j.Cluster.Prefix.Topic(names.Deliveries), Partition: of.job.Partition, Offset: of.job.Offset,
 		Key: []byte(subject.EndpointID), Value: of.payload,
 	}}
-	return letter.Records(s.Cluster.Prefix, now)
+	return letter.Records(j.Cluster.Prefix, now)
 }
 
-func (s *session) alert(of *task, kind record.AlertKind, reason string, now time.Time) *kgo.Record {
+func (j *journalWriter) alert(of *task, kind record.AlertKind, reason string, now time.Time) *kgo.Record {
 	id := fmt.Sprintf("%s/%d/%d/%d", kind, of.job.Partition, of.job.Offset, of.entry.Schedule.Attempts)
-	return (&record.Alert{ID: id, Kind: kind, At: now, Subject: s.subject(of), Reason: reason}).Record(s.Cluster.Prefix)
+	return (&record.Alert{ID: id, Kind: kind, At: now, Subject: j.subject(of), Reason: reason}).Record(j.Cluster.Prefix)
 }
 
-func (s *session) subject(of *task) record.Subject {
+func (j *journalWriter) subject(of *task) record.Subject {
 	subject := record.Subject{EndpointID: of.job.Endpoint.String(), Detail: of.result.Summary(), Attempts: of.entry.Schedule.Attempts}
 	if loaded := of.delivery; loaded != nil {
 		subject.PartnerID, subject.DeliveryID = loaded.Event.PartnerID, loaded.ID.String()
 		subject.EventID, subject.Type = loaded.Event.ID, loaded.Event.Type
-	} else if target := s.Registry.Target(of.job.Endpoint); target != nil {
+	} else if target := j.Registry.Target(of.job.Endpoint); target != nil {
 		subject.PartnerID = target.PartnerID
 	}
 	return subject
 }
 
-func (s *session) outcome(of *task, now time.Time) *kgo.Record {
+func (j *journalWriter) outcome(of *task, now time.Time) *kgo.Record {
 	outcome := record.Outcome{
 		Endpoint: of.job.Endpoint, Partition: of.job.Partition, Offset: of.job.Offset, Result: string(of.entry.Result),
 		At: now, Duration: of.result.Duration, StatusCode: of.result.Status, Error: of.result.Error, Response: of.result.Response,
@@ -106,35 +118,35 @@ func (s *session) outcome(of *task, now time.Time) *kgo.Record {
 	if of.entry.Result == delivery.Retrying {
 		outcome.NextAttemptAt = of.entry.Schedule.Due
 	}
-	return outcome.Record(s.Cluster.Prefix)
+	return outcome.Record(j.Cluster.Prefix)
 }
 
 func (t *task) attempted() bool { return !t.result.Started.IsZero() }
 
 // observe counts every result, and logs only what someone may have to act on.
-func (s *session) observe(outcomes []note) {
+func (j *journalWriter) observe(outcomes []note) {
 	counts := map[delivery.Result]float64{}
 	for _, outcome := range outcomes {
 		each := outcome.Subject
 		counts[each.entry.Result]++
 		if each.attempted() {
-			s.Metrics.AttemptSeconds.Observe(each.result.Duration.Seconds())
+			j.Metrics.AttemptSeconds.Observe(each.result.Duration.Seconds())
 		}
-		if each.result.Ending == core.Missing {
-			s.Metrics.LostRecords.Inc()
-			s.Logger.Error("Kafka removed a delivery that was still waiting; check the topic's retention",
+		if each.result.Kind == core.Missing {
+			j.Metrics.LostRecords.Inc()
+			j.Logger.Error("Kafka removed a delivery that was still waiting; check the topic's retention",
 				zap.Stringer("endpoint_id", each.job.Endpoint), zap.Int32("partition", each.job.Partition), zap.Int64("offset", each.job.Offset))
 		}
 		if each.entry.Result.DeadLetter() {
-			subject := s.subject(each)
-			s.Logger.Warn("a delivery was dead-lettered", zap.String("reason", string(each.entry.Result)), zap.String("detail", subject.Detail),
+			subject := j.subject(each)
+			j.Logger.Warn("a delivery was dead-lettered", zap.String("reason", string(each.entry.Result)), zap.String("detail", subject.Detail),
 				zap.String("endpoint_id", subject.EndpointID), zap.String("delivery_id", subject.DeliveryID), zap.String("event_id", subject.EventID))
 		}
 		if status := each.entry.Deactivated; status != "" {
-			s.Logger.Warn("an endpoint was deactivated", zap.Stringer("endpoint_id", each.job.Endpoint), zap.String("status", string(status)))
+			j.Logger.Warn("an endpoint was deactivated", zap.Stringer("endpoint_id", each.job.Endpoint), zap.String("status", string(status)))
 		}
 	}
 	for result, count := range counts {
-		s.Metrics.Outcomes.WithLabelValues(string(result)).Add(count)
+		j.Metrics.Outcomes.WithLabelValues(string(result)).Add(count)
 	}
 }

@@ -1,7 +1,6 @@
 package sender
 
 import (
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime"
@@ -11,100 +10,83 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 )
-
-// stuckAfter is how long a handover with no request in flight waits for Kafka or Redis.
-const stuckAfter = 10 * time.Second
-
-var errStuck = errors.New("could not release a partition, because Kafka or Redis took no write; its next owner may repeat each lane's latest delivery")
 
 // loop is the one goroutine that touches the core. It never waits for I/O: the journal and
 // the ledger each have one write under way, and the next carries whatever has gathered meanwhile.
+// Other goroutines reach it through the methods in calls.go.
 type loop struct {
-	*session
+	Role
+	life     *lifetime
+	payloads *payload.Store
+	workers  *workerPool
+	journal  *journalWriter
+	saver    *ledgerWriter
+	calls    chan call
+
 	core  *core.Core
+	notes *core.Journal[*task]
 	owned map[int32]*ownership
+	// saving has the writes that the ledgerWriter is at.
+	saving []*core.Write
 	// registryVersion is what the core last saw.
 	registryVersion int64
 
-	calls    chan call
-	jobs     chan *core.Job
-	finished chan *task
-	// workers is never less than outstanding, so a job never waits for one.
-	workers, outstanding, busiest int
-
-	notes       *core.Journal[*task]
-	toJournal   chan []note
-	fromJournal chan struct{}
-
-	toSave   chan []ledger.Write
-	fromSave chan saved
-	saving   bool
-	unsaved  []*core.Write
-
-	nextChores, stuckSince, nextStrandedReport time.Time
+	nextHousekeeping, stuckSince, nextStrandedReport time.Time
 }
 
-type call struct {
-	run  func(now time.Time)
-	done chan struct{}
+// ownership is the loop's record of one claimed partition.
+type ownership struct {
+	claim   ledger.Claim
+	revoked bool
+	// over is closed when the partition is released or fenced.
+	over chan struct{}
 }
 
-func newLoop(owner *session) *loop {
+func newLoop(role Role, life *lifetime, payloads *payload.Store, workers *workerPool, journal *journalWriter, saver *ledgerWriter) *loop {
 	decider := core.New(core.Config{
-		MaxInFlight: owner.MaxInFlight,
-		Lookup:      func(id ids.Endpoint) delivery.Settings { return owner.Registry.Target(id).Settings() },
+		MaxInFlight: role.MaxInFlight,
+		Lookup:      func(id ids.Endpoint) delivery.Settings { return role.Registry.Target(id).Settings() },
 		Chance:      rand.Float64,
-		Crowd:       crowdReader(),
+		RunQueue:    runQueueReader(),
 	})
 	return &loop{
-		session: owner, core: decider, notes: core.NewJournal[*task](decider), owned: map[int32]*ownership{},
-		calls: make(chan call), jobs: make(chan *core.Job, 1024), finished: make(chan *task, 1024),
-		toJournal: make(chan []note, 1), fromJournal: make(chan struct{}, 1),
-		toSave: make(chan []ledger.Write, 1), fromSave: make(chan saved, 1),
+		Role: role, life: life, payloads: payloads, workers: workers, journal: journal, saver: saver, calls: make(chan call),
+		core: decider, notes: core.NewJournal[*task](decider), owned: map[int32]*ownership{},
 	}
 }
 
-// do runs a function on the loop and waits for it. After the loop has ended, it does nothing.
-func (l *loop) do(run func(now time.Time)) {
-	done := make(chan struct{})
-	select {
-	case l.calls <- call{run, done}:
-		<-done
-	case <-l.working.Done():
-	}
-}
-
+// run tells the core of one event, and then carries out what the core has decided.
 func (l *loop) run() {
-	defer close(l.jobs)
+	defer l.workers.close()
 	defer l.report(core.Census{})
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
 		select {
-		case <-l.working.Done():
+		case <-l.life.working.Done():
 			return
 		case <-timer.C:
 		case next := <-l.calls:
 			next.run(time.Now())
 			close(next.done)
-		case done := <-l.finished:
+		case done := <-l.workers.finished:
 			l.finish(time.Now(), done)
-		case <-l.fromJournal:
+		case <-l.journal.acknowledged:
 			l.notes.Acknowledged()
-		case result := <-l.fromSave:
-			l.saving = false
-			l.applyVerdicts(result)
+		case verdicts := <-l.saver.verdicts:
+			l.saved(time.Now(), verdicts)
 		}
 		// They are counted before the clock is read, so that no retry is timed from before its attempt ended.
-		count := len(l.finished)
+		count := len(l.workers.finished)
 		now := time.Now()
 		for range count {
-			l.finish(now, <-l.finished)
+			l.finish(now, <-l.workers.finished)
 		}
 		l.step(now)
 		timer.Reset(l.core.NextWake(now).Sub(now))
-		if l.core.Crowded(now) {
+		if l.core.Overloaded(now) {
 			// Each job that ends would otherwise wake the loop for itself alone.
 			runtime.Gosched()
 		}
@@ -112,25 +94,25 @@ func (l *loop) run() {
 }
 
 func (l *loop) finish(now time.Time, done *task) {
-	l.outstanding--
+	l.workers.collected()
 	done.entry = l.notes.Finish(now, done.job, done.result.Report, done)
 }
 
-func (l *loop) applyVerdicts(result saved) {
-	now := time.Now()
-	for index, write := range l.unsaved {
-		verdict := result.verdicts[index]
-		l.core.Saved(now, write, verdict)
+// saved takes a verdict for each write in saving.
+func (l *loop) saved(now time.Time, verdicts []delivery.Verdict) {
+	for index, write := range l.saving {
+		l.core.Saved(now, write, verdicts[index])
 		owned := l.owned[write.Partition]
-		if verdict == delivery.Fenced && !owned.revoked {
+		if verdicts[index] == delivery.Fenced && !owned.revoked {
 			// Joining again is how to learn whether Kafka still assigns it to us.
-			l.end(fmt.Errorf("another process has claimed partition %d", write.Partition))
+			l.life.end(fmt.Errorf("another process has claimed partition %d", write.Partition))
 		}
 		if _, still := l.core.Position(write.Partition); !still {
 			close(owned.over)
 			delete(l.owned, write.Partition)
 		}
 	}
+	l.saving = nil
 }
 
 func (l *loop) step(now time.Time) {
@@ -139,35 +121,28 @@ func (l *loop) step(now time.Time) {
 		l.core.Refresh(now)
 	}
 	for _, job := range l.core.Jobs(now) {
-		if l.outstanding++; l.outstanding > l.workers {
-			l.workers++
-			l.goroutines.Go(l.work)
-		}
-		l.dispatch(job)
+		l.workers.start(job)
 	}
-	l.busiest = max(l.busiest, l.outstanding)
 	if round := l.notes.Round(now); len(round) > 0 {
-		l.toJournal <- round
+		l.journal.rounds <- round
 	}
-	if !l.saving {
-		var writes []ledger.Write
-		l.unsaved = l.core.Writes(now)
-		for _, write := range l.unsaved {
-			writes = append(writes, ledger.Write{Claim: l.owned[write.Partition].claim, LedgerWrite: &write.LedgerWrite})
-		}
-		if l.saving = len(writes) > 0; l.saving {
-			l.toSave <- writes
-		}
+	if len(l.saving) == 0 {
+		l.save(now)
 	}
-	if !now.Before(l.nextChores) {
-		l.nextChores = now.Add(time.Second)
-		l.chores(now)
+	if !now.Before(l.nextHousekeeping) {
+		l.nextHousekeeping = now.Add(time.Second)
+		l.housekeeping(now)
 	}
 }
 
-func (l *loop) dispatch(job *core.Job) {
-	select {
-	case l.jobs <- job:
-	case <-l.working.Done():
+func (l *loop) save(now time.Time) {
+	l.saving = l.core.Writes(now)
+	if len(l.saving) == 0 {
+		return
 	}
+	writes := make([]ledger.Write, len(l.saving))
+	for index, write := range l.saving {
+		writes[index] = ledger.Write{Claim: l.owned[write.Partition].claim, LedgerWrite: &write.LedgerWrite}
+	}
+	l.saver.writes <- writes
 }

@@ -1,25 +1,19 @@
 package sender
 
 import (
-	"bytes"
 	"context"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
-const (
-	maxPollRecords = 1000
-	// soonPending is how many of an endpoint's deliveries are taken to be sent soon.
-	soonPending = 1024
-)
+const maxPollRecords = 1000
 
 // read never pauses a partition. What cannot be sent yet costs only a pointer.
 func (s *session) read(consumer *kafka.Consumer) error {
@@ -56,7 +50,7 @@ func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
 			return err
 		}
 		var err error
-		if arrivals[index], err = s.decode(source); err != nil {
+		if arrivals[index], err = decodeArrival(source); err != nil {
 			s.Logger.Warn("an unreadable record goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(err))
 			letters = append(letters, record.Invalid(source, err).Records(s.Cluster.Prefix, time.Now())...)
 		} else if decoded := arrivals[index].delivery; decoded != nil {
@@ -67,18 +61,14 @@ func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
 		return err
 	}
 	// A change made before an event was published applies to its deliveries.
-	if registryVersion > s.Registry.Version() && !s.persist(ctx, "read the registry", func() error { return s.Registry.Sync(ctx) }) {
+	if registryVersion > s.Registry.Version() && !persist(ctx, s.Logger, "read the registry", func() error { return s.Registry.Sync(ctx) }) {
 		return ctx.Err()
 	}
-	s.loop.do(func(now time.Time) {
-		for _, each := range arrivals {
-			s.admit(now, each)
-		}
-	})
+	s.loop.ingest(arrivals)
 	return nil
 }
 
-func (s *session) decode(source *kgo.Record) (arrival, error) {
+func decodeArrival(source *kgo.Record) (arrival, error) {
 	decoded := arrival{place: payload.Place{Partition: source.Partition, Offset: source.Offset}, written: source.Timestamp, value: source.Value}
 	switch {
 	case source.Attrs.IsControl():
@@ -96,30 +86,6 @@ func (s *session) decode(source *kgo.Record) (arrival, error) {
 		decoded.delivery = read
 	}
 	return decoded, nil
-}
-
-// admit runs on the loop.
-func (s *session) admit(now time.Time, read arrival) {
-	partition, offset := read.place.Partition, read.place.Offset
-	switch decoded := read.delivery; {
-	case decoded != nil:
-		source, mark := decoded.Watermark()
-		if s.loop.core.Read(now, partition, decoded.Pointer(offset, read.written), source, mark) {
-			s.Metrics.Repeats.Inc()
-		} else if s.worthCaching(partition, decoded.Endpoint) {
-			s.payloads.Put(read.place, bytes.Clone(read.value))
-		}
-	case read.retry != nil:
-		s.loop.core.Wake(partition, offset, read.retry.Offset)
-	default:
-		s.loop.core.Skip(partition, offset)
-	}
-}
-
-// worthCaching keeps payloads that have long to wait from pushing out those that are needed sooner.
-func (s *session) worthCaching(partition int32, endpoint ids.Endpoint) bool {
-	pending, paused := s.loop.core.Backlog(partition, endpoint)
-	return !paused && (pending <= soonPending || s.payloads.HasRoomToSpare())
 }
 
 // writeOnce is for records so rare that they do not keep a producer.

@@ -1,26 +1,24 @@
 // Package sender reads the deliveries topic and sends to partners. Package core makes
 // its decisions; this package does the I/O around them, on these goroutines:
 //
-//	read     polls Kafka and feeds the loop
-//	loop     owns the core
-//	work     one for each job under way: loads the payload and makes the attempt
-//	journal  writes retries, dead letters, alerts and outcomes to Kafka
-//	save     writes the ledger to Redis
-//	watch    keeps the registry and operators' interventions fresh
+//	session.read    polls Kafka and feeds the loop
+//	session.watch   keeps the registry and operators' interventions fresh
+//	loop            owns the core, and hands work to the three below
+//	workerPool      one for each job under way: loads the payload and makes the attempt
+//	journalWriter   writes retries, dead letters, alerts and outcomes to Kafka
+//	ledgerWriter    writes the ledger to Redis
+//
+// Each knows only those below it, and answers those above it through channels.
 package sender
 
 import (
 	"context"
-	"errors"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
-	"golang.org/x/time/rate"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
-	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/attempt"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
@@ -28,8 +26,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
-
-const retryPause = 250 * time.Millisecond
 
 // Role is the sender role.
 type Role struct {
@@ -46,78 +42,49 @@ type Role struct {
 	CurrentRetention func() time.Duration
 }
 
-// session is one membership of the consumer group. Nothing of it outlives
-// Run, so no work from an old assignment can touch a new one.
+// session is one membership of the consumer group: it claims partitions, reads them into the loop, and hands them over.
+// Nothing of it outlives Run, so no work from an old assignment can touch a new one.
 type session struct {
 	Role
+	*lifetime
 	payloads *payload.Store
-	consumer atomic.Pointer[kafka.Consumer]
 	loop     *loop
 	followed followed
-
-	// reading ends first, and the partitions are then handed over. working ends when that is done or hopeless.
-	reading, working context.Context
-	end, abandon     context.CancelCauseFunc
-	goroutines       sync.WaitGroup
-	// awaited counts those who wait for a handover: a stop, and the group in a rebalance.
-	awaited atomic.Int32
-	// readWarning keeps a partition without a leader from costing a log line for every job.
-	readWarning rate.Sometimes
 }
 
 // Run works until ctx ends or something fails. Either way it finishes the requests in flight and releases its partitions.
-func (r Role) Run(ctx context.Context) (err error) {
-	current := &session{Role: r, readWarning: rate.Sometimes{Interval: 10 * time.Second}}
-	if current.payloads, err = payload.NewStore(r.Cluster, r.CacheBytes, r.Metrics.PayloadFetches); err != nil {
+func (r Role) Run(ctx context.Context) error {
+	payloads, err := payload.NewStore(r.Cluster, r.CacheBytes, r.Metrics.PayloadFetches)
+	if err != nil {
 		return err
 	}
-	defer current.payloads.Close()
-	current.working, current.abandon = context.WithCancelCause(context.WithoutCancel(ctx))
-	current.reading, current.end = context.WithCancelCause(current.working)
-	defer context.AfterFunc(ctx, func() {
-		current.awaited.Add(1)
-		current.end(nil)
-	})()
-	defer current.goroutines.Wait()
-	defer current.abandon(nil)
+	defer payloads.Close()
+	life := newLifetime(ctx)
+	defer context.AfterFunc(ctx, life.stop)()
+	var goroutines sync.WaitGroup
+	defer goroutines.Wait()
+	defer life.abandon(nil)
 
-	current.loop = newLoop(current)
-	for _, run := range []func(){current.loop.run, current.journal, current.save, current.watch} {
-		current.goroutines.Go(run)
-	}
+	journal, saver := newJournalWriter(r), newLedgerWriter(r)
+	workers := newWorkerPool(life.working, newWorker(r, payloads).perform)
+	current := &session{Role: r, lifetime: life, payloads: payloads, loop: newLoop(r, life, payloads, workers, journal, saver)}
+	goroutines.Go(func() { journal.run(life.working) })
+	goroutines.Go(func() { saver.run(life.working) })
+	goroutines.Go(current.loop.run)
+	goroutines.Go(current.watch)
+
 	consumer, err := r.Cluster.Consumer(kafka.Group{
 		Name: names.SenderGroup, Topics: []string{r.Cluster.Prefix.Topic(names.Deliveries)},
 		// The ledger's lease, not Kafka's assignment, is what makes sending safe. So a lost partition can drain too.
-		Assigned: current.claim, Revoked: current.giveBack, Lost: current.handOver, Position: current.position,
+		Assigned: current.claim, Revoked: current.giveBack, Lost: current.handOver, Position: current.loop.position,
 	})
 	if err != nil {
 		return err
 	}
-	current.consumer.Store(consumer)
+	saver.consumer.Store(consumer)
 	defer consumer.Leave()
 
-	current.end(current.read(consumer))
+	life.end(current.read(consumer))
 	current.handOverAll()
-	for _, cause := range []error{context.Cause(current.working), context.Cause(current.reading)} {
-		if cause != nil && !errors.Is(cause, context.Canceled) {
-			return cause
-		}
-	}
-	return nil
-}
-
-// persist repeats a write until it succeeds. Our own servers being away must cost a partner nothing.
-func (s *session) persist(ctx context.Context, what string, write func() error) bool {
-	for failures := 0; ; failures++ {
-		err := write()
-		if err == nil {
-			return true
-		}
-		if ctx.Err() == nil && failures%40 == 0 {
-			s.Logger.Warn("sending waits: could not "+what, zap.Error(err))
-		}
-		if !wait.For(ctx, retryPause) {
-			return false
-		}
-	}
+	return life.failure()
 }

@@ -53,7 +53,7 @@ func (s *session) follow(ctx context.Context) error {
 			Partition: each.Partition, Offset: each.Offset, Endpoint: each.Endpoint, GiveUp: each.GiveUp, Attempts: each.Attempts, At: each.At,
 		}
 	}
-	s.loop.do(func(now time.Time) { s.loop.core.Intervene(now, standing) })
+	s.loop.intervene(standing)
 	s.followed.version = version
 	return nil
 }

@@ -11,11 +11,11 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 )
 
-// relayMember is the relay.Kafka that a real relay.Room works on.
+// relayMember is the relay.Kafka that a real relay.DelayQueue works on.
 type relayMember struct {
 	member
-	room   relay.Room
-	paused []bool
+	delayed relay.DelayQueue
+	paused  []bool
 	// rebalanced says that its partitions were taken away and given back since the last poll.
 	rebalanced bool
 }
@@ -24,7 +24,7 @@ func (w *world) relay() *relayMember { return w.relays[len(w.relays)-1] }
 
 func (w *world) startRelay() {
 	joined := &relayMember{member: w.newMember("relay", w.kafka.tiers), paused: make([]bool, len(names.Tiers))}
-	joined.room = relay.Room{Kafka: joined, Limit: pick(w, 2, 100)}
+	joined.delayed = relay.DelayQueue{Kafka: joined, Limit: pick(w, 2, 100)}
 	if len(w.relays) > 0 {
 		// It runs on the same machine.
 		joined.skew = w.relay().skew
@@ -41,27 +41,27 @@ func (w *world) startRelay() {
 func (r *relayMember) run() error {
 	for {
 		if !r.rebalanced && !r.hasRecords() {
-			if err := r.nap(r.room.Patience(r.clock(), forever)); err != nil {
+			if err := r.nap(r.delayed.PollTimeout(r.clock(), forever)); err != nil {
 				return err
 			}
 		}
 		for index, tier := range r.logs {
 			if r.rebalanced {
-				r.room.Forget(relay.Partition{Topic: tier.topic})
+				r.delayed.Forget(relay.Partition{Topic: tier.topic})
 				r.positions[index] = tier.committed
 			}
 			if r.paused[index] {
 				continue
 			}
-			// A poll can bring more than the room's limit.
+			// A poll can bring more than the delayed's limit.
 			for ; r.positions[index] < tier.end(); r.positions[index]++ {
 				read := tier.messages[r.positions[index]]
 				source := &kgo.Record{Topic: tier.topic, Offset: r.positions[index], Timestamp: read.written}
-				r.room.Hold(r.clock(), relay.Held{Source: source, Retry: *read.retry}, names.Tiers[index].Delay)
+				r.delayed.Hold(r.clock(), relay.Held{Source: source, Retry: *read.retry}, names.Tiers[index].Delay)
 			}
 		}
 		r.rebalanced = false
-		if err := r.room.Release(context.Background(), r.clock()); err != nil {
+		if err := r.delayed.Release(context.Background(), r.clock()); err != nil {
 			return err
 		}
 	}

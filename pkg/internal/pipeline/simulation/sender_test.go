@@ -29,8 +29,8 @@ func (w *world) newSender() *sender {
 	s := &sender{process: w.newProcess("sender"), view: w.registry, promised: map[*stored]promise{}}
 	s.core = core.New(core.Config{
 		MaxInFlight: pick(w, 1, 3, 1024), Chance: w.random.Float64,
-		Crowd:  func() core.Crowd { return core.Crowd{Waiting: pick(w, 0, 1000), Cores: 1} },
-		Lookup: func(id ids.Endpoint) delivery.Settings { return s.view.target(id).Settings() },
+		RunQueue: func() core.RunQueue { return core.RunQueue{Waiting: pick(w, 0, 1000), Cores: 1} },
+		Lookup:   func(id ids.Endpoint) delivery.Settings { return s.view.target(id).Settings() },
 	})
 	s.core.SetRetention(w.retention)
 	s.core.Intervene(s.clock(), s.view.interventions)

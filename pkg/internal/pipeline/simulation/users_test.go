@@ -142,7 +142,7 @@ func (w *world) replay(target *registry.Target) {
 
 // answer is the receiver.
 func (w *world) answer() core.Report {
-	report := core.Report{Ending: core.Answered, Status: 200}
+	report := core.Report{Kind: core.Answered, Status: 200}
 	if !w.calm && w.random.IntN(100) < w.failingPercent {
 		if report.Status = 500; w.failingPercent < 100 {
 			report.Status, report.RetryAfter = pick(w, 500, 500, 500, 500, 500, 500, 503, 429, 400, 410), pick(w, 0, 2*time.Second)

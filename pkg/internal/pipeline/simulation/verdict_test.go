@@ -138,7 +138,7 @@ func (w *world) checkPromises(admitted ...check.Kind) {
 		case policy.Unordered:
 		}
 		if history.Published = append(history.Published, published); target.Deleted && !each.finished {
-			delivery.StatusCancelled = append(delivery.StatusCancelled, each.key)
+			history.Cancelled = append(history.Cancelled, each.key)
 		}
 	}
 	history.Published = make([]check.Published, 0, len(w.debts))

@@ -32,16 +32,16 @@ func (s *sender) work(job *core.Job) {
 		case job.Offset < s.kafka.deliveries[job.Partition].start:
 			s.note("missing", s.name, current.stored.label)
 			current.missing = true
-			s.finish(current, core.Report{Ending: core.Missing})
+			s.finish(current, core.Report{Kind: core.Missing})
 		case s.lossy && !s.calm && s.oneIn(10):
-			s.finish(current, core.Report{Ending: core.NotStarted})
+			s.finish(current, core.Report{Kind: core.NotStarted})
 		case job.GiveUp != "":
-			s.finish(current, core.Report{Ending: core.Loaded})
+			s.finish(current, core.Report{Kind: core.Loaded})
 		case s.view.target(job.Endpoint).Deleted:
-			s.finish(current, core.Report{Ending: core.NotStarted})
+			s.finish(current, core.Report{Kind: core.NotStarted})
 		case s.clock().After(job.StartBy):
 			s.note("lease lapsed", s.name, current.stored.label)
-			s.finish(current, core.Report{Ending: core.NotStarted})
+			s.finish(current, core.Report{Kind: core.NotStarted})
 		default:
 			s.request(current)
 		}
@@ -59,7 +59,7 @@ func (s *sender) request(current *task) {
 	if late {
 		s.later(timeout, func() {
 			s.note("timed out", s.name, current.stored.label)
-			s.finish(current, core.Report{Ending: core.TimedOut})
+			s.finish(current, core.Report{Kind: core.TimedOut})
 		})
 	}
 	if outward >= timeout {
@@ -100,8 +100,8 @@ func (s *sender) checkNotEarly(current *task) {
 		return
 	}
 	s.note("early retry", s.name, current.stored.label)
-	if s.happened["breaker open"] == 0 && !slices.ContainsFunc(s.view.interventions, func(order core.Intervention) bool {
-		return order.Partition == job.Partition && order.Offset == job.Offset && job.Attempt <= order.Attempts+1
+	if s.happened["breaker open"] == 0 && !slices.ContainsFunc(s.view.interventions, func(asked core.Intervention) bool {
+		return asked.Partition == job.Partition && asked.Offset == job.Offset && job.Attempt <= asked.Attempts+1
 	}) {
 		s.fail("%s is retried %d ms early", current.stored.label, made.due-s.clock().UnixMilli())
 	}

@@ -39,7 +39,7 @@ func (a *API) giveUpDelivery(ctx context.Context, who caller, input *deliveryInp
 	return a.intervene(ctx, who, input, true)
 }
 
-// intervene leaves the order in the registry, where it waits for whichever sender owns the delivery, now or later.
+// intervene leaves the intervention in the registry, where it waits for whichever sender owns the delivery, now or later.
 func (a *API) intervene(ctx context.Context, who caller, input *deliveryInput, giveUp bool) (*reply[deliveryView], error) {
 	target, row, err := a.findDelivery(who, input, a.liveEndpoint)
 	if err != nil {
@@ -59,14 +59,14 @@ func (a *API) intervene(ctx context.Context, who caller, input *deliveryInput, g
 	case !giveUp && target.Problem != nil:
 		return nil, conflict("nothing can be sent to the endpoint, because %v", target.Problem)
 	}
-	order := registry.Intervention{
+	intervention := registry.Intervention{
 		Endpoint: target.ID, Delivery: view.ID, Partition: target.Partition, Offset: row.Latest,
 		GiveUp: giveUp, Attempts: highestAttempt(row), At: now(),
 	}
-	return answer(view), a.update(ctx, who, func(change *registry.Change) error { return a.addIntervention(ctx, change, order) })
+	return answer(view), a.update(ctx, who, func(change *registry.Change) error { return a.addIntervention(ctx, change, intervention) })
 }
 
-func (a *API) addIntervention(ctx context.Context, change *registry.Change, order registry.Intervention) error {
+func (a *API) addIntervention(ctx context.Context, change *registry.Change, intervention registry.Intervention) error {
 	standing, err := a.Registry.Interventions(ctx)
 	if err != nil && !errors.Is(err, registry.ErrInterventionsDamaged) {
 		return err
@@ -74,33 +74,33 @@ func (a *API) addIntervention(ctx context.Context, change *registry.Change, orde
 	var kept []registry.Intervention
 	for _, earlier := range standing {
 		switch {
-		case earlier.Endpoint != order.Endpoint || earlier.Offset != order.Offset || earlier.Delivery != order.Delivery:
+		case earlier.Endpoint != intervention.Endpoint || earlier.Offset != intervention.Offset || earlier.Delivery != intervention.Delivery:
 			kept = append(kept, earlier)
-		case earlier.GiveUp && !order.GiveUp:
+		case earlier.GiveUp && !intervention.GiveUp:
 			return conflict("the delivery is being given up")
-		case earlier.GiveUp, !order.GiveUp && earlier.Attempts >= order.Attempts:
+		case earlier.GiveUp, !intervention.GiveUp && earlier.Attempts >= intervention.Attempts:
 			return nil
 		}
 	}
 	crowded := len(kept) >= maxInterventions
 	kept = slices.DeleteFunc(kept, func(earlier registry.Intervention) bool {
-		return (crowded || order.At.Sub(earlier.At) > interventionGrace) && a.carriedOut(earlier)
+		return (crowded || intervention.At.Sub(earlier.At) > interventionGrace) && a.carriedOut(earlier)
 	})
 	if len(kept) >= maxInterventions {
 		return problem(http.StatusTooManyRequests, "rate_limited", "%d deliveries are waiting for a sender to retry them or give them up", len(kept))
 	}
-	change.AddIntervention(kept, order)
+	change.AddIntervention(kept, intervention)
 	return nil
 }
 
 // carriedOut is false while the history cannot tell.
-func (a *API) carriedOut(order registry.Intervention) bool {
-	id, err := ids.ParseDelivery(order.Delivery)
+func (a *API) carriedOut(intervention registry.Intervention) bool {
+	id, err := ids.ParseDelivery(intervention.Delivery)
 	if err != nil {
 		return true
 	}
-	row, err := a.History().Store.Delivery(order.Endpoint, id)
-	return err == nil && (row == nil || row.Status != delivery.StatusPending || row.Latest != order.Offset || !order.GiveUp && highestAttempt(row) > order.Attempts)
+	row, err := a.History().Store.Delivery(intervention.Endpoint, id)
+	return err == nil && (row == nil || row.Status != delivery.StatusPending || row.Latest != intervention.Offset || !intervention.GiveUp && highestAttempt(row) > intervention.Attempts)
 }
 
 // highestAttempt need not be the latest, since a former owner can report an attempt after its successor's.

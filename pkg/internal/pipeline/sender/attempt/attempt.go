@@ -74,11 +74,11 @@ func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target
 		current.read(response, &result)
 	case ctx.Err() != nil:
 		// We hung up ourselves.
-		result.Ending = core.NotStarted
+		result.Kind = core.NotStarted
 	case failure != nil && failure.TimedOut:
-		result.Ending, result.Error = core.TimedOut, err.Error()
+		result.Kind, result.Error = core.TimedOut, err.Error()
 	default:
-		result.Ending, result.Error = core.Unreachable, current.redact(err.Error())
+		result.Kind, result.Error = core.Unreachable, current.redact(err.Error())
 	}
 	return result
 }

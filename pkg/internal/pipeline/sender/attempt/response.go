@@ -24,7 +24,7 @@ const (
 )
 
 func (e *exchange) read(response egress.Response, result *Result) {
-	result.Ending, result.Status = core.Answered, response.Status
+	result.Kind, result.Status = core.Answered, response.Status
 	if len(response.Body) > 0 {
 		result.Response = text.Excerpt(e.redact(string(response.Body)), excerptBytes)
 	}
@@ -95,7 +95,7 @@ func (e *exchange) redact(foreign string) string {
 // Summary says in one line how a failed attempt went.
 func (r *Result) Summary() string {
 	switch {
-	case r.Ending != core.Answered:
+	case r.Kind != core.Answered:
 		return r.Error
 	case r.Error != "":
 		return fmt.Sprintf("HTTP %d: %s", r.Status, r.Error)

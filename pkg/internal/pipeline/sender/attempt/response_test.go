@@ -144,7 +144,7 @@ func TestFailuresAreToldInPlainWords(t *testing.T) {
 			if want == "timeout" {
 				ending = core.TimedOut
 			}
-			if result.Ending != ending || !strings.Contains(result.Error, want) || strings.Contains(result.Error, "abc") {
+			if result.Kind != ending || !strings.Contains(result.Error, want) || strings.Contains(result.Error, "abc") {
 				t.Errorf("%+v", result)
 			}
 		})
@@ -225,7 +225,7 @@ func TestAnEndpointThatStopsReadingDoesNotBlockAnotherOnItsHTTP2Host(t *testing.
 }
 
 func TestNoRequestStartsAfterTheLease(t *testing.T) {
-	if result := newRig(t).maker.Make(t.Context(), &core.Job{StartBy: time.Now().Add(-time.Millisecond)}, nil, nil); result.Ending != core.NotStarted {
+	if result := newRig(t).maker.Make(t.Context(), &core.Job{StartBy: time.Now().Add(-time.Millisecond)}, nil, nil); result.Kind != core.NotStarted {
 		t.Errorf("%+v", result)
 	}
 }

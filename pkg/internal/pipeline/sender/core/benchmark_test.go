@@ -23,7 +23,7 @@ func newInstant(status policy.Status) *instant {
 	made := &instant{now: epoch, settings: delivery.Settings{Policy: new(policy.Resolve()), Status: status, StatusSince: epoch, Activation: 1}}
 	made.Core = core.New(core.Config{
 		MaxInFlight: 1024, Lookup: func(ids.Endpoint) delivery.Settings { return made.settings },
-		Crowd: func() core.Crowd { return core.Crowd{Cores: 1000} },
+		RunQueue: func() core.RunQueue { return core.RunQueue{Cores: 1000} },
 	})
 	made.journal = core.NewJournal[*core.Job](made.Core)
 	return made

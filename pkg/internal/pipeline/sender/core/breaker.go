@@ -7,15 +7,8 @@ import (
 	"time"
 )
 
-const (
-	// breakerLanes is how many lanes must fail their first attempt, with no answer between, to open the breaker.
-	breakerLanes = 20
-	// Probes are a tenth of the outage so far apart, within these bounds.
-	leastProbeGap = time.Second
-	mostProbeGap  = 30 * time.Second
-	// mostLookBack bounds the search for the newest untried lane.
-	mostLookBack = 1000
-)
+// mostLookBack bounds the search for the newest untried lane.
+const mostLookBack = 1000
 
 // breaker tells an endpoint that is down from one that dislikes a few documents. It is not stored.
 type breaker struct {

@@ -9,15 +9,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
-const (
-	// An endpoint's window of requests grows by one with each success, and halves with
-	// a timeout. The floor keeps a few documents that hang from blocking all the others.
-	firstWindow = 16
-	leastWindow = 8
-	// rateSlack lets a rate limit make up for a late timer.
-	rateSlack = 10 * time.Millisecond
-)
-
+// endpoint is the sender's state for one endpoint, within the partition that has its deliveries.
 type endpoint struct {
 	id        ids.Endpoint
 	partition *partition
@@ -28,30 +20,23 @@ type endpoint struct {
 	ordering       policy.Ordering
 	oldest, newest *pendingDelivery
 	pending        int
-	grown          bool
+	// grown says that the maps below have been large, and are worth replacing when they are empty.
+	grown bool
 	// tails has the last delivery of each lane.
 	tails map[uint64]*pendingDelivery
 	// ready has lane heads by offset, so that a backlog drains oldest first.
-	ready    minHeap[*pendingDelivery]
+	ready minHeap[*pendingDelivery]
+	// retrying has the deliveries that have failed an attempt.
 	retrying map[*pendingDelivery]bool
 	// urgent has the ready deliveries that an operator wants attempted now.
 	urgent queue[*pendingDelivery]
-	// givenUp has the deliveries that are to end without a request.
-	givenUp queue[abandoned]
+	// givingUp has the deliveries that are to end without a request.
+	givingUp queue[queuedGiveUp]
 
-	requests, endings, young, window int
-	// slow says that the latest request took slowAfter or more.
-	slow    bool
-	breaker breaker
-	// nextStart paces the rate limit.
-	nextStart time.Time
-	// restUntil keeps a job that cannot start from being tried in a tight loop.
-	restUntil time.Time
+	allowance allowance
+	breaker   breaker
 
-	// credit is how many requests it may start without waiting for the pace.
-	credit int
-
-	hasTurn, awaitsLease, awaitsPace bool
+	hasTurn, awaitsLease bool
 	// timer is the earliest entry that the endpoint is known to have in Core.endpointTimers, or 0.
 	timer int64
 }
@@ -59,8 +44,8 @@ type endpoint struct {
 func (p *partition) endpoint(id ids.Endpoint) *endpoint {
 	known := p.endpoints[id]
 	if known == nil {
-		known = &endpoint{id: id, partition: p, window: firstWindow, tails: map[uint64]*pendingDelivery{}, retrying: map[*pendingDelivery]bool{}}
-		p.endpoints[id], p.order = known, append(p.order, known)
+		known = &endpoint{id: id, partition: p, allowance: allowance{window: firstWindow}, tails: map[uint64]*pendingDelivery{}, retrying: map[*pendingDelivery]bool{}}
+		p.endpoints[id], p.endpointList = known, append(p.endpointList, known)
 	}
 	return known
 }
@@ -68,7 +53,7 @@ func (p *partition) endpoint(id ids.Endpoint) *endpoint {
 func (e *endpoint) forgetIfDeleted() {
 	if owner := e.partition; e.settings.Deleted && e.pending == 0 {
 		delete(owner.endpoints, e.id)
-		owner.order = slices.DeleteFunc(owner.order, func(each *endpoint) bool { return each == e })
+		owner.endpointList = slices.DeleteFunc(owner.endpointList, func(each *endpoint) bool { return each == e })
 		owner.touchHealth(e.id)
 	}
 }
@@ -87,7 +72,7 @@ func (c *Core) configure(now time.Time, target *endpoint) {
 	activated := settings.Policy != nil && settings.Activation != target.health.Activation
 	reordered := settings.Policy != nil && settings.Policy.Ordering != target.ordering
 	if settings.RateLimit != target.settings.RateLimit {
-		target.nextStart = time.Time{}
+		target.allowance.nextStart = time.Time{}
 	}
 	target.settings = settings
 	if activated {
@@ -126,18 +111,4 @@ func (e *endpoint) activate() {
 		e.partition.touch(each)
 	}
 	clear(e.retrying)
-}
-
-func (c *Core) giveTurn(target *endpoint) {
-	if !target.hasTurn {
-		target.hasTurn = true
-		c.turns.push(target)
-	}
-}
-
-func (c *Core) giveTurnAt(now time.Time, target *endpoint, moment time.Time) {
-	if key := int64(now.Sub(c.origin) + moment.Sub(now) + time.Microsecond); target.timer == 0 || key < target.timer {
-		target.timer = key
-		c.endpointTimers.add(key, target)
-	}
 }

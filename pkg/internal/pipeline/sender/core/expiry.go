@@ -25,8 +25,8 @@ func (c *Core) SetRetention(retention time.Duration) {
 	c.maxAge = max(retention-duration.Day, retention/2)
 }
 
-// abandoned is a delivery that waits for the job that gives it up. A whole backlog can be waiting so, and a Job is large.
-type abandoned struct {
+// queuedGiveUp is a delivery that waits for the job that gives it up. A whole backlog can be waiting so, and a Job is large.
+type queuedGiveUp struct {
 	delivery *pendingDelivery
 	cause    Cause
 	rules    *policy.Policy
@@ -34,7 +34,7 @@ type abandoned struct {
 
 func (c *Core) giveUp(subject *pendingDelivery, cause Cause) {
 	subject.state = busy
-	subject.endpoint.givenUp.push(abandoned{subject, cause, subject.endpoint.settings.Policy})
+	subject.endpoint.givingUp.push(queuedGiveUp{subject, cause, subject.endpoint.settings.Policy})
 	c.giveTurn(subject.endpoint)
 }
 

@@ -7,33 +7,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
-// Ending says how far a job got.
-type Ending int
-
-const (
-	// NotStarted is our own fault, such as a lapsed lease or a record that could not be loaded yet. It uses no attempt.
-	NotStarted Ending = iota
-	// Missing means that Kafka no longer has the delivery's record.
-	Missing
-	// Loaded is the whole of a job that gives a delivery up.
-	Loaded
-	// Answered comes with a status.
-	Answered
-	// TimedOut got no answer within the timeout.
-	TimedOut
-	// Unreachable got no answer for any other reason.
-	Unreachable
-)
-
-// Report is what came of a job.
-type Report struct {
-	Ending     Ending
-	Status     int
-	RetryAfter time.Duration
-	// Secret is the serial of the one secret that the receiver checked, or 0.
-	Secret uint32
-}
-
 // Entry is what Kafka must have before the ledger may change. Entries must be passed to Recorded in their order.
 type Entry struct {
 	Result   delivery.Result
@@ -46,25 +19,27 @@ type Entry struct {
 	health   delivery.Health
 }
 
-const notStartedPause = 100 * time.Millisecond
-
 // Finish takes a job's report. It returns nil if there is nothing to record.
 func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 	subject, target := job.delivery, job.delivery.endpoint
 	owner := target.partition
-	c.release(job)
+	c.admission.finished(job)
+	owner.running--
+	if owner.revoked && !job.afterRevoke {
+		owner.draining--
+	}
 	if owner.dropped {
 		return nil
 	}
 	c.giveTurn(target)
-	if job.GiveUp == "" && report.Ending == Missing {
+	if job.GiveUp == "" && report.Kind == Missing {
 		// No request was made, so a probe has told nothing and the next need not wait.
 		target.breaker.nextProbe = time.Time{}
 	}
-	if report.Ending == NotStarted {
+	if report.Kind == NotStarted {
 		// A delivery that was being given up is found again by consider or by the sweep.
-		subject.state, subject.early = waiting, job.free
-		target.restUntil = now.Add(notStartedPause)
+		subject.state, subject.early = waiting, job.early
+		target.allowance.backOff(now)
 		c.consider(now, subject)
 		return nil
 	}
@@ -74,11 +49,11 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 	switch {
 	case job.GiveUp == Deleted:
 		entry.Result = delivery.Cancelled
-	case job.GiveUp == OutOfTime && report.Ending != Missing:
+	case job.GiveUp == OutOfTime && report.Kind != Missing:
 		entry.exhaust(now, job.rules)
-	case job.GiveUp == ByOperator && report.Ending != Missing:
+	case job.GiveUp == ByOperator && report.Kind != Missing:
 		entry.Result = delivery.Exhausted
-	case job.GiveUp != "", report.Ending == Missing:
+	case job.GiveUp != "", report.Kind == Missing:
 		entry.Result = delivery.Expired
 	default:
 		c.judge(now, job, report, entry)
@@ -93,23 +68,8 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 	entry.health = target.health
 	owner.unrecorded++
 	owner.unsaved++
-	c.unsaved++
+	c.admission.unsaved++
 	return entry
-}
-
-func (c *Core) release(job *Job) {
-	target := job.delivery.endpoint
-	if job.young {
-		c.stopCounting(job, false)
-	}
-	if job.GiveUp != "" {
-		target.endings--
-	} else {
-		target.requests--
-	}
-	if target.partition.running--; target.partition.revoked && !job.afterRevoke {
-		target.partition.holdouts--
-	}
 }
 
 // Recorded says that Kafka has acknowledged an entry. Only now does the change go into the ledger's next write.
@@ -129,7 +89,7 @@ func (c *Core) Recorded(entry *Entry) {
 	if entry.Result == delivery.Retrying || entry.Result == delivery.Held {
 		subject.Schedule = new(schedule)
 	} else {
-		subject.state = ending
+		subject.state = completing
 		owner.erase(subject)
 	}
 	owner.unrecorded--

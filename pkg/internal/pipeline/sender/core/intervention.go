@@ -9,7 +9,7 @@ import (
 // clockAllowance is how far the clock that stamped an intervention may trail the one that stamped its delivery.
 const clockAllowance = 10 * time.Minute
 
-// Intervention is an operator's order about one delivery. Nothing records that it was carried out: an attempt
+// Intervention is what an operator wants done about one delivery. Nothing records that it was carried out: an attempt
 // outdates a retry, and a delivery that was given up has no pointer. So it can stand through repeats and crashes.
 type Intervention struct {
 	Partition int32
@@ -26,11 +26,18 @@ type place struct {
 	offset    int64
 }
 
+// interventions are those that stand, for every partition, owned or not.
+type interventions struct {
+	// list keeps their order, so that the same events always give the same decisions.
+	list    []Intervention
+	byPlace map[place]*Intervention
+}
+
 // Intervene replaces the standing interventions. They also apply to deliveries that are read or claimed later.
 func (c *Core) Intervene(now time.Time, standing []Intervention) {
-	c.standing, c.interventions = standing, make(map[place]*Intervention, len(standing))
-	for index, order := range standing {
-		c.interventions[place{order.Partition, order.Offset}] = &standing[index]
+	c.interventions = interventions{list: standing, byPlace: make(map[place]*Intervention, len(standing))}
+	for index, each := range standing {
+		c.interventions.byPlace[place{each.Partition, each.Offset}] = &standing[index]
 	}
 	for _, owned := range c.partitions {
 		c.applyInterventions(now, owned)
@@ -38,35 +45,38 @@ func (c *Core) Intervene(now time.Time, standing []Intervention) {
 }
 
 func (c *Core) applyInterventions(now time.Time, owned *partition) {
-	for _, order := range c.standing {
-		if subject := owned.find(order.Offset); order.Partition == owned.number && subject != nil && c.orderFor(subject) != nil {
-			if subject.state == ready {
-				subject.state = waiting
-			}
-			c.consider(now, subject)
+	for _, each := range c.interventions.list {
+		subject := owned.find(each.Offset)
+		if each.Partition != owned.number || subject == nil || c.interventions.outstanding(subject) == nil {
+			continue
 		}
+		if subject.state == ready {
+			subject.state = waiting
+		}
+		c.consider(now, subject)
 	}
 }
 
-// orderFor returns the intervention that is still to be carried out for a delivery, or nil.
-func (c *Core) orderFor(subject *pendingDelivery) *Intervention {
-	order := c.interventions[place{subject.endpoint.partition.number, subject.Offset}]
+// outstanding returns the intervention that is still to be carried out for a delivery, or nil.
+func (i *interventions) outstanding(subject *pendingDelivery) *Intervention {
+	found := i.byPlace[place{subject.endpoint.partition.number, subject.Offset}]
 	switch {
-	case order == nil, order.Endpoint != subject.endpoint.id:
-	case subject.Created > order.At.Add(clockAllowance).UnixMilli():
+	case found == nil, found.Endpoint != subject.endpoint.id:
+	case subject.Created > found.At.Add(clockAllowance).UnixMilli():
 		// The registry was restored beside new topics, and the offset now means another delivery.
-	case order.GiveUp || subject.Attempts <= order.Attempts:
-		return order
+	case found.GiveUp || subject.Attempts <= found.Attempts:
+		return found
 	}
 	return nil
 }
 
-// hasUrgent says whether the head of the urgent queue is a delivery that an operator wants attempted now.
-func (c *Core) hasUrgent(target *endpoint) bool {
-	for ; target.urgent.length() > 0; target.urgent.pop() {
-		if first := target.urgent.first(); first.state == ready && c.orderFor(first) != nil {
+// hasUrgent says whether an operator wants one of the endpoint's deliveries attempted now. That one is then at the head of its urgent queue.
+func (i *interventions) hasUrgent(target *endpoint) bool {
+	for target.urgent.length() > 0 {
+		if first := target.urgent.first(); first.state == ready && i.outstanding(first) != nil {
 			return true
 		}
+		target.urgent.pop()
 	}
 	return false
 }

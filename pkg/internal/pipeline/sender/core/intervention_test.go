@@ -19,7 +19,7 @@ func TestInterventions(t *testing.T) {
 		r := newRig(t, core.Config{})
 		id := r.endpoint("fgai", "{retry_intervals: [1h]}")
 		r.answer = func(string, *core.Job) (core.Report, time.Duration) {
-			return core.Report{Ending: core.Answered, Status: 429, RetryAfter: 30 * time.Minute}, 0
+			return core.Report{Kind: core.Answered, Status: 429, RetryAfter: 30 * time.Minute}, 0
 		}
 		r.publish(id, "a1")
 		for range 3 {

@@ -52,7 +52,7 @@ func NewJournal[T any](core *Core) *Journal[T] { return &Journal[T]{core: core} 
 func (j *Journal[T]) Finish(now time.Time, job *Job, report Report, subject T) *Entry {
 	entry := j.core.Finish(now, job, report)
 	if entry != nil {
-		if due := now.Add(patience(job, entry)); len(j.gathered) == 0 {
+		if due := now.Add(lingerFor(job, entry)); len(j.gathered) == 0 {
 			j.gatheredSince, j.core.journalDue = now, due
 		} else if due.Before(j.core.journalDue) {
 			j.core.journalDue = due

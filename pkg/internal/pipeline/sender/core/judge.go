@@ -28,13 +28,13 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 		schedule.FirstAttempt = job.started.UnixMilli()
 	}
 
-	if report.Ending == Answered && report.Status/100 == 2 {
+	if report.Kind == Answered && report.Status/100 == 2 {
 		entry.Result, entry.Recovered = delivery.Succeeded, health.Alerted
 		health.Alerted, health.FailingSince = false, 0
 		if report.Secret != 0 {
 			health.AcceptedSecret = report.Secret
 		}
-		target.window = min(target.window+1, policy.MaxInFlight)
+		target.allowance.growWindow()
 		c.answered(now, target, true)
 		return
 	}
@@ -43,14 +43,14 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 	if health.FailingSince == 0 {
 		health.FailingSince = now.UnixMilli()
 	}
-	if report.Ending == TimedOut && first {
-		target.window = max(min(target.window, rules.MaxInFlight)/2, leastWindow)
+	if report.Kind == TimedOut && first {
+		target.allowance.shrinkWindow(rules.MaxInFlight)
 	}
-	counted := first || !job.free
+	counted := first || !job.early
 	if counted {
 		schedule.Failures++
 	}
-	if report.Ending == Answered && rules.TerminalStatuses.Contains(report.Status) {
+	if report.Kind == Answered && rules.TerminalStatuses.Contains(report.Status) {
 		entry.Result = delivery.Rejected
 		c.answered(now, target, false)
 		if rules.DisablingStatuses.Contains(report.Status) {

@@ -16,9 +16,9 @@ const (
 	ready
 	// busy has a job or is queued to be given up, or its result is on the way to Kafka and the ledger.
 	busy
-	// ending is out of the pages, and holds its lane until the ledger agrees.
-	ending
-	ended
+	// completing is out of the pages, and holds its lane until the ledger agrees.
+	completing
+	completed
 )
 
 // pendingDelivery is in two lists: its endpoint's, and its lane's. Both are in the order of offsets.
@@ -133,13 +133,13 @@ func (c *Core) consider(now time.Time, candidate *pendingDelivery) {
 	if candidate.early {
 		due = candidate.NotBefore
 	}
-	switch order := c.orderFor(candidate); {
+	switch asked := c.interventions.outstanding(candidate); {
 	case target.settings.Deleted:
 		c.giveUp(candidate, Deleted)
-	case order != nil && order.GiveUp:
+	case asked != nil && asked.GiveUp:
 		c.giveUp(candidate, ByOperator)
 	case candidate.ahead != nil:
-	case order != nil:
+	case asked != nil:
 		target.urgent.push(candidate)
 		fallthrough
 	case due <= now.UnixMilli():

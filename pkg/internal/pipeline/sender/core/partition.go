@@ -16,8 +16,8 @@ type partition struct {
 	// pages has what the ledger should hold: a delivery leaves it when Kafka has recorded its end.
 	pages     map[int64][]*pendingDelivery
 	endpoints map[ids.Endpoint]*endpoint
-	// order lists the endpoints, so that the same events always give the same decisions.
-	order []*endpoint
+	// endpointList gives them a fixed order, so that the same events always give the same decisions.
+	endpointList []*endpoint
 
 	changes   changes
 	sequence  int64
@@ -31,9 +31,9 @@ type partition struct {
 	formerLeaseEnd time.Time
 
 	running, unrecorded, unsaved int
-	// revoked is set when Kafka wants the partition back, and holdouts counts the jobs running since before.
+	// revoked is set when Kafka wants the partition back, and draining counts the jobs running since before.
 	revoked  bool
-	holdouts int
+	draining int
 	dropped  bool
 }
 
@@ -101,7 +101,7 @@ func (c *Core) Claim(now time.Time, number int32, ledger delivery.Ledger) {
 			c.considerAt(restored.Due, restored)
 		}
 	}
-	for _, each := range slices.Clone(claimed.order) {
+	for _, each := range slices.Clone(claimed.endpointList) {
 		c.configure(now, each)
 	}
 	c.applyInterventions(now, claimed)
@@ -153,7 +153,7 @@ func (c *Core) Read(now time.Time, number int32, pointer delivery.Pointer, sourc
 	if !known {
 		c.configure(now, target)
 	}
-	c.pace.arrived(now, target)
+	c.admission.pacer.arrived(now, target)
 	c.hurryFor(now, added)
 	c.consider(now, added)
 	return false
@@ -175,7 +175,7 @@ func (c *Core) Skip(number int32, offset int64) { c.advanceTo(number, offset) }
 // Revoke starts a handover. It ends with a write that has Release set.
 func (c *Core) Revoke(number int32) {
 	if owned := c.partition(number); owned != nil && !owned.revoked {
-		owned.revoked, owned.holdouts = true, owned.running
+		owned.revoked, owned.draining = true, owned.running
 	}
 }
 
@@ -183,7 +183,7 @@ func (c *Core) Revoke(number int32) {
 func (c *Core) drop(number int32) {
 	if owned := c.partition(number); owned != nil {
 		owned.dropped = true
-		c.unsaved -= owned.unsaved
+		c.admission.unsaved -= owned.unsaved
 		c.partitions = slices.DeleteFunc(c.partitions, func(each *partition) bool { return each == owned })
 		c.retryTimers = without(c.retryTimers, func(each *pendingDelivery) bool { return each.endpoint.partition == owned })
 		c.endpointTimers = without(c.endpointTimers, func(each *endpoint) bool { return each.partition == owned })

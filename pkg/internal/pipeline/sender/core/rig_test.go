@@ -62,8 +62,8 @@ func newRig(t *testing.T, config core.Config) *rig {
 	r := &rig{t: t, now: epoch, settings: map[ids.Endpoint]delivery.Settings{}, labels: map[int64]string{}, answer: always(200)}
 	config.Lookup = func(id ids.Endpoint) delivery.Settings { return r.settings[id] }
 	config.Chance = rand.New(rand.NewPCG(1, 2)).Float64
-	if config.Crowd == nil {
-		config.Crowd = func() core.Crowd { return core.Crowd{Cores: 1000} }
+	if config.RunQueue == nil {
+		config.RunQueue = func() core.RunQueue { return core.RunQueue{Cores: 1000} }
 	}
 	if config.MaxInFlight == 0 {
 		config.MaxInFlight = 1024
@@ -73,7 +73,7 @@ func newRig(t *testing.T, config core.Config) *rig {
 	return r
 }
 
-func status(code int) core.Report { return core.Report{Ending: core.Answered, Status: code} }
+func status(code int) core.Report { return core.Report{Kind: core.Answered, Status: code} }
 
 func always(code int) func(string, *core.Job) (core.Report, time.Duration) {
 	return func(string, *core.Job) (core.Report, time.Duration) { return status(code), 0 }
@@ -174,7 +174,7 @@ func (r *rig) step() (progressed bool) {
 }
 
 func (r *rig) start(job *core.Job) {
-	report, length, started := core.Report{Ending: core.Loaded}, time.Duration(0), r.now.Sub(epoch)
+	report, length, started := core.Report{Kind: core.Loaded}, time.Duration(0), r.now.Sub(epoch)
 	if job.GiveUp == "" {
 		report, length = r.answer(r.labels[job.Offset], job)
 	}

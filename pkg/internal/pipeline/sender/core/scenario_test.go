@@ -25,7 +25,7 @@ func failOnce(failing string) func(string, *core.Job) (core.Report, time.Duratio
 func hang(prefix string) func(string, *core.Job) (core.Report, time.Duration) {
 	return func(label string, job *core.Job) (core.Report, time.Duration) {
 		if strings.HasPrefix(label, prefix) {
-			return core.Report{Ending: core.TimedOut}, job.Timeout
+			return core.Report{Kind: core.TimedOut}, job.Timeout
 		}
 		return status(200), 0
 	}
@@ -125,7 +125,7 @@ func TestWaitingEnds(t *testing.T) {
 	t.Run("a record that is gone", func(t *testing.T) {
 		r := newRig(t, core.Config{})
 		r.answer = func(label string, _ *core.Job) (core.Report, time.Duration) {
-			return map[string]core.Report{"a1": {Ending: core.Missing}, "a2": status(200)}[label], 0
+			return map[string]core.Report{"a1": {Kind: core.Missing}, "a2": status(200)}[label], 0
 		}
 		r.publish(r.endpoint("fgai", ""), "a1", "a2")
 		r.run(time.Second)
@@ -135,7 +135,7 @@ func TestWaitingEnds(t *testing.T) {
 
 func TestOurOwnFaultUsesNoAttempt(t *testing.T) {
 	r := newRig(t, core.Config{})
-	r.answer = func(string, *core.Job) (core.Report, time.Duration) { return core.Report{Ending: core.NotStarted}, 0 }
+	r.answer = func(string, *core.Job) (core.Report, time.Duration) { return core.Report{Kind: core.NotStarted}, 0 }
 	r.publish(r.endpoint("fgai", "retry_intervals: []"), "a1")
 	r.run(time.Minute)
 	r.answer = always(200)
@@ -189,7 +189,7 @@ func TestAnEarlyRetryUsesNoStepAndRespectsRetryAfter(t *testing.T) {
 		if label == "good1" {
 			return status(200), 0
 		}
-		return core.Report{Ending: core.Answered, Status: 503, RetryAfter: map[string]time.Duration{"aa1": time.Minute}[label]}, 0
+		return core.Report{Kind: core.Answered, Status: 503, RetryAfter: map[string]time.Duration{"aa1": time.Minute}[label]}, 0
 	}
 	r.publish(id, documents("", 20)...)
 	r.run(500 * time.Millisecond)
@@ -285,7 +285,7 @@ func TestACancellationThatCannotStartIsNotTriedInATightLoop(t *testing.T) {
 	r.settings[ids.Endpoint{1}] = delivery.Settings{Deleted: true}
 	r.publish(ids.Endpoint{1}, "a1")
 	r.core.Saved(r.now, r.core.Writes(r.now)[0], delivery.Applied)
-	r.core.Finish(r.now, r.core.Jobs(r.now)[0], core.Report{Ending: core.NotStarted})
+	r.core.Finish(r.now, r.core.Jobs(r.now)[0], core.Report{Kind: core.NotStarted})
 	if jobs := r.core.Jobs(r.now); len(jobs) > 0 {
 		t.Fatal("it was tried again at once")
 	}

@@ -95,7 +95,7 @@ func TestRetryAfter(t *testing.T) {
 			r := newRig(t, core.Config{})
 			id := r.endpoint("fgai", "")
 			r.answer = func(string, *core.Job) (core.Report, time.Duration) {
-				return core.Report{Ending: core.Answered, Status: each.status, RetryAfter: each.after}, 0
+				return core.Report{Kind: core.Answered, Status: each.status, RetryAfter: each.after}, 0
 			}
 			r.publish(id, "a1")
 			r.run(time.Second)

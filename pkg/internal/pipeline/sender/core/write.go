@@ -48,7 +48,7 @@ func (c *Core) Saved(now time.Time, write *Write, verdict delivery.Verdict) {
 		c.drop(owned.number)
 	default:
 		owned.leaseEnd = write.sent.Add(delivery.Lease)
-		c.pace.measure(now, now.Sub(write.sent))
+		c.admission.pacer.measure(now, now.Sub(write.sent))
 		for _, waiter := range owned.leaseWaiters {
 			waiter.awaitsLease = false
 			c.giveTurn(waiter)
@@ -71,9 +71,9 @@ const (
 func (c *Core) settle(now time.Time, settled *pendingDelivery) {
 	target := settled.endpoint
 	target.partition.unsaved--
-	c.unsaved--
-	if settled.state == ending {
-		settled.state = ended
+	c.admission.unsaved--
+	if settled.state == completing {
+		settled.state = completed
 		if next := target.remove(settled); next != nil {
 			c.consider(now, next)
 		}

@@ -49,17 +49,17 @@ func (d drain) rates(each func()) map[ids.Endpoint]int {
 	return rates
 }
 
-func (d drain) company() { d.publish(d.neighbour, "") }
+func (d drain) otherTraffic() { d.publish(d.neighbour, "") }
 
 // congest makes ledger writes slow, for long enough that the pace falls to its least.
 func (d drain) congest() {
 	d.saving = 5 * time.Millisecond
 	for range 3 {
-		d.rates(d.company)
+		d.rates(d.otherTraffic)
 	}
 }
 
-func TestABacklogGivesWayOnlyToCompanyAndOnlyWhileWritesAreSlow(t *testing.T) {
+func TestABacklogGivesWayOnlyToOtherTrafficAndOnlyWhileWritesAreSlow(t *testing.T) {
 	d := newDrain(t, 1)
 	backlog := d.backlogs[0]
 	expect := func(when string, each func(), least, most int) {
@@ -69,17 +69,17 @@ func TestABacklogGivesWayOnlyToCompanyAndOnlyWhileWritesAreSlow(t *testing.T) {
 		}
 	}
 	d.congest()
-	expect("beside company, with slow writes", d.company, 1900, 2100)
+	expect("beside other traffic, with slow writes", d.otherTraffic, 1900, 2100)
 	expect("with 3,000 new deliveries a second of its own", func() {
-		d.company()
+		d.otherTraffic()
 		d.publish(backlog, make([]string, 30)...)
 	}, 4800, 5200)
 
 	d.saving = 100 * time.Microsecond
 	for range 4 {
-		d.rates(d.company)
+		d.rates(d.otherTraffic)
 	}
-	expect("a second after writes are quick again", d.company, 4000, 64_000)
+	expect("a second after writes are quick again", d.otherTraffic, 4000, 64_000)
 
 	d.congest()
 	d.rates(func() {})
@@ -89,7 +89,7 @@ func TestABacklogGivesWayOnlyToCompanyAndOnlyWhileWritesAreSlow(t *testing.T) {
 func TestBacklogsShareThePaceAndTheirNeighbourDoesNotWait(t *testing.T) {
 	d := newDrain(t, 4)
 	d.congest()
-	rates := d.rates(d.company)
+	rates := d.rates(d.otherTraffic)
 	for _, id := range d.backlogs {
 		if rates[id] < 450 || rates[id] > 550 {
 			t.Errorf("a backlog went at %d a second, want a quarter of 2,000", rates[id])
@@ -106,9 +106,9 @@ func TestBacklogsShareThePaceAndTheirNeighbourDoesNotWait(t *testing.T) {
 	t.Error("the neighbour's delivery did not start at once")
 }
 
-func TestACrowdHoldsBackJobsButNeverAll(t *testing.T) {
-	crowd := core.Crowd{Waiting: 1000, Cores: 2}
-	r := newRig(t, core.Config{Crowd: func() core.Crowd { return crowd }})
+func TestOverloadHoldsBackJobsButNeverAll(t *testing.T) {
+	runQueue := core.RunQueue{Waiting: 1000, Cores: 2}
+	r := newRig(t, core.Config{RunQueue: func() core.RunQueue { return runQueue }})
 	r.answer = hang("")
 	for endpoint := range 20 {
 		r.publish(r.endpoint("standard", ""), documents(fmt.Sprint(endpoint), 10)...)
@@ -116,11 +116,11 @@ func TestACrowdHoldsBackJobsButNeverAll(t *testing.T) {
 	// These jobs never end, and yet others get their turn.
 	r.run(25 * time.Millisecond)
 	if running := r.core.Census().Running; running != 96 {
-		t.Fatalf("%d jobs run after 25 ms in a crowd, want 32 for each 10 ms", running)
+		t.Fatalf("%d jobs run after 25 ms under overload, want 32 for each 10 ms", running)
 	}
-	crowd.Waiting = 0
+	runQueue.Waiting = 0
 	r.run(4 * time.Millisecond)
 	if running := r.core.Census().Running; running != 200 {
-		t.Errorf("%d jobs run after the crowd has gone, want 200", running)
+		t.Errorf("%d jobs run after the overload has ended, want 200", running)
 	}
 }

@@ -9,19 +9,11 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
-	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 )
 
+// tailInterval is how often a partition is read during its handover.
 const tailInterval = 20 * time.Millisecond
-
-// ownership is the loop's record of one claimed partition.
-type ownership struct {
-	claim   ledger.Claim
-	revoked bool
-	// over is closed when the partition is released or fenced.
-	over chan struct{}
-}
 
 func (s *session) claim(assigned kafka.Partitions) {
 	for _, numbers := range assigned {
@@ -48,31 +40,14 @@ func (s *session) claimOne(number int32) error {
 	if err := s.follow(s.reading); err != nil {
 		return err
 	}
-	s.loop.do(func(now time.Time) {
-		s.loop.core.Claim(now, number, state)
-		s.loop.owned[number] = &ownership{claim: claim, over: make(chan struct{})}
-	})
+	s.loop.adopt(number, claim, state)
 	s.Logger.Debug("claimed a partition", zap.Int32("partition", number), zap.Int("pending", len(state.Pointers)))
 	return nil
 }
 
-// position returns -1 for a partition whose claim failed or is over.
-func (s *session) position(number int32) int64 {
-	position := int64(-1)
-	s.loop.do(func(time.Time) {
-		if next, owned := s.loop.core.Position(number); owned {
-			position = next
-		}
-	})
-	return position
-}
+func (s *session) handOverAll() { s.handOver(kafka.Partitions{"": s.loop.partitions()}) }
 
-func (s *session) handOverAll() {
-	var numbers []int32
-	s.loop.do(func(time.Time) { numbers = slices.Collect(maps.Keys(s.loop.owned)) })
-	s.handOver(kafka.Partitions{"": numbers})
-}
-
+// giveBack is a handover that the rest of the group waits for.
 func (s *session) giveBack(revoked kafka.Partitions) {
 	s.awaited.Add(1)
 	defer s.awaited.Add(-1)
@@ -82,15 +57,7 @@ func (s *session) giveBack(revoked kafka.Partitions) {
 // handOver returns when the partitions are released. The consumer has stopped fetching them
 // by now, so it reads on by itself: an endpoint that hangs must not hold up new deliveries to the others.
 func (s *session) handOver(revoked kafka.Partitions) {
-	draining := map[int32]chan struct{}{}
-	s.loop.do(func(time.Time) {
-		for _, number := range slices.Concat(slices.Collect(maps.Values(revoked))...) {
-			if owned := s.loop.owned[number]; owned != nil {
-				s.loop.core.Revoke(number)
-				owned.revoked, draining[number] = true, owned.over
-			}
-		}
-	})
+	draining := s.loop.revoke(slices.Concat(slices.Collect(maps.Values(revoked))...))
 	for len(draining) > 0 && wait.For(s.working, tailInterval) {
 		for number, over := range draining {
 			select {
@@ -106,7 +73,7 @@ func (s *session) handOver(revoked kafka.Partitions) {
 // tail ignores errors, since the next owner reads whatever it could not. It leaves
 // a position of 0 alone, because only the consumer can tell that from a ledger that was lost.
 func (s *session) tail(number int32) {
-	if position := s.position(number); position > 0 {
+	if position := s.loop.position(number); position > 0 {
 		if records, err := s.payloads.Read(s.working, payload.Place{Partition: number, Offset: position}); err == nil {
 			_ = s.feed(s.working, records)
 		}

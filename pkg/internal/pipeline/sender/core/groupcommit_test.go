@@ -56,8 +56,8 @@ func TestAResultWaitsForOthersOnlyIfNothingWaitsForIt(t *testing.T) {
 	}
 }
 
-func TestResultsGatherLongerInACrowd(t *testing.T) {
-	r, _ := leased(t, core.Config{Crowd: func() core.Crowd { return core.Crowd{Waiting: 1000, Cores: 2} }})
+func TestResultsGatherLongerUnderOverload(t *testing.T) {
+	r, _ := leased(t, core.Config{RunQueue: func() core.RunQueue { return core.RunQueue{Waiting: 1000, Cores: 2} }})
 	for endpoint := range 20 {
 		r.publish(r.endpoint("standard", ""), documents(fmt.Sprint(endpoint), 10)...)
 	}
@@ -66,7 +66,7 @@ func TestResultsGatherLongerInACrowd(t *testing.T) {
 
 func TestAPacedBacklogsResultsGatherLonger(t *testing.T) {
 	d := newDrain(t, 1)
-	d.company()
+	d.otherTraffic()
 	for _, job := range d.core.Jobs(d.now) {
 		if job.Endpoint != d.neighbour {
 			expect.Equal(t, "the wait", d.lingering([]*core.Job{job}, 500, func() {}), 20*time.Millisecond)

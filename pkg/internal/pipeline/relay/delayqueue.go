@@ -32,7 +32,7 @@ type Held struct {
 	until time.Time
 }
 
-// Kafka is all the I/O that a Room causes.
+// Kafka is all the I/O that a DelayQueue causes.
 type Kafka interface {
 	// Write returns once Kafka has the records' successors.
 	Write(context.Context, []Held) error
@@ -41,8 +41,8 @@ type Kafka interface {
 	Resume(Partition)
 }
 
-// Room makes the relay's decisions: how long a record waits, where it goes, and when it is committed. It reads no clock.
-type Room struct {
+// DelayQueue makes the relay's decisions: how long a record waits, where it goes, and when it is committed. It reads no clock.
+type DelayQueue struct {
 	Kafka Kafka
 	// Limit is how many records of one partition wait in memory before it is paused.
 	Limit int
@@ -66,47 +66,47 @@ func NextTopic(due, now time.Time) string {
 }
 
 // Hold takes in the next record of a tier with the given delay.
-func (r *Room) Hold(now time.Time, held Held, delay time.Duration) {
+func (d *DelayQueue) Hold(now time.Time, held Held, delay time.Duration) {
 	if held.Problem == nil {
 		// The time left is bounded by the tier, whatever clock wrote the record.
 		held.until = now.Add(min(held.Source.Timestamp.Add(delay).Sub(now), held.Retry.Due.Sub(now), delay))
 	}
 	at := Partition{held.Source.Topic, held.Source.Partition}
-	index := slices.IndexFunc(r.queues, func(each *queue) bool { return each.Partition == at })
+	index := slices.IndexFunc(d.queues, func(each *queue) bool { return each.Partition == at })
 	if index < 0 {
-		index, r.queues = len(r.queues), append(r.queues, &queue{Partition: at})
+		index, d.queues = len(d.queues), append(d.queues, &queue{Partition: at})
 	}
-	waiting := r.queues[index]
-	if waiting.records = append(waiting.records, held); len(waiting.records) == r.Limit {
-		r.Kafka.Pause(at)
+	waiting := d.queues[index]
+	if waiting.records = append(waiting.records, held); len(waiting.records) == d.Limit {
+		d.Kafka.Pause(at)
 	}
 }
 
 // Forget drops the records of a partition that a rebalance took away.
-func (r *Room) Forget(gone Partition) {
+func (d *DelayQueue) Forget(gone Partition) {
 	// A pause outlives the assignment, and would silence the partition if it came back.
-	r.Kafka.Resume(gone)
-	r.queues = slices.DeleteFunc(r.queues, func(each *queue) bool { return each.Partition == gone })
+	d.Kafka.Resume(gone)
+	d.queues = slices.DeleteFunc(d.queues, func(each *queue) bool { return each.Partition == gone })
 }
 
-// Patience is how long the next poll may wait, up to longest.
-func (r *Room) Patience(now time.Time, longest time.Duration) time.Duration {
-	for _, each := range r.queues {
+// PollTimeout is how long the next poll may wait, up to longest.
+func (d *DelayQueue) PollTimeout(now time.Time, longest time.Duration) time.Duration {
+	for _, each := range d.queues {
 		longest = min(longest, max(each.records[0].until.Sub(now), gather))
 	}
 	return longest
 }
 
-// Release moves on the records that are due, and commits them once Kafka has their successors. After an error the Room is void.
-func (r *Room) Release(ctx context.Context, now time.Time) error {
+// Release moves on the records that are due, and commits them once Kafka has their successors. After an error the DelayQueue is void.
+func (d *DelayQueue) Release(ctx context.Context, now time.Time) error {
 	var due []Held
-	for _, each := range r.queues {
+	for _, each := range d.queues {
 		count := 0
 		for ; count < len(each.records) && !each.records[count].until.After(now); count++ {
 			each.records[count].Next = NextTopic(each.records[count].Retry.Due, now)
 		}
-		if len(each.records) >= r.Limit && len(each.records)-count < r.Limit {
-			r.Kafka.Resume(each.Partition)
+		if len(each.records) >= d.Limit && len(each.records)-count < d.Limit {
+			d.Kafka.Resume(each.Partition)
 		}
 		due = append(due, each.records[:count]...)
 		clear(each.records[:count])
@@ -115,10 +115,10 @@ func (r *Room) Release(ctx context.Context, now time.Time) error {
 	if len(due) == 0 {
 		return nil
 	}
-	r.queues = slices.DeleteFunc(r.queues, func(each *queue) bool { return len(each.records) == 0 })
-	if err := r.Kafka.Write(ctx, due); err != nil {
+	d.queues = slices.DeleteFunc(d.queues, func(each *queue) bool { return len(each.records) == 0 })
+	if err := d.Kafka.Write(ctx, due); err != nil {
 		return err
 	}
-	r.Kafka.Commit(due)
+	d.Kafka.Commit(due)
 	return nil
 }

@@ -6,20 +6,21 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
-// A write to Kafka or Redis costs about the same whatever it carries. So one that holds nothing up waits for more to carry.
+// Group commit. A write to Kafka or Redis costs about the same whatever it carries. So one that holds nothing up waits for more to carry.
 const (
 	// briefLinger is for what no delivery waits for: a read position, or a success with nothing behind it in its lane.
 	briefLinger = 5 * time.Millisecond
-	// maxLinger is for when there is enough else to do: in a crowd, or in a backlog that is paced.
+	// maxLinger is for when there is enough else to do: under overload, or in a backlog that is paced.
 	maxLinger = 20 * time.Millisecond
 	// enoughNotes do not wait for more.
 	enoughNotes = 512
 )
 
-// patience is how long a job's result may wait for others.
-func patience(job *Job, entry *Entry) time.Duration {
+// lingerFor is how long a job's result may wait for others.
+func lingerFor(job *Job, entry *Entry) time.Duration {
 	switch {
-	case job.unhurried:
+	case job.inPacedBacklog:
+		// Writing these one by one would cost more than sending them.
 		return maxLinger
 	case entry.Result == delivery.Succeeded && job.delivery.behind == nil:
 		return briefLinger
@@ -35,7 +36,7 @@ func (c *Core) hurryFor(now time.Time, added *pendingDelivery) {
 }
 
 func (j *Journal[T]) lingers(now time.Time) bool {
-	return len(j.gathered) < enoughNotes && (now.Before(j.core.journalDue) || j.core.Crowded(now) && now.Sub(j.gatheredSince) < maxLinger)
+	return len(j.gathered) < enoughNotes && (now.Before(j.core.journalDue) || j.core.Overloaded(now) && now.Sub(j.gatheredSince) < maxLinger)
 }
 
 // writesLinger says that no change is urgent, and that the last writes were only just made.
@@ -51,7 +52,7 @@ func (c *Core) writesLinger(now time.Time) bool {
 		waiting = waiting || owned.changes.needed
 	}
 	due := c.lastWrites.Add(briefLinger)
-	if c.Crowded(now) {
+	if c.Overloaded(now) {
 		due = c.lastWrites.Add(maxLinger)
 	}
 	if waiting {

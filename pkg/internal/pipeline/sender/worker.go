@@ -1,10 +1,13 @@
 package sender
 
 import (
+	"context"
 	"errors"
 	"net/http"
+	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/time/rate"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/attempt"
@@ -27,24 +30,21 @@ func (t *task) place() payload.Place {
 	return payload.Place{Partition: t.job.Partition, Offset: t.job.Offset}
 }
 
-// work runs jobs until it gets a nil one. Workers are kept because a new goroutine must first grow its stack.
-func (l *loop) work() {
-	for job := range l.jobs {
-		if job == nil {
-			return
-		}
-		current := &task{job: job}
-		l.perform(current)
-		select {
-		case l.finished <- current:
-		case <-l.working.Done():
-			return
-		}
-	}
+// worker performs jobs. It is safe for concurrent use.
+type worker struct {
+	Role
+	payloads *payload.Store
+	// readWarning keeps a partition without a leader from costing a log line for every job.
+	readWarning rate.Sometimes
 }
 
-func (s *session) perform(current *task) {
-	loaded, err := s.payloads.Take(s.working, current.place())
+func newWorker(role Role, payloads *payload.Store) *worker {
+	return &worker{Role: role, payloads: payloads, readWarning: rate.Sometimes{Interval: 10 * time.Second}}
+}
+
+// perform fills in the task's result. One that it leaves alone means core.NotStarted, and the job comes again.
+func (w *worker) perform(ctx context.Context, current *task) {
+	loaded, err := w.payloads.Take(ctx, current.place())
 	var decoded *delivery.Delivery
 	if err == nil {
 		// It was a delivery when it was first read. Anything else means that the log was rewritten.
@@ -54,26 +54,28 @@ func (s *session) perform(current *task) {
 	}
 	switch {
 	case errors.Is(err, payload.ErrGone):
-		current.result.Ending, current.result.Error = core.Missing, err.Error()
+		current.result.Kind, current.result.Error = core.Missing, err.Error()
 		return
 	case err != nil:
-		s.readWarning.Do(func() { s.Logger.Warn("sending waits: could not read a delivery from Kafka", zap.Error(err)) })
+		w.readWarning.Do(func() { w.Logger.Warn("sending waits: could not read a delivery from Kafka", zap.Error(err)) })
 		return
 	}
 	current.payload, current.delivery = loaded, decoded
 	if current.job.GiveUp != "" {
-		current.result.Ending, current.result.Error = core.Loaded, string(current.job.GiveUp)
+		current.result.Kind, current.result.Error = core.Loaded, string(current.job.GiveUp)
 		return
 	}
-	switch target := s.Registry.Target(current.job.Endpoint); {
+	switch target := w.Registry.Target(current.job.Endpoint); {
 	case target.Settings().Policy == nil:
+		// The endpoint was deleted or became unreadable since the job began.
 	case target.Poll:
 		// It was written while the endpoint was paused or had a URL, and is in its feed now.
-		current.result.Ending, current.result.Status = core.Answered, http.StatusOK
+		current.result.Kind, current.result.Status = core.Answered, http.StatusOK
 	default:
-		current.result = s.Attempts.Make(s.working, current.job, target, decoded)
+		current.result = w.Attempts.Make(ctx, current.job, target, decoded)
 	}
 	if current.result.Status/100 != 2 {
-		s.payloads.Put(current.place(), loaded)
+		// A retry will need it.
+		w.payloads.Put(current.place(), loaded)
 	}
 }
