@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/expr-lang/expr"
@@ -16,7 +15,6 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 )
 
@@ -27,16 +25,6 @@ const (
 	// MaxPartnerCost limits the Cost of one partner's filters together, since each of its events meets them all.
 	MaxPartnerCost = 1000
 )
-
-// MatchesType says whether a type is among names and patterns such as "order.*" and "*".
-func MatchesType(patterns []string, eventType string) bool {
-	for _, pattern := range patterns {
-		if start, open := strings.CutSuffix(pattern, "*"); pattern == eventType || open && strings.HasPrefix(eventType, start) {
-			return true
-		}
-	}
-	return false
-}
 
 // scope is what an expression can name. Data has no type of ours: it is the publisher's JSON.
 type scope struct {
@@ -82,20 +70,6 @@ func Compile(source string) (*Filter, error) {
 	return &Filter{Cost: costs.cost(), program: program, usesData: costs.usesData}, nil
 }
 
-// Subject is one event as filters see it. Its data is parsed once, and only if a filter asks.
-type Subject struct {
-	scope scope
-	data  []byte
-}
-
-// NewSubject wraps a checked event.
-func NewSubject(subject *event.Event) *Subject {
-	return &Subject{data: subject.Data, scope: scope{
-		ID: subject.ID, Type: subject.Type, PartnerID: subject.PartnerID, DocumentID: subject.DocumentID,
-		CorrelationID: subject.CorrelationID, OccurredAt: subject.OccurredAt, Attributes: subject.Attributes,
-	}}
-}
-
 // exactIntegers keeps long ids apart, which float64 would round together.
 var exactIntegers = json.WithUnmarshalers(json.UnmarshalFromFunc(func(decoder *jsontext.Decoder, target *any) error {
 	if decoder.PeekKind() != '0' {
@@ -113,14 +87,18 @@ var exactIntegers = json.WithUnmarshalers(json.UnmarshalFromFunc(func(decoder *j
 
 // Accepts returns true with the error if the expression fails, since a doubt must not lose an event.
 func (f *Filter) Accepts(subject *Subject) (bool, error) {
-	if f.usesData && subject.scope.Data == nil {
-		err := json.Unmarshal(subject.data, &subject.scope.Data, exactIntegers, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+	published := subject.event
+	if f.usesData && subject.data == nil {
+		err := json.Unmarshal(published.Data, &subject.data, exactIntegers, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 		if err != nil {
-			subject.scope.Data = nil
+			subject.data = nil
 			return true, brief(err)
 		}
 	}
-	result, err := expr.Run(f.program, subject.scope)
+	result, err := expr.Run(f.program, scope{
+		ID: published.ID, Type: published.Type, PartnerID: published.PartnerID, DocumentID: published.DocumentID,
+		CorrelationID: published.CorrelationID, OccurredAt: published.OccurredAt, Attributes: published.Attributes, Data: subject.data,
+	})
 	if err != nil {
 		return true, brief(err)
 	}

@@ -1,4 +1,7 @@
 // Package fanout reads events, drops duplicates, and writes one delivery for each endpoint that subscribes.
+//
+// Role.Run polls Kafka. For each poll, a reader decodes the records, the Router decides
+// what comes of them, and a buffer writes that to Kafka. Only then are the offsets committed.
 package fanout
 
 import (
@@ -7,6 +10,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
@@ -20,10 +25,10 @@ import (
 )
 
 const (
-	maxRoundEvents = 2000
-	// maxBufferBytes splits a round, both its events and its output, which one large event for many endpoints can make huge.
+	maxPollRecords = 2000
+	// maxBufferBytes splits a poll, both its events and its output, which one large event for many endpoints can make huge.
 	maxBufferBytes = 16 << 20
-	// stopGrace lets the round under way finish at a stop.
+	// stopGrace lets the poll under way finish at a stop.
 	stopGrace = 5 * time.Second
 )
 
@@ -64,7 +69,7 @@ func (r Role) Run(ctx context.Context) error {
 	working, cancel := wait.WithGrace(ctx, stopGrace)
 	defer cancel()
 	for ctx.Err() == nil {
-		fetches, err := consumer.Poll(ctx, maxRoundEvents)
+		fetches, err := consumer.Poll(ctx, maxPollRecords)
 		if err != nil {
 			return err
 		}
@@ -74,12 +79,23 @@ func (r Role) Run(ctx context.Context) error {
 		if err := memory.check(working); err != nil {
 			return err
 		}
-		current := round{Role: r, producer: producer, now: time.Now(), filterFailures: map[ids.Endpoint]registry.FilterFailure{}}
-		if err := current.run(working, fetches); err != nil {
+		if err := r.handle(working, producer, fetches); err != nil {
 			return err
 		}
 		consumer.MarkCommitRecords(fetches.Records()...)
 		kafka.Recycle(fetches.RecordsAll())
 	}
 	return nil
+}
+
+// handle returns when Kafka has all that comes of one poll.
+func (r Role) handle(ctx context.Context, producer *kafka.Producer, fetches kgo.Fetches) error {
+	now := time.Now()
+	output := &buffer{producer: producer, prefix: r.Cluster.Prefix, metrics: r.Metrics, now: now}
+	observed := &report{Role: r, now: now, filterFailures: map[ids.Endpoint]registry.FilterFailure{}}
+	router := Router{Registry: r.Registry, Dedupe: r.Dedupe, Output: output, Observer: observed}
+	if err := router.Route(ctx, reader{r, output}.parts(ctx, fetches), now); err != nil {
+		return err
+	}
+	return r.Registry.NoteFilterFailures(ctx, observed.filterFailures)
 }

@@ -11,7 +11,7 @@ import (
 
 // checkKey notices a producer that may spread one document over several partitions.
 // An event without a document has no order to lose, and the keys of a mapped topic are its owner's choice.
-func (r *round) checkKey(source *kgo.Record, published *event.Event) {
+func (r reader) checkKey(source *kgo.Record, published *event.Event) {
 	if published.DocumentID == "" || keyed(source.Key, published.PartnerID, published.DocumentID) || r.Inputs[source.Topic].Mapped() {
 		return
 	}

@@ -152,11 +152,8 @@ func (p *page) consider(ctx context.Context, decoder *intake.Decoder, source *kg
 		job.Invalid++
 		return nil //nolint:nilerr // Fan-out has dead-lettered it, and the job counts it.
 	}
-	wanted := filter.MatchesType(p.target.Types, published.Type)
-	if wanted && p.target.Selection != nil {
-		wanted, _ = p.target.Selection.Accepts(filter.NewSubject(&published)) // A filter that fails accepts, as in fan-out.
-	}
-	if !wanted {
+	// A filter that fails accepts, as in fan-out.
+	if decision, _ := p.target.Wants(filter.NewSubject(&published)); decision != filter.Wanted {
 		job.Unwanted++
 		return nil
 	}

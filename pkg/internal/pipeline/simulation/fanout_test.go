@@ -14,7 +14,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
-// fanoutMember is the fanout.Poll that the real fanout.Route works on.
+// fanoutMember is all the I/O of a real fanout.Router.
 type fanoutMember struct {
 	member
 	view   *snapshot
@@ -53,7 +53,8 @@ func (f *fanoutMember) run() error {
 			}
 			continue
 		}
-		if err := fanout.Route(context.Background(), f, f.clock()); err != nil {
+		router := fanout.Router{Registry: f, Dedupe: f, Output: f, Observer: f}
+		if err := router.Route(context.Background(), f.parts, f.clock()); err != nil {
 			return err
 		}
 		for index, position := range f.positions {
@@ -67,13 +68,17 @@ func (f *fanoutMember) Sync(context.Context) error {
 	return f.roundTrip()
 }
 
-func (f *fanoutMember) Decode(context.Context) ([]fanout.Arrival, bool, error) {
-	part := f.unread
-	if f.oneIn(4) {
-		part = part[:1+f.random.IntN(len(part))]
+func (f *fanoutMember) parts(yield func([]fanout.Arrival, error) bool) {
+	for len(f.unread) > 0 {
+		part := f.unread
+		if f.oneIn(4) {
+			part = part[:1+f.random.IntN(len(part))]
+		}
+		f.unread = f.unread[len(part):]
+		if !yield(part, nil) {
+			return
+		}
 	}
-	f.unread = f.unread[len(part):]
-	return part, len(f.unread) > 0, nil
 }
 
 var errNoReply = errors.New("no reply from Redis")
@@ -86,11 +91,11 @@ func (f *fanoutMember) Duplicates(_ context.Context, sightings []dedupe.Sighting
 	return duplicates, f.roundTrip()
 }
 
-func (f *fanoutMember) Targets(string) ([]*registry.Target, int64) {
-	return f.view.live, f.view.version
-}
+func (f *fanoutMember) TargetsOf(string) []*registry.Target { return f.view.live }
 
-func (f *fanoutMember) Accept(*fanout.Arrival) {}
+func (f *fanoutMember) Version() int64 { return f.view.version }
+
+func (f *fanoutMember) Accepted() {}
 
 func (f *fanoutMember) FilterFailed(_ *registry.Target, _ *event.Event, err error) {
 	f.fail("no endpoint has a filter, yet: %v", err)
@@ -100,7 +105,7 @@ func (f *fanoutMember) Skip(from *fanout.Arrival, reason record.SkipReason) {
 	f.note(string(reason), f.name, from.Event.ID)
 }
 
-func (f *fanoutMember) Add(made delivery.Delivery, partition int32) bool {
+func (f *fanoutMember) Deliver(made delivery.Delivery, partition int32) bool {
 	f.buffer = append(f.buffer, message{to: f.kafka.deliveries[partition], delivery: &namedDelivery{made, made.Event.ID}})
 	return f.oneIn(8)
 }

@@ -1,7 +1,7 @@
 // Package simulation runs the real fan-out, sender core and relay against models of Kafka, Redis and receivers.
 // A seed decides everything: the workload, which faults occur, and how long each message takes.
 //
-// What is real is all that decides: fanout.Route, core.Core with its Journal, and relay.DelayQueue.
+// What is real is all that decides: fanout.Router, core.Core with its Journal, and relay.DelayQueue.
 // The models stand for the servers, and for the goroutines that carry out those decisions.
 package simulation
 

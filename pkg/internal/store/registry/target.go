@@ -42,6 +42,11 @@ func (t *Target) Settings() delivery.Settings {
 	return delivery.Settings{Policy: &t.Rules, Status: t.Status, StatusSince: t.StatusSince, Activation: t.Activation, RateLimit: t.RateLimit}
 }
 
+// Wants is the one answer to "does this endpoint want this event?", for fan-out, backfills, traces and test events.
+func (t *Target) Wants(subject *filter.Subject) (filter.Decision, error) {
+	return filter.Subscription{Types: t.Types, Filter: t.Selection}.Decide(subject)
+}
+
 // Polled says whether a new delivery is done as soon as it is in the feed. At an endpoint that is not active, it waits.
 func (t *Target) Polled() bool { return t.Poll && t.Status == policy.Active }
 

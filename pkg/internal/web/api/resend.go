@@ -97,7 +97,8 @@ func (a *API) typeToTest(target *registry.Target, name string) (*catalog.EventTy
 	known := a.catalogOf(target.PartnerID)
 	slices.SortFunc(known, func(first, second *catalog.EventType) int { return strings.Compare(first.Name, second.Name) })
 	for _, each := range append(known, &catalog.EventType{Name: testType}) {
-		if each.Name == name || name == "" && (each.Name == testType || filter.MatchesType(target.Types, each.Name)) {
+		decision, _ := target.Wants(filter.OfType(each.Name)) // No filter is run, so none can fail.
+		if each.Name == name || name == "" && (each.Name == testType || decision != filter.OtherType) {
 			return each, nil
 		}
 	}

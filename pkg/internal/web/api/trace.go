@@ -166,12 +166,13 @@ func (a *API) addLetters(trace *traceView) error {
 }
 
 func whyPassedOver(target *registry.Target, eventType string, read time.Time) string {
+	decision, _ := target.Wants(filter.OfType(eventType)) // No filter is run, so none can fail.
 	switch {
-	case !filter.MatchesType(target.Types, eventType):
+	case decision == filter.OtherType:
 		return "types"
 	case target.CreatedAt.After(read):
 		return "created_later"
-	case target.Filter != "":
+	case decision == filter.UpToFilter:
 		return "filter"
 	}
 	return "changed"

@@ -1,0 +1,136 @@
+package fanout
+
+import (
+	"context"
+	"iter"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
+	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+)
+
+// Arrival is a valid event and where it came from.
+type Arrival struct {
+	Event  event.Event
+	Record *kgo.Record
+	Origin delivery.Origin
+}
+
+// Router makes fan-out's decisions, in the order that keeps the promises. All its I/O is behind its fields, so the simulation runs it too.
+type Router struct {
+	Registry Registry
+	Dedupe   Dedupe
+	Output   Output
+	Observer Observer
+}
+
+// Registry is a process's copy of the registry.
+type Registry interface {
+	Sync(context.Context) error
+	// TargetsOf returns a partner's endpoints in the order of their ids.
+	TargetsOf(partnerID string) []*registry.Target
+	Version() int64
+}
+
+// Dedupe says for each sighting whether another record had its event's id first.
+type Dedupe interface {
+	Duplicates(context.Context, []dedupe.Sighting) ([]bool, error)
+}
+
+// Output buffers records for Kafka. Flush returns when Kafka has them.
+type Output interface {
+	Deliver(routed delivery.Delivery, partition int32) (full bool)
+	Skip(*Arrival, record.SkipReason)
+	Flush(context.Context) error
+}
+
+// Observer is told what people may want to know. It decides nothing.
+type Observer interface {
+	Accepted()
+	FilterFailed(*registry.Target, *event.Event, error)
+}
+
+// Route handles the events of one poll, which come in parts that each fit in memory.
+// Only if it returns nil may the poll's offsets be committed.
+func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], now time.Time) error {
+	// Syncing after the poll gives every endpoint the events that were published after its creation.
+	if err := r.Registry.Sync(ctx); err != nil {
+		return err
+	}
+	for arrivals, err := range parts {
+		if err != nil {
+			return err
+		}
+		duplicates, err := r.Dedupe.Duplicates(ctx, sightingsOf(arrivals))
+		if err != nil {
+			return err
+		}
+		for index := range arrivals {
+			if duplicates[index] {
+				r.Output.Skip(&arrivals[index], record.Duplicate)
+			} else if err := r.deliver(ctx, &arrivals[index], now); err != nil {
+				return err
+			}
+		}
+		if err := r.Output.Flush(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func sightingsOf(arrivals []Arrival) []dedupe.Sighting {
+	sightings := make([]dedupe.Sighting, len(arrivals))
+	for index := range arrivals {
+		each := &arrivals[index]
+		sightings[index] = dedupe.Sighting{PartnerID: each.Event.PartnerID, EventID: each.Event.ID, Origin: each.Origin}
+	}
+	return sightings
+}
+
+// deliver makes an event's deliveries in the order of their endpoints' ids. The sender's watermarks rely on that order.
+func (r Router) deliver(ctx context.Context, from *Arrival, now time.Time) error {
+	targets := r.Registry.TargetsOf(from.Event.PartnerID)
+	version := r.Registry.Version()
+	subject, routed := filter.NewSubject(&from.Event), false
+	for _, target := range targets {
+		decision, err := target.Wants(subject)
+		if err != nil {
+			r.Observer.FilterFailed(target, &from.Event, err)
+		}
+		if decision != filter.Wanted {
+			continue
+		}
+		routed = true
+		full := r.Output.Deliver(delivery.Delivery{
+			ID:              ids.DeliveryOf(target.ID, from.Event.ID),
+			Endpoint:        target.ID,
+			Event:           from.Event,
+			CreatedAt:       now.Truncate(time.Millisecond),
+			Traceparent:     intake.TraceparentOf(from.Record, &from.Event),
+			Origin:          from.Origin,
+			RegistryVersion: version,
+			Polled:          target.Polled(),
+		}, target.Partition)
+		if !full {
+			continue
+		}
+		if err := r.Output.Flush(ctx); err != nil {
+			return err
+		}
+	}
+	if routed {
+		r.Observer.Accepted()
+	} else {
+		r.Output.Skip(from, record.Unrouted)
+	}
+	return nil
+}
