@@ -7,10 +7,10 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
@@ -39,25 +39,22 @@ func backfillCommand() *cobra.Command {
 }
 
 func (o *backfillOptions) run(ctx context.Context, r remote) (err error) {
-	var job client.Answer[client.Job]
+	var job client.Answer[apitypes.BackfillView]
 	switch {
 	case o.follow != "":
-		job, err = client.Get[client.Job](ctx, r.api, backfillsPath+url.PathEscape(o.follow))
+		job, err = client.Get[apitypes.BackfillView](ctx, r.api, backfillsPath+url.PathEscape(o.follow))
 	case o.cancel != "" && o.dryRun:
 		return errors.New("--cancel has no dry run")
 	case o.cancel != "":
-		job, err = client.Send[client.Job](ctx, r.api, http.MethodPost, backfillsPath+url.PathEscape(o.cancel)+"/cancel", struct{}{})
+		job, err = client.Send[apitypes.BackfillView](ctx, r.api, http.MethodPost, backfillsPath+url.PathEscape(o.cancel)+"/cancel", struct{}{})
 	case o.endpoint == "":
 		return errors.New("--endpoint and --since are required")
 	default:
-		job, err = client.Send[client.Job](ctx, r.api, http.MethodPost, client.EndpointPath(o.endpoint)+"/backfill", struct {
-			Since  time.Time `json:"since"`
-			Until  time.Time `json:"until,omitzero"`
-			DryRun bool      `json:"dry_run"`
-		}{o.since.at, o.until.at, o.dryRun})
+		job, err = client.Send[apitypes.BackfillView](ctx, r.api, http.MethodPost, client.EndpointPath(o.endpoint)+"/backfill",
+			apitypes.BackfillFields{Since: o.since.at, Until: o.until.at, DryRun: o.dryRun})
 	}
 	if err == nil && !o.detach {
-		job, err = r.follow(ctx, backfillsPath, job, describeBackfill)
+		job, err = follow(ctx, r, backfillsPath, job.Value.ID, job, describeBackfill)
 	}
 	if err != nil {
 		return err
@@ -68,16 +65,16 @@ func (o *backfillOptions) run(ctx context.Context, r remote) (err error) {
 	return cmp.Or(show(r.command, r.format, job, drawBackfill), err)
 }
 
-func describeBackfill(job client.Job) string {
+func describeBackfill(job apitypes.BackfillView) string {
 	if job.WaitingFor != "" {
-		return "Waiting: " + job.WaitingFor
+		return "Waiting: " + string(job.WaitingFor)
 	}
 	return fmt.Sprintf("Read %d of %d records, and found %d to send", job.Scanned, job.Total, job.Queued)
 }
 
-func drawBackfill(drawn *screen, answer client.Answer[client.Job]) {
+func drawBackfill(drawn *screen, answer client.Answer[apitypes.BackfillView]) {
 	job, queued := answer.Value, "Queued"
-	if job.Status == "running" {
+	if job.Running() {
 		drawn.line("The backfill is running. `waybill backfill --follow %s` waits for it.", job.ID)
 		return
 	}

@@ -1,25 +1,28 @@
 package cli
 
 import (
-	"cmp"
 	"context"
+	"encoding/base64"
 	"errors"
 	"iter"
 	"net/url"
 	"strings"
 	"time"
 
+	"github.com/go-json-experiment/json"
 	"github.com/spf13/cobra"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
 	"github.com/waybill-hq/waybill/pkg/internal/base/duration"
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
 const lettersPath = "/v1/dead_letters"
 
-type letterAnswer = client.Answer[client.DeadLetter]
+type letterAnswer = client.Answer[apitypes.DeadLetterView]
 
 // letterFilter is the flags that narrow dead letters.
 type letterFilter struct {
@@ -51,7 +54,7 @@ func (f *letterFilter) noteReach(r remote) {
 }
 
 func (r remote) letters(ctx context.Context, query map[string]string) iter.Seq2[letterAnswer, error] {
-	return client.List[client.DeadLetter](ctx, r.api, lettersPath, query)
+	return client.List[apitypes.DeadLetterView](ctx, r.api, lettersPath, query)
 }
 
 func dlqCommand() *cobra.Command {
@@ -77,9 +80,9 @@ func dlqListCommand() *cobra.Command {
 	return command
 }
 
-func replayedOf(letter client.DeadLetter) string {
+func replayedOf(letter apitypes.DeadLetterView) string {
 	if letter.Replayed {
-		return qualified("yes", letter.DeliveryStatus)
+		return qualified("yes", string(letter.DeliveryStatus))
 	}
 	return "no"
 }
@@ -93,7 +96,7 @@ func drawLetters(drawn *screen, letters []letterAnswer) {
 	for _, answer := range letters {
 		each := answer.Value
 		rows = append(rows, []string{
-			each.ID, second(each.CreatedAt), each.Reason, clip(each.PartnerID, 32), each.EndpointID, clip(each.EventID, 40), each.Type, replayedOf(each), clip(each.Detail, 80),
+			each.ID, second(each.CreatedAt), each.Reason, clip(string(each.PartnerID), 32), string(each.EndpointID), clip(string(each.EventID), 40), string(each.Type), replayedOf(each), clip(each.Detail, 80),
 		})
 	}
 	drawn.table(rows)
@@ -102,7 +105,7 @@ func drawLetters(drawn *screen, letters []letterAnswer) {
 // findLetter takes a letter's id, or a delivery's for its latest letter.
 func (r remote) findLetter(ctx context.Context, id string) (letterAnswer, error) {
 	if !strings.HasPrefix(id, "dlv_") {
-		return client.Get[client.DeadLetter](ctx, r.api, lettersPath+"/"+url.PathEscape(id))
+		return client.Get[apitypes.DeadLetterView](ctx, r.api, lettersPath+"/"+url.PathEscape(id))
 	}
 	for letter, err := range r.letters(ctx, map[string]string{"delivery_id": id, "content": "true", "limit": "1"}) {
 		return letter, err
@@ -124,18 +127,21 @@ func drawLetter(drawn *screen, answer letterAnswer) {
 	letter := answer.Value
 	drawn.table([][]string{
 		{"ID", letter.ID}, {"Time", text.Time(letter.CreatedAt)}, {"Reason", letter.Reason}, {"Detail", letter.Detail}, {"Replayed", replayedOf(letter)},
-		{"Partner", letter.PartnerID}, {"Endpoint", letter.EndpointID}, {"Delivery", letter.DeliveryID}, {"Event", letter.EventID},
-		{"Type", letter.Type}, {"Document", letter.DocumentID}, {"Source", letter.Source},
+		{"Partner", string(letter.PartnerID)}, {"Endpoint", string(letter.EndpointID)}, {"Delivery", string(letter.DeliveryID)}, {"Event", string(letter.EventID)},
+		{"Type", string(letter.Type)}, {"Document", string(letter.DocumentID)}, {"Source", letter.Source},
 	})
 	drawn.line("")
 	switch {
 	case letter.Event != nil:
-		drawn.line("%s", text.PrintableJSON(letter.Event))
+		published, _ := json.Marshal(letter.Event, decode.Verbatim) // It was decoded from JSON.
+		drawn.line("%s", text.PrintableJSON(published))
 	case letter.Record == nil:
 		drawn.line("Kafka no longer has its content.")
-	case letter.Record.Value.Base64 != "":
-		drawn.line("In base64: %s", letter.Record.Value.Base64)
+	case len(letter.Record.Value.Base64) > 0:
+		drawn.line("In base64: %s", base64.StdEncoding.EncodeToString(letter.Record.Value.Base64))
+	case letter.Record.Value.Text == nil || *letter.Record.Value.Text == "":
+		drawn.line("The record's value is empty.")
 	default:
-		drawn.line("%s", cmp.Or(letter.Record.Value.Text, "The record's value is empty."))
+		drawn.line("%s", *letter.Record.Value.Text)
 	}
 }

@@ -1,37 +1,19 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"maps"
 	"net/http"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
-
-type letterReplay struct {
-	PartnerID   string    `json:"partner_id,omitzero"`
-	EndpointID  string    `json:"endpoint_id,omitzero"`
-	Reason      string    `json:"reason,omitzero"`
-	Type        string    `json:"type,omitzero"`
-	Since       time.Time `json:"since,omitzero"`
-	Until       time.Time `json:"until,omitzero"`
-	DeliveryIDs []string  `json:"delivery_ids,omitzero"`
-}
-
-type replayCheck struct {
-	Total     int64 `json:"total"`
-	Endpoints []struct {
-		EndpointID string `json:"endpoint_id"`
-		PartnerID  string `json:"partner_id"`
-		Deliveries int64  `json:"deliveries"`
-	} `json:"endpoints"`
-}
 
 func dlqReplayCommand() *cobra.Command {
 	var filter letterFilter
@@ -45,27 +27,29 @@ func dlqReplayCommand() *cobra.Command {
 			return errors.New("give ids or a filter, or --all to replay every dead letter")
 		}
 		filter.noteReach(r)
-		request := letterReplay{filter.partner, filter.endpoint, filter.reason, filter.eventType, filter.since.at, filter.until.at, nil}
+		request := apitypes.LetterReplayFields{
+			PartnerID: filter.partner, EndpointID: filter.endpoint, Reason: filter.reason, Type: filter.eventType, Since: filter.since.at, Until: filter.until.at,
+		}
 		if request.DeliveryIDs, err = r.deliveriesOf(ctx, r.arguments); err != nil {
 			return err
 		}
 		if dryRun {
-			check, err := client.Send[replayCheck](ctx, r.api, http.MethodPost, lettersPath+"/replay/check", request)
+			check, err := client.Send[apitypes.ReplayCheckView](ctx, r.api, http.MethodPost, lettersPath+"/replay/check", request)
 			if err != nil {
 				return err
 			}
 			return show(r.command, r.format, check, drawReplayCheck)
 		}
-		job, err := client.Send[client.Job](ctx, r.api, http.MethodPost, lettersPath+"/replay", request)
+		job, err := client.Send[apitypes.ReplayView](ctx, r.api, http.MethodPost, lettersPath+"/replay", request)
 		if err == nil {
-			job, err = r.follow(ctx, "/v1/replays/", job, func(job client.Job) string {
-				return fmt.Sprintf("Replaying: %d of %d", job.Queued+job.Skipped, job.Total)
+			job, err = follow(ctx, r, "/v1/replays/", job.Value.ID, job, func(job apitypes.ReplayView) string {
+				return fmt.Sprintf("Replaying: %d of %d", job.Queued+job.Skipped, *cmp.Or(job.Total, new(int64)))
 			})
 		}
 		if err != nil {
 			return err
 		}
-		return show(r.command, r.format, job, func(drawn *screen, job client.Answer[client.Job]) {
+		return show(r.command, r.format, job, func(drawn *screen, job client.Answer[apitypes.ReplayView]) {
 			drawn.line("Queued %s again, and skipped %d.", count(job.Value.Queued, "delivery", "deliveries"), job.Value.Skipped)
 		})
 	})
@@ -82,7 +66,7 @@ func (r remote) deliveriesOf(ctx context.Context, ids []string) (deliveries []st
 			if err != nil {
 				return nil, err
 			}
-			if id = letter.Value.DeliveryID; id == "" {
+			if id = string(letter.Value.DeliveryID); id == "" {
 				return nil, fmt.Errorf("%s is an invalid event, which must be corrected and published again", letter.Value.ID)
 			}
 		}
@@ -91,7 +75,7 @@ func (r remote) deliveriesOf(ctx context.Context, ids []string) (deliveries []st
 	return deliveries, nil
 }
 
-func drawReplayCheck(drawn *screen, check client.Answer[replayCheck]) {
+func drawReplayCheck(drawn *screen, check client.Answer[apitypes.ReplayCheckView]) {
 	rows := [][]string{{"ENDPOINT", "PARTNER", "DELIVERIES"}}
 	for _, each := range check.Value.Endpoints {
 		rows = append(rows, []string{each.EndpointID, each.PartnerID, fmt.Sprint(each.Deliveries)})

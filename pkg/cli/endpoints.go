@@ -14,17 +14,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
-type endpointAnswer = client.Answer[client.Endpoint]
-
-// endpointPatch is what these commands change.
-type endpointPatch struct {
-	Status          string `json:"status,omitzero"`
-	RotateSecret    bool   `json:"rotate_secret,omitzero"`
-	ExpireOldSecret bool   `json:"expire_old_secret,omitzero"`
-}
+type endpointAnswer = client.Answer[apitypes.EndpointView]
 
 func endpointsCommand() *cobra.Command {
 	return parentCommand("endpoints", "List, pause, resume, approve and rotate endpoints", endpointsListCommand(),
@@ -39,12 +33,12 @@ func endpointsListCommand() *cobra.Command {
 		if !slices.Contains([]string{"", "active", "paused", "disabled", "suspended", "pending_approval"}, status) {
 			return errors.New("--status: must be active, paused, disabled, suspended or pending_approval")
 		}
-		all, _, err := client.Collect(client.List[client.Endpoint](ctx, r.api, client.EndpointsPath, map[string]string{"partner_id": partner}), 0)
+		all, _, err := client.Collect(client.List[apitypes.EndpointView](ctx, r.api, client.EndpointsPath, map[string]string{"partner_id": partner}), 0)
 		if err != nil {
 			return err
 		}
 		return show(r.command, r.format, slices.DeleteFunc(all, func(each endpointAnswer) bool {
-			return status != "" && each.Value.Status != status && (status != "pending_approval" || each.Value.Pending == nil)
+			return status != "" && string(each.Value.Status) != status && (status != "pending_approval" || each.Value.PendingURLChange == nil)
 		}), drawEndpoints)
 	})
 	command.Flags().StringVar(&partner, "partner", "", "Only this partner's.")
@@ -60,11 +54,11 @@ func drawEndpoints(drawn *screen, endpoints []endpointAnswer) {
 	rows := [][]string{{"ID", "PARTNER", "STATUS", "TYPES", "LAST ATTEMPT", "URL"}}
 	for _, answer := range endpoints {
 		each := answer.Value
-		address := cmp.Or(client.ShownURL(each.URL), each.Problem, "(polls)")
-		if each.Pending != nil && each.Pending.URL != each.URL {
-			address = qualified(address, "asks for "+client.ShownURL(each.Pending.URL))
+		address := cmp.Or(client.ShownURL(string(each.URL)), each.Problem, "(polls)")
+		if each.PendingURLChange != nil && each.PendingURLChange.URL != string(each.URL) {
+			address = qualified(address, "asks for "+client.ShownURL(each.PendingURLChange.URL))
 		}
-		rows = append(rows, []string{each.ID, each.PartnerID, qualified(each.Status, each.StatusReason), clip(strings.Join(each.Types, ","), 40), second(each.LastDeliveryAt), address})
+		rows = append(rows, []string{each.ID, each.PartnerID, qualified(string(each.Status), string(each.StatusReason)), clip(strings.Join(each.Types, ","), 40), second(each.LastDeliveryAt.Time), address})
 	}
 	drawn.table(rows)
 }
@@ -75,7 +69,7 @@ func drawEndpoint(drawn *screen, endpoint endpointAnswer) {
 
 func endpointStatusCommand(use, short, status string) *cobra.Command {
 	return remoteCommand(use+" ENDPOINT_ID", short, cobra.ExactArgs(1), func(ctx context.Context, r remote) error {
-		changed, err := client.Send[client.Endpoint](ctx, r.api, http.MethodPatch, client.EndpointPath(r.arguments[0]), endpointPatch{Status: status})
+		changed, err := client.Send[apitypes.EndpointView](ctx, r.api, http.MethodPatch, client.EndpointPath(r.arguments[0]), apitypes.EndpointFields{Status: apitypes.Given(status)})
 		if err != nil {
 			return err
 		}
@@ -88,11 +82,11 @@ func approveCommand() *cobra.Command {
 	var reviewed momentFlag
 	command := remoteCommand("approve ENDPOINT_ID", "Show the URL that a partner asks for, and approve it", cobra.ExactArgs(1), func(ctx context.Context, r remote) error {
 		path := client.EndpointPath(r.arguments[0])
-		current, err := client.Get[client.Endpoint](ctx, r.api, path)
+		current, err := client.Get[apitypes.EndpointView](ctx, r.api, path)
 		if err != nil {
 			return err
 		}
-		change := current.Value.Pending
+		change := current.Value.PendingURLChange
 		if change == nil {
 			return errors.New("the endpoint has no change of URL to approve")
 		}
@@ -101,8 +95,8 @@ func approveCommand() *cobra.Command {
 		for _, pattern := range slices.Sorted(maps.Keys(change.TypeURLs)) {
 			r.note("  and for %s: %s", pattern, client.ShownURL(change.TypeURLs[pattern]))
 		}
-		if current.Value.URL != change.URL {
-			r.note("  in place of %s", cmp.Or(client.ShownURL(current.Value.URL), "polling"))
+		if former := string(current.Value.URL); former != change.URL {
+			r.note("  in place of %s", cmp.Or(client.ShownURL(former), "polling"))
 		}
 		if !yes && reviewed.at.IsZero() && interactive() {
 			if err := r.confirm(ctx, "Approve it?"); err != nil {
@@ -111,7 +105,7 @@ func approveCommand() *cobra.Command {
 		}
 		// The time ties the approval to what was shown, whatever the partner has asked for since.
 		path = fmt.Sprintf("%s/url_change/approve?requested_at=%s", path, url.QueryEscape(cmp.Or(reviewed.String(), requestedAt)))
-		approved, err := client.Send[client.Endpoint](ctx, r.api, http.MethodPost, path, struct{}{})
+		approved, err := client.Send[apitypes.EndpointView](ctx, r.api, http.MethodPost, path, struct{}{})
 		if err != nil {
 			return err
 		}
@@ -123,9 +117,9 @@ func approveCommand() *cobra.Command {
 }
 
 func rotateCommand() *cobra.Command {
-	patch := endpointPatch{RotateSecret: true}
+	patch := apitypes.EndpointChanges{RotateSecret: true}
 	command := remoteCommand("rotate ENDPOINT_ID", "Give an endpoint a new secret, and print it once", cobra.ExactArgs(1), func(ctx context.Context, r remote) error {
-		rotated, err := client.Send[client.Endpoint](ctx, r.api, http.MethodPatch, client.EndpointPath(r.arguments[0]), patch)
+		rotated, err := client.Send[apitypes.EndpointView](ctx, r.api, http.MethodPatch, client.EndpointPath(r.arguments[0]), patch)
 		if err != nil {
 			return err
 		}

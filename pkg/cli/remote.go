@@ -51,14 +51,17 @@ func (r remote) note(format string, arguments ...any) {
 	r.command.PrintErrln(text.Printable(fmt.Sprintf(format, arguments...)))
 }
 
+// runner is a replay or a backfill.
+type runner interface{ Running() bool }
+
 // follow polls a job until it has ended.
-func (r remote) follow(ctx context.Context, path string, job client.Answer[client.Job], describe func(client.Job) string) (_ client.Answer[client.Job], err error) {
-	shown, id := newProgress(r.command), job.Value.ID
+func follow[Job runner](ctx context.Context, r remote, path, id string, job client.Answer[Job], describe func(Job) string) (_ client.Answer[Job], err error) {
+	shown := newProgress(r.command)
 	defer shown.end()
-	for job.Value.Status == "running" {
+	for job.Value.Running() {
 		shown.set("%s", describe(job.Value))
 		wait.For(ctx, 200*time.Millisecond)
-		if job, err = client.Get[client.Job](ctx, r.api, path+id); err != nil {
+		if job, err = client.Get[Job](ctx, r.api, path+id); err != nil {
 			return job, fmt.Errorf("stopped following %s, which the service carries on: %w", id, err)
 		}
 	}

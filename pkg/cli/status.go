@@ -12,6 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
 	"github.com/waybill-hq/waybill/pkg/internal/service/config"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
@@ -78,7 +79,7 @@ func (o *statusOptions) run(command *cobra.Command) error {
 	return err
 }
 
-func (o *statusOptions) refresh(command *cobra.Command, snapshot status.Snapshot) error {
+func (o *statusOptions) refresh(command *cobra.Command, snapshot apitypes.Snapshot) error {
 	if o.asJSON {
 		return writeJSON(command.OutOrStdout(), snapshot)
 	}
@@ -95,7 +96,7 @@ func (o *statusOptions) refresh(command *cobra.Command, snapshot status.Snapshot
 	return drawn.writeTo(command.OutOrStdout())
 }
 
-func drawStatus(drawn *screen, snapshot status.Snapshot) {
+func drawStatus(drawn *screen, snapshot apitypes.Snapshot) {
 	if len(snapshot.Stages) > 0 {
 		drawStages(drawn, snapshot.Stages)
 		rows := [][]string{{"TOPIC", "DEPTH", "OLDEST"}}
@@ -115,7 +116,7 @@ func drawStatus(drawn *screen, snapshot status.Snapshot) {
 	}
 }
 
-func drawStages(drawn *screen, stages []status.Stage) {
+func drawStages(drawn *screen, stages []apitypes.Stage) {
 	rows, members := [][]string{{"STAGE", "GROUP", "STATE", "MEMBERS", "LAG", "BEHIND"}}, [][]string{{"STAGE", "MEMBER", "HOST", "PARTITIONS"}}
 	for _, stage := range stages {
 		rows = append(rows, []string{stage.Role, stage.Group, stage.State, fmt.Sprint(len(stage.Members)), fmt.Sprint(stage.LagRecords), ageOf(stage.LagRecords, stage.LagSeconds)})
@@ -131,7 +132,7 @@ func drawStages(drawn *screen, stages []status.Stage) {
 	}
 }
 
-func drawBacklogs(drawn *screen, title string, backlogs []status.EndpointBacklog) {
+func drawBacklogs(drawn *screen, title string, backlogs []apitypes.EndpointBacklog) {
 	rows := [][]string{{title, "PARTNER", "STATUS", "WAITING", "TRIED", "OLDEST"}}
 	for _, each := range backlogs {
 		state := qualified(each.Status, each.StatusReason)

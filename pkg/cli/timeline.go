@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
@@ -32,7 +33,7 @@ var explanations = map[string]string{
 	"retry": "for its retry", "retry_after": "for the end of a Retry-After", "rate_limit": "for its turn under the rate limit", "sender": "it is in flight, or about to be",
 }
 
-func timelineOf(traces []client.Answer[client.Trace], now time.Time) (steps []step) {
+func timelineOf(traces []client.Answer[apitypes.TraceView], now time.Time) (steps []step) {
 	eventOf := map[string]string{}
 	for _, trace := range traces {
 		for _, delivery := range trace.Value.Deliveries {
@@ -52,7 +53,7 @@ func timelineOf(traces []client.Answer[client.Trace], now time.Time) (steps []st
 		for _, delivery := range trace.Deliveries {
 			addDelivery(delivery, trace.DeadLetters, func(at time.Time, what, why string) { add(at, delivery.EndpointID, what, why) })
 			if delivery.Status == "pending" {
-				add(now, delivery.EndpointID, waitingStep, explainWait(delivery.WaitingFor, eventOf))
+				add(now, delivery.EndpointID, waitingStep, explainWait(*cmp.Or(delivery.WaitingFor, &apitypes.WaitView{}), eventOf))
 			}
 		}
 		for _, letter := range trace.DeadLetters {
@@ -60,7 +61,7 @@ func timelineOf(traces []client.Answer[client.Trace], now time.Time) (steps []st
 			if letter.Replayed {
 				why = "replayed since; " + why
 			}
-			add(letter.CreatedAt, letter.EndpointID, "dead-lettered", why)
+			add(letter.CreatedAt, string(letter.EndpointID), "dead-lettered", why)
 		}
 		for _, passed := range trace.PassedOver {
 			add(read, passed.EndpointID, "passed over", cmp.Or(explanations[passed.Reason], passed.Reason))
@@ -70,13 +71,13 @@ func timelineOf(traces []client.Answer[client.Trace], now time.Time) (steps []st
 	return steps
 }
 
-func addDelivery(delivery client.Delivery, letters []client.DeadLetter, add func(at time.Time, what, why string)) {
+func addDelivery(delivery apitypes.DeliveryView, letters []apitypes.DeadLetterView, add func(at time.Time, what, why string)) {
 	last := delivery.CreatedAt
 	add(last, "queued", "as "+delivery.ID)
 	for _, attempt := range delivery.Attempts {
-		what, result := "failed", cmp.Or(attempt.Error, fmt.Sprint("status ", attempt.StatusCode))
+		what, result := "failed", cmp.Or(string(attempt.Error), fmt.Sprint("status ", attempt.StatusCode))
 		why := fmt.Sprintf("attempt %d, %.0f ms: %s", attempt.Attempt, attempt.DurationMS, result)
-		if last = attempt.At; attempt.StatusCode/100 == 2 {
+		if last = attempt.At; attempt.Accepted() {
 			what = "delivered"
 		} else if response := strings.TrimSpace(attempt.Response); response != "" {
 			why = qualified(why, response)
@@ -88,15 +89,15 @@ func addDelivery(delivery client.Delivery, letters []client.DeadLetter, add func
 		add(last, "cancelled", "the endpoint was deleted later")
 	case delivery.Status == "succeeded" && len(delivery.Attempts) == 0:
 		add(last, "delivered", "it is in the endpoint's feed")
-	case delivery.Status == "failed" && !slices.ContainsFunc(letters, func(letter client.DeadLetter) bool { return letter.DeliveryID == delivery.ID }):
+	case delivery.Status == "failed" && !slices.ContainsFunc(letters, func(letter apitypes.DeadLetterView) bool { return string(letter.DeliveryID) == delivery.ID }):
 		add(last, "dead-lettered", delivery.FailureReason)
 	}
 }
 
-func explainWait(wait client.Wait, eventOf map[string]string) string {
+func explainWait(wait apitypes.WaitView, eventOf map[string]string) string {
 	switch {
 	case wait.Reason == "endpoint_status":
-		return "the endpoint is " + wait.EndpointStatus
+		return "the endpoint is " + string(wait.EndpointStatus)
 	case wait.Reason == "delivery_ahead":
 		return "behind " + cmp.Or(eventOf[wait.DeliveryID], wait.DeliveryID) + ", which must end first"
 	case !wait.Until.IsZero():

@@ -10,12 +10,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
 type traceResult struct {
-	Events   []client.Answer[client.Trace] `json:"events"`
-	Timeline []step                        `json:"timeline"`
+	Events   []client.Answer[apitypes.TraceView] `json:"events"`
+	Timeline []step                              `json:"timeline"`
 }
 
 func traceCommand() *cobra.Command {
@@ -26,7 +27,7 @@ func traceCommand() *cobra.Command {
 		if (query["event_id"] == "") == (document == "") {
 			return errors.New("give either an event's id or --document")
 		}
-		traces, more, err := client.Collect(client.List[client.Trace](ctx, r.api, "/v1/events", query), limit)
+		traces, more, err := client.Collect(client.List[apitypes.TraceView](ctx, r.api, "/v1/events", query), limit)
 		if err != nil {
 			return err
 		}
@@ -58,7 +59,7 @@ func noSuchEvent(partner string) error {
 func drawTrace(drawn *screen, result traceResult) {
 	events := [][]string{{"EVENT", "PARTNER", "TYPE", "DOCUMENT"}}
 	for _, each := range result.Events {
-		events = append(events, []string{each.Value.ID, each.Value.PartnerID, each.Value.Type, each.Value.DocumentID})
+		events = append(events, []string{each.Value.ID, each.Value.PartnerID, string(each.Value.Type), string(each.Value.DocumentID)})
 	}
 	drawn.table(events)
 	drawn.line("")

@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
 	"github.com/waybill-hq/waybill/pkg/internal/service/config"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
@@ -37,7 +38,7 @@ func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Han
 	var readings status.Cache
 	routes := &api.API{
 		SignIns: signIns, PublicURL: s.settings.PublicURL,
-		Status: func(ctx context.Context) status.Snapshot {
+		Status: func(ctx context.Context) apitypes.Snapshot {
 			return readings.Read(ctx, status.Source{Cluster: s.cluster, Ledger: s.ledger, Registry: s.registry, Top: overviewBacklogs})
 		},
 		Registry: s.registry, Ledger: s.ledger, Publisher: publisher, Guard: s.guard,

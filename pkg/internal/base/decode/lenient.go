@@ -7,21 +7,23 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 )
 
 // lenient reads a scalar by the type that is wanted, since in YAML the quotes around it are a matter of habit.
 var lenient = json.WithUnmarshalers(json.JoinUnmarshalers(
-	json.UnmarshalFromFunc(numberAsText),
+	json.UnmarshalFromFunc(numberAsText[string]), json.UnmarshalFromFunc(numberAsText[secret.Text]),
 	json.UnmarshalFromFunc(looseNumber[int]), json.UnmarshalFromFunc(looseNumber[int16]), json.UnmarshalFromFunc(looseNumber[int32]),
 	json.UnmarshalFromFunc(looseNumber[int64]), json.UnmarshalFromFunc(looseNumber[float64]),
 ))
 
-func numberAsText(decoder *jsontext.Decoder, target *string) error {
+func numberAsText[T ~string](decoder *jsontext.Decoder, target *T) error {
 	if decoder.PeekKind() != '0' {
 		return errors.ErrUnsupported // This tells the decoder to go on as usual.
 	}
 	number, err := decoder.ReadValue()
-	*target = string(number)
+	*target = T(number)
 	return err
 }
 

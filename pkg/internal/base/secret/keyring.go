@@ -51,7 +51,8 @@ func ParseKeyring(list Text) (Keyring, error) {
 	return keyring, nil
 }
 
-var revealing = json.WithMarshalers(json.MarshalFunc(func(value Text) ([]byte, error) {
+// Revealing is the option under which JSON has the values of secrets. It is only for sealing, and for requests to the API.
+var Revealing = json.WithMarshalers(json.MarshalFunc(func(value Text) ([]byte, error) {
 	return json.Marshal(value.Reveal())
 }))
 
@@ -60,7 +61,7 @@ func Seal[T any](keyring Keyring, owner string, value T) ([]byte, error) {
 	if keyring.Empty() {
 		return nil, errors.New("WAYBILL_ENCRYPTION_KEY is not set")
 	}
-	plain, err := json.Marshal(value, revealing)
+	plain, err := json.Marshal(value, Revealing)
 	if err != nil {
 		return nil, err
 	}

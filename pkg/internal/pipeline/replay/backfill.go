@@ -36,12 +36,12 @@ type Backfill struct {
 
 // Tally is what has become of the records so far.
 type Tally struct {
-	Scanned    int64 `json:"scanned" doc:"Offsets of the input topics that have been read, whoever's events they hold."`
-	Queued     int64 `json:"queued" doc:"Events put at the back of their lanes. In a dry run, those that would be."`
-	AlreadyHad int64 `json:"already_had" doc:"Events of which the endpoint has a delivery, in any status."`
+	Scanned    int64 `json:"scanned"`
+	Queued     int64 `json:"queued"`
+	AlreadyHad int64 `json:"already_had"`
 	Duplicates int64 `json:"duplicates"`
-	Unwanted   int64 `json:"unwanted" doc:"The partner's events that the endpoint's types or filter leave out."`
-	Invalid    int64 `json:"invalid" doc:"Records that are no valid event, and are this partner's or of no known partner."`
+	Unwanted   int64 `json:"unwanted"`
+	Invalid    int64 `json:"invalid"`
 }
 
 // Cursor is the offsets of one input partition that are left.

@@ -1,8 +1,6 @@
 package registry
 
 import (
-	"net/mail"
-	"strings"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
@@ -36,17 +34,3 @@ type Contacts struct {
 	EmailTemplate string   `json:"email_notification_name,omitzero"`
 	SMSTemplate   string   `json:"sms_notification_name,omitzero"`
 }
-
-// PlainEmail returns an address as it is stored, without a display name.
-func PlainEmail(written string) (string, error) {
-	address, err := mail.ParseAddress(strings.TrimSpace(written))
-	if err != nil {
-		return "", err
-	}
-	return address.Address, nil
-}
-
-var mobileSpacing = strings.NewReplacer(" ", "", "\u00a0", "", "-", "", ".", "")
-
-// PlainMobile returns a number as it is stored, without spacing.
-func PlainMobile(written string) string { return mobileSpacing.Replace(written) }

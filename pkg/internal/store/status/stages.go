@@ -12,19 +12,20 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 )
 
 // group is a stage, with what it reads and how far it has come.
 type group struct {
-	Stage
+	apitypes.Stage
 	topics    []string
 	committed kadm.OffsetResponses
 }
 
 // readKafka returns the number of deliveries partitions.
-func (s Source) readKafka(ctx context.Context, snapshot *Snapshot) (partitions int32, _ error) {
+func (s Source) readKafka(ctx context.Context, snapshot *apitypes.Snapshot) (partitions int32, _ error) {
 	admin, err := s.Cluster.Admin()
 	if err != nil {
 		return 0, err
@@ -53,8 +54,8 @@ func (s Source) readKafka(ctx context.Context, snapshot *Snapshot) (partitions i
 		}
 	}
 	firsts, errFirsts := timesOf(ctx, s.Cluster, heads)
-	depth := func(topic string, unread map[int32]span) TopicDepth {
-		return TopicDepth{Topic: topic, Records: records(unread), OldestSeconds: firsts.age(topic, unread, snapshot.At)}
+	depth := func(topic string, unread map[int32]span) apitypes.TopicDepth {
+		return apitypes.TopicDepth{Topic: topic, Records: records(unread), OldestSeconds: firsts.age(topic, unread, snapshot.At)}
 	}
 	snapshot.DeadLetters = depth(letters, logs[letters])
 	var errOverdue error
@@ -80,20 +81,21 @@ func coordinatorIsComing(err error) bool {
 	return errors.Is(err, kerr.CoordinatorNotAvailable) || errors.Is(err, kerr.CoordinatorLoadInProgress) || errors.Is(err, kerr.NotCoordinator)
 }
 
-func (s *Stage) add(lag TopicDepth) {
-	if s.LagRecords += lag.Records; s.LagSeconds == nil || lag.OldestSeconds == nil {
-		s.LagSeconds = nil
+func (g *group) add(lag apitypes.TopicDepth) {
+	g.LagRecords += lag.Records
+	if g.LagSeconds == nil || lag.OldestSeconds == nil {
+		g.LagSeconds = nil
 	} else {
-		*s.LagSeconds = max(*s.LagSeconds, *lag.OldestSeconds)
+		*g.LagSeconds = max(*g.LagSeconds, *lag.OldestSeconds)
 	}
 }
 
 // overdue is the part of a retry topic's depth that has waited for longer than its tier.
-func overdue(ctx context.Context, admin *kadm.Client, depth TopicDepth, unread map[int32]span, delay time.Duration, now time.Time) (TopicDepth, error) {
+func overdue(ctx context.Context, admin *kadm.Client, depth apitypes.TopicDepth, unread map[int32]span, delay time.Duration, now time.Time) (apitypes.TopicDepth, error) {
 	if depth.OldestSeconds != nil && *depth.OldestSeconds <= delay.Seconds() {
-		return TopicDepth{OldestSeconds: new(0.0)}, nil
+		return apitypes.TopicDepth{OldestSeconds: new(0.0)}, nil
 	}
-	var late TopicDepth
+	var late apitypes.TopicDepth
 	if depth.OldestSeconds != nil {
 		late.OldestSeconds = new((time.Duration(*depth.OldestSeconds*float64(time.Second)) - delay).Round(time.Millisecond).Seconds())
 	}
@@ -108,12 +110,12 @@ func overdue(ctx context.Context, admin *kadm.Client, depth TopicDepth, unread m
 
 func readGroups(ctx context.Context, admin *kadm.Client, prefix names.Prefix) ([]group, error) {
 	groups := []group{
-		{Stage: Stage{Role: names.FanoutGroup}, topics: []string{prefix.Topic(names.Events)}},
-		{Stage: Stage{Role: names.SenderGroup}, topics: []string{prefix.Topic(names.Deliveries)}},
-		{Stage: Stage{Role: names.RelayGroup}},
+		{Stage: apitypes.Stage{Role: names.FanoutGroup}, topics: []string{prefix.Topic(names.Events)}},
+		{Stage: apitypes.Stage{Role: names.SenderGroup}, topics: []string{prefix.Topic(names.Deliveries)}},
+		{Stage: apitypes.Stage{Role: names.RelayGroup}},
 	}
 	for _, channel := range names.NotifierGroups {
-		groups = append(groups, group{Stage: Stage{Role: channel}, topics: []string{prefix.Topic(names.Alerts)}})
+		groups = append(groups, group{Stage: apitypes.Stage{Role: channel}, topics: []string{prefix.Topic(names.Alerts)}})
 	}
 	var wanted []string
 	for index := range groups {
@@ -154,7 +156,7 @@ func (g *group) fill(prefix names.Prefix, description kadm.DescribedGroup, commi
 		g.State = "Empty"
 	}
 	for _, member := range description.Members {
-		shown := GroupMember{ID: member.MemberID, Host: member.ClientHost}
+		shown := apitypes.GroupMember{ID: member.MemberID, Host: member.ClientHost}
 		if assigned, ok := member.Assigned.AsConsumer(); ok {
 			for _, topic := range assigned.Topics {
 				shown.Partitions += len(topic.Partitions)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
@@ -23,7 +24,7 @@ type backlog struct {
 var ErrNoRegistry = errors.New("it has no registry under this prefix: the service has never run, or Redis has lost its data; run `waybill doctor`")
 
 // Waiting reads the given number of ledgers and any more that the registry names, so it needs no answer from Kafka.
-func (s Source) Waiting(ctx context.Context, partitions int32) (waiting Waiting, _ error) {
+func (s Source) Waiting(ctx context.Context, partitions int32) (waiting apitypes.Waiting, _ error) {
 	errRegistry := s.Registry.Sync(ctx)
 	if errors.Is(errRegistry, registry.ErrLost) {
 		errRegistry = ErrNoRegistry
@@ -37,7 +38,7 @@ func (s Source) Waiting(ctx context.Context, partitions int32) (waiting Waiting,
 	for partition := range partitions {
 		backlogs, err := s.Ledger.Backlogs(ctx, partition)
 		if err != nil {
-			return Waiting{}, err
+			return apitypes.Waiting{}, err
 		}
 		for endpoint, each := range backlogs {
 			all, waiting.Deliveries = append(all, backlog{each, endpoint, partition}), waiting.Deliveries+each.Deliveries
@@ -51,7 +52,7 @@ func (s Source) Waiting(ctx context.Context, partitions int32) (waiting Waiting,
 	return waiting, cmp.Or(errRegistry, errLargest, errOldest)
 }
 
-func (s Source) top(ctx context.Context, all []backlog, now time.Time, rank func(backlog) int64) (shown []EndpointBacklog, _ error) {
+func (s Source) top(ctx context.Context, all []backlog, now time.Time, rank func(backlog) int64) (shown []apitypes.EndpointBacklog, _ error) {
 	slices.SortFunc(all, func(first, second backlog) int {
 		return cmp.Or(cmp.Compare(rank(first), rank(second)), first.endpoint.Compare(second.endpoint))
 	})
@@ -60,7 +61,7 @@ func (s Source) top(ctx context.Context, all []backlog, now time.Time, rank func
 		if err != nil {
 			return nil, err
 		}
-		view := EndpointBacklog{
+		view := apitypes.EndpointBacklog{
 			EndpointID: each.endpoint.String(), Status: "unknown", BreakerOpen: health.Down,
 			Deliveries: each.Deliveries, Tried: each.Tried, OldestSeconds: secondsSince(time.UnixMilli(each.Oldest), now),
 		}

@@ -16,6 +16,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/service"
 	"github.com/waybill-hq/waybill/pkg/internal/service/config"
@@ -111,10 +112,8 @@ func (r *run) register(ctx context.Context, installed *installation, load worklo
 }
 
 func (i *installation) resume(ctx context.Context, endpointID string) error {
-	type status struct {
-		Status policy.Status `json:"status"`
-	}
-	_, err := client.Send[status](ctx, i.api, http.MethodPatch, client.EndpointPath(endpointID), status{policy.Active})
+	active := apitypes.EndpointFields{Status: apitypes.Given(string(policy.Active))}
+	_, err := client.Send[apitypes.EndpointView](ctx, i.api, http.MethodPatch, client.EndpointPath(endpointID), active)
 	return err
 }
 

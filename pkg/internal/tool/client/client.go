@@ -14,6 +14,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 // maxAnswerBytes has room for a full page of content in which every byte needs an escape.
@@ -44,14 +45,8 @@ func (c Client) Post(ctx context.Context, path, body string) (created Created, _
 
 // AsPartner makes a key for the partner, and returns a client that has it.
 func (c Client) AsPartner(ctx context.Context, partnerID string) (Client, error) {
-	var made struct {
-		Key secret.Text `json:"key"`
-	}
-	answer, err := c.call(ctx, http.MethodPost, "/v1/api_keys", fmt.Sprintf(`{"partner_id": %q}`, partnerID))
-	if err == nil {
-		err = json.Unmarshal(answer, &made)
-	}
-	c.Key = made.Key
+	made, err := Send[apitypes.KeyView](ctx, c, http.MethodPost, "/v1/api_keys", apitypes.NewKey{PartnerID: partnerID})
+	c.Key = secret.Text(made.Value.Key)
 	return c, err
 }
 

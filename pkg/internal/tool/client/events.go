@@ -7,24 +7,18 @@ import (
 	"slices"
 
 	"github.com/go-json-experiment/json"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
-// RefusedEvent is an event of a batch that the service would not take.
-type RefusedEvent struct {
-	Index   int    `json:"index"`
-	Message string `json:"message"`
-}
-
 // CheckEvents asks which of the events, each as JSON, would be refused. It publishes none.
-func (c Client) CheckEvents(ctx context.Context, events [][]byte) ([]RefusedEvent, error) {
+func (c Client) CheckEvents(ctx context.Context, events [][]byte) ([]apitypes.RefusedEvent, error) {
 	answer, err := c.callPatiently(ctx, http.MethodPost, "/v1/events/check", batchOf(events))
 	if err != nil {
 		return nil, err
 	}
-	var checked struct {
-		Refused []RefusedEvent `json:"refused"`
-	}
-	stray := func(refused RefusedEvent) bool { return refused.Index < 0 || refused.Index >= len(events) }
+	var checked apitypes.Checked
+	stray := func(refused apitypes.RefusedEvent) bool { return refused.Index < 0 || refused.Index >= len(events) }
 	if json.Unmarshal(answer, &checked) != nil || checked.Refused == nil || slices.ContainsFunc(checked.Refused, stray) {
 		return nil, errNotWaybill
 	}
@@ -37,9 +31,7 @@ func (c Client) PublishEvents(ctx context.Context, events [][]byte) error {
 	if err != nil {
 		return err
 	}
-	var accepted struct {
-		IDs []string `json:"ids"`
-	}
+	var accepted apitypes.Accepted
 	if json.Unmarshal(answer, &accepted) != nil || len(accepted.IDs) != len(events) {
 		return errNotWaybill
 	}

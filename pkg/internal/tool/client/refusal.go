@@ -15,6 +15,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 // Limits on repeating a request.
@@ -34,16 +35,12 @@ type refusal struct {
 }
 
 func newRefusal(response *http.Response, answer []byte) *refusal {
-	var body struct {
-		Error struct {
-			Message string `json:"message"`
-		} `json:"error"`
-	}
+	var body apitypes.ErrorBody
 	_ = json.Unmarshal(answer, &body) // /readyz and proxies answer in other forms, which are shown as they are.
 	seconds, _ := strconv.ParseUint(response.Header.Get("Retry-After"), 10, 16)
 	return &refusal{
 		status: response.StatusCode, retryAfter: time.Duration(seconds) * time.Second,
-		message: text.Printable(text.Excerpt(cmp.Or(body.Error.Message, strings.TrimSpace(string(answer))), 1024)),
+		message: text.Printable(text.Excerpt(cmp.Or(body.Detail.Message, strings.TrimSpace(string(answer))), 1024)),
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 // Answer is a decoded object, and the JSON that it came as. It marshals as that JSON, so it loses no member.
@@ -35,7 +36,7 @@ func Get[T any](ctx context.Context, c Client, path string) (Answer[T], error) {
 
 // Send makes a request once, since a second might do the work twice.
 func Send[T, Body any](ctx context.Context, c Client, method, path string, body Body) (Answer[T], error) {
-	encoded, err := json.Marshal(body, json.Deterministic(true))
+	encoded, err := apitypes.Encode(body)
 	if err != nil {
 		return Answer[T]{}, err
 	}
@@ -51,11 +52,6 @@ func readAnswer[T any](body []byte, err error) (answer Answer[T], _ error) {
 
 // List goes through every page, and ends after an error. It leaves empty parameters out.
 func List[T any](ctx context.Context, c Client, path string, query map[string]string) iter.Seq2[Answer[T], error] {
-	type page struct {
-		Object     string      `json:"object"`
-		Data       []Answer[T] `json:"data"`
-		NextCursor string      `json:"next_cursor"`
-	}
 	return func(yield func(Answer[T], error) bool) {
 		values := url.Values{"limit": {"100"}}
 		for name, value := range query {
@@ -64,7 +60,7 @@ func List[T any](ctx context.Context, c Client, path string, query map[string]st
 			}
 		}
 		for more := true; more; {
-			current, err := Get[page](ctx, c, path+"?"+values.Encode())
+			current, err := Get[apitypes.List[Answer[T]]](ctx, c, path+"?"+values.Encode())
 			if err == nil && current.Value.Object != "list" {
 				err = errNotWaybill
 			}
@@ -77,7 +73,7 @@ func List[T any](ctx context.Context, c Client, path string, query map[string]st
 					return
 				}
 			}
-			values.Set("cursor", current.Value.NextCursor)
+			values.Set("cursor", string(current.Value.NextCursor))
 			more = current.Value.NextCursor != ""
 		}
 	}

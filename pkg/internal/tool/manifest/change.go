@@ -10,6 +10,8 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
@@ -47,11 +49,11 @@ type Field struct {
 	To   string `json:"to"`
 }
 
-// members is a JSON object whose values keep their spelling.
+// members is a JSON object whose values keep their spelling. It has secrets as they are, since it is sent to the API.
 type members map[string]jsontext.Value
 
 func membersOf[T any](object T) (all members) {
-	encoded, err := json.Marshal(object, json.Deterministic(true))
+	encoded, err := json.Marshal(object, json.Deterministic(true), secret.Revealing)
 	if err == nil {
 		err = json.Unmarshal(encoded, &all)
 	}
@@ -95,7 +97,7 @@ func (c *Change) Apply(ctx context.Context, api client.Client, keepSecret bool) 
 	if c.Action == Create {
 		method = http.MethodPost
 	}
-	made, err := client.Send[client.Endpoint](ctx, api, method, c.path, c.body)
+	made, err := client.Send[apitypes.EndpointView](ctx, api, method, c.path, c.body)
 	if err != nil {
 		return fmt.Errorf("%s %s: %w", c.Kind, c.Name, err)
 	}

@@ -13,7 +13,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
@@ -29,7 +29,7 @@ var (
 	credentials = regexp.MustCompile(`://[^/@"]*@`)
 )
 
-type storedEndpoint = client.Answer[client.Endpoint]
+type storedEndpoint = client.Answer[apitypes.EndpointView]
 
 func (p *planner) endpointsOf(ctx context.Context, owner partner, step func()) error {
 	left := p.endpoints[owner.ID]
@@ -60,7 +60,7 @@ func (p *planner) endpointsOf(ctx context.Context, owner partner, step func()) e
 func (p *planner) match(owner partner, wanted endpoint, stored []storedEndpoint) (int, error) {
 	var address, previous string
 	if wanted.Mode != "poll" {
-		parsed, _, err := egress.ParseURL(wanted.URL)
+		parsed, _, err := egress.ParseURL(wanted.URL.Value)
 		if err != nil {
 			return -1, fmt.Errorf("url: %w", err)
 		}
@@ -78,7 +78,7 @@ func (p *planner) match(owner partner, wanted endpoint, stored []storedEndpoint)
 		return -1, fmt.Errorf("url: cannot be compared with that of %s, because %s", stored[place].Value.ID, stored[place].Value.Problem)
 	}
 	for _, sought := range []string{address, previous} {
-		has := func(each storedEndpoint) bool { return each.Value.URL == sought }
+		has := func(each storedEndpoint) bool { return string(each.Value.URL) == sought }
 		if place := slices.IndexFunc(stored, has); place >= 0 && slices.ContainsFunc(stored[place+1:], has) {
 			return -1, fmt.Errorf("url: fits %s and another of the partner's endpoints; delete one of them", stored[place].Value.ID)
 		} else if place >= 0 {
@@ -90,33 +90,33 @@ func (p *planner) match(owner partner, wanted endpoint, stored []storedEndpoint)
 
 // check has what the API cannot check yet, since it rests on objects that the same file adds.
 func (p *planner) check(owner partner, wanted endpoint, stored *storedEndpoint) error {
-	name := cmp.Or(wanted.Profile, owner.Profile)
+	name := cmp.Or(wanted.Profile.Value, owner.Profile.Value)
 	contract, err := profile.Compile(p.profiles[name])
 	switch {
 	case err != nil:
 		return fmt.Errorf("profile: there is no profile %.64q", name)
-	case len(wanted.Types) == 0:
+	case len(wanted.Types.Value) == 0:
 		return errors.New(`types: needs at least one name or pattern; "*" is every type`)
 	}
-	for _, pattern := range wanted.Types {
+	for _, pattern := range wanted.Types.Value {
 		_, known := p.types[pattern]
 		known = known || slices.Contains(p.partners[owner.ID].OwnTypes, pattern) || stored != nil && slices.Contains(stored.Value.Types, pattern)
 		if !known && pattern != "*" && !strings.HasSuffix(pattern, ".*") {
 			return fmt.Errorf("types: %.64q is neither in the catalog nor in event_types", pattern)
 		}
 	}
-	if wanted.Filter != "" {
-		if _, err := filter.Compile(wanted.Filter); err != nil {
+	if wanted.Filter.Value != "" {
+		if _, err := filter.Compile(wanted.Filter.Value); err != nil {
 			return fmt.Errorf("filter: %w", err)
 		}
 	}
-	for header, value := range wanted.Headers {
-		if err := contract.CheckHeader(header, value); err != nil {
+	for header, value := range wanted.Headers.Value {
+		if err := contract.CheckHeader(header, value.Reveal()); err != nil {
 			return fmt.Errorf("headers.%.64s: %w", header, err)
 		}
 	}
 	if wanted.Secret != "" {
-		if _, err := contract.Key(profile.NewSecret(secret.Text(wanted.Secret), wanted.Signing == "ed25519")); err != nil {
+		if _, err := contract.Key(profile.NewSecret(wanted.Secret, wanted.Signing == "ed25519")); err != nil {
 			return fmt.Errorf("secret: %w", err)
 		}
 	}
@@ -134,9 +134,7 @@ func (p *planner) endpoint(ctx context.Context, owner partner, wanted endpoint, 
 	if stored != nil {
 		question["id"] = quote(stored.Value.ID)
 	}
-	answer, err := client.Send[struct {
-		Different []string `json:"different"`
-	}](ctx, p.api, http.MethodPost, "/v1/check_endpoint", question)
+	answer, err := client.Send[apitypes.ComparisonView](ctx, p.api, http.MethodPost, "/v1/check_endpoint", question)
 	if err != nil {
 		return fmt.Errorf("fields: %w", err)
 	}

@@ -5,15 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
+	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
-	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
-	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
 // File is what is wanted. A field that it leaves out goes back to its default, but for an endpoint's status, secret and signing.
@@ -24,51 +25,30 @@ type File struct {
 	Partners   []partner            `json:"partners"`
 }
 
+// partner and endpoint take the API's own fields, so a file can set whatever the API can.
 type partner struct {
-	ID      string         `json:"id"`
-	Name    string         `json:"name"`
-	Profile string         `json:"profile"`
-	Policy  policy.Overlay `json:"policy,omitzero"`
-	// Alerts are left as they are if the file has none, since partners set their own.
-	Alerts    *registry.Alerts `json:"alerts,omitzero"`
+	apitypes.NewPartner
+	// Alerts are left as they are if the file has none, or null, since partners set their own.
+	Alerts    *apitypes.Alerts `json:"alerts,omitzero"`
 	Endpoints []endpoint       `json:"endpoints,omitzero"`
 }
 
 type endpoint struct {
 	// PreviousURL finds the endpoint whose URL is to change.
-	PreviousURL string            `json:"previous_url,omitzero"`
-	URL         string            `json:"url,omitzero"`
-	Mode        string            `json:"mode,omitzero"`
-	Types       []string          `json:"types,omitzero"`
-	Status      string            `json:"status,omitzero"`
-	Secret      string            `json:"secret,omitzero"`
-	Signing     string            `json:"signing,omitzero"`
-	Profile     string            `json:"profile,omitzero"`
-	Policy      policy.Overlay    `json:"policy,omitzero"`
-	TypeURLs    map[string]string `json:"type_urls,omitzero"`
-	HTTPMethod  string            `json:"http_method,omitzero"`
-	Headers     map[string]string `json:"headers,omitzero"`
-	Auth        auth              `json:"auth,omitzero"`
-	Filter      string            `json:"filter,omitzero"`
-	RateLimit   float64           `json:"rate_limit,omitzero"`
-	MaxInFlight int               `json:"max_in_flight,omitzero"`
+	PreviousURL string `json:"previous_url,omitzero"`
+	apitypes.EndpointFields
 
 	// written has the fields as the file spells them, which is what a diff shows.
 	written members
 }
 
-type auth struct {
-	Type         string   `json:"type,omitzero"`
-	Username     string   `json:"username,omitzero"`
-	Password     string   `json:"password,omitzero"`
-	Token        string   `json:"token,omitzero"`
-	TokenURL     string   `json:"token_url,omitzero"`
-	ClientID     string   `json:"client_id,omitzero"`
-	ClientSecret string   `json:"client_secret,omitzero"`
-	Scopes       []string `json:"scopes,omitzero"`
-	Audience     string   `json:"audience,omitzero"`
-	Certificate  string   `json:"certificate,omitzero"`
-	PrivateKey   string   `json:"private_key,omitzero"`
+// omitEmpty makes a field that a file leaves empty the same as one that it leaves out. To the API, the first would be a change.
+func omitEmpty[Fields apitypes.EndpointFields | apitypes.PartnerFields](fields *Fields) {
+	for _, field := range reflect.ValueOf(fields).Elem().Fields() {
+		if optional, is := field.Addr().Interface().(interface{ OmitIfZero() }); is {
+			optional.OmitIfZero()
+		}
+	}
 }
 
 // Parse reads a file, and fills in each ${NAME} from the environment. Its errors quote no secret.
@@ -85,7 +65,9 @@ func Parse(content []byte, environment func(name string) string) (*File, error) 
 	}
 	values := filler{environment: environment, missing: map[string]bool{}}
 	for number, owner := range file.Partners {
+		omitEmpty(&file.Partners[number].PartnerFields)
 		for index := range owner.Endpoints {
+			omitEmpty(&owner.Endpoints[index].EndpointFields)
 			if err := values.fillEndpoint(&owner.Endpoints[index]); err != nil {
 				return nil, fmt.Errorf("partners.%d.endpoints.%d.%w", number, index, err)
 			}
@@ -125,26 +107,31 @@ func (f filler) fill(written string) string {
 }
 
 func (f filler) fillEndpoint(each *endpoint) error {
-	login := &each.Auth
-	for name, value := range map[string]*string{
+	login := &each.Auth.Value
+	secrets := map[string]*secret.Text{
 		"secret": &each.Secret, "auth.password": &login.Password, "auth.token": &login.Token,
 		"auth.client_secret": &login.ClientSecret, "auth.private_key": &login.PrivateKey,
-	} {
-		if *value = strings.TrimSpace(*value); *value != "" && !wholeReference.MatchString(*value) {
+	}
+	for name, value := range secrets {
+		*value = secret.Text(strings.TrimSpace(value.Reveal()))
+		if *value != "" && !wholeReference.MatchString(value.Reveal()) {
 			return fmt.Errorf("%s: must be written as ${NAME}, so that it comes from the environment and stays out of the file", name)
 		}
 	}
 	each.written = membersOf(each)
+	for _, value := range secrets {
+		*value = secret.Text(f.fill(value.Reveal()))
+	}
 	for _, value := range []*string{
-		&each.URL, &each.PreviousURL, &each.Secret, &login.Username, &login.Password, &login.Token, &login.TokenURL,
-		&login.ClientID, &login.ClientSecret, &login.Audience, &login.Certificate, &login.PrivateKey,
+		&each.URL.Value, &each.PreviousURL, &login.Username, &login.TokenURL, &login.ClientID, &login.Audience, &login.Certificate,
 	} {
 		*value = f.fill(*value)
 	}
-	for _, values := range []map[string]string{each.TypeURLs, each.Headers} {
-		for name, value := range values {
-			values[name] = f.fill(value)
-		}
+	for pattern, address := range each.TypeURLs.Value {
+		each.TypeURLs.Value[pattern] = f.fill(address)
+	}
+	for name, value := range each.Headers.Value {
+		each.Headers.Value[name] = secret.Text(f.fill(value.Reveal()))
 	}
 	return nil
 }

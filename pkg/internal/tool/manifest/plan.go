@@ -9,9 +9,9 @@ import (
 	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
-	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/tool/client"
 )
 
@@ -22,8 +22,8 @@ type planner struct {
 	api       client.Client
 	profiles  map[string]profile.Definition
 	types     map[string]catalog.EventType
-	partners  map[string]registry.Partner
-	endpoints map[string][]client.Answer[client.Endpoint]
+	partners  map[string]apitypes.PartnerView
+	endpoints map[string][]client.Answer[apitypes.EndpointView]
 
 	changes []*Change
 	seen    map[string]bool
@@ -42,7 +42,7 @@ func load[T any](ctx context.Context, api client.Client, path string, key func(T
 
 // Plan checks the file, and returns its differences in the order in which they can be made. It changes nothing.
 func Plan(ctx context.Context, api client.Client, file *File, progress func(done, total int)) (_ []*Change, err error) {
-	p := planner{api: api, endpoints: map[string][]client.Answer[client.Endpoint]{}, seen: map[string]bool{}}
+	p := planner{api: api, endpoints: map[string][]client.Answer[apitypes.EndpointView]{}, seen: map[string]bool{}}
 	if err := p.load(ctx); err != nil {
 		return nil, err
 	}
@@ -62,7 +62,8 @@ func Plan(ctx context.Context, api client.Client, file *File, progress func(done
 	}
 	for index, wanted := range file.Partners {
 		wanted.ID = strings.TrimSpace(wanted.ID)
-		wanted.Name, wanted.Profile = cmp.Or(wanted.Name, wanted.ID), cmp.Or(wanted.Profile, profile.Default)
+		wanted.Name = apitypes.Given(cmp.Or(wanted.Name.Value, wanted.ID))
+		wanted.Profile = apitypes.Given(cmp.Or(wanted.Profile.Value, profile.Default))
 		if err = p.partner(wanted); err == nil {
 			err = p.endpointsOf(ctx, wanted, func() { done++; progress(done, total) })
 		}
@@ -80,10 +81,10 @@ func (p *planner) load(ctx context.Context) (err error) {
 	if p.types, err = load(ctx, p.api, typesPath, func(each catalog.EventType) string { return each.Name }); err != nil {
 		return err
 	}
-	if p.partners, err = load(ctx, p.api, partnersPath, func(each registry.Partner) string { return each.ID }); err != nil {
+	if p.partners, err = load(ctx, p.api, partnersPath, func(each apitypes.PartnerView) string { return each.ID }); err != nil {
 		return err
 	}
-	for each, err := range client.List[client.Endpoint](ctx, p.api, client.EndpointsPath, nil) {
+	for each, err := range client.List[apitypes.EndpointView](ctx, p.api, client.EndpointsPath, nil) {
 		if err != nil {
 			return err
 		}
@@ -138,16 +139,18 @@ func (p *planner) partner(wanted partner) error {
 	if err := event.ValidatePartnerID(wanted.ID); err != nil {
 		return fmt.Errorf("id: %w", err)
 	}
-	if _, known := p.profiles[wanted.Profile]; !known {
-		return fmt.Errorf("profile: there is no profile %.64q", wanted.Profile)
+	if _, known := p.profiles[wanted.Profile.Value]; !known {
+		return fmt.Errorf("profile: there is no profile %.64q", wanted.Profile.Value)
 	}
-	alerts := cmp.Or(wanted.Alerts, &registry.Alerts{})
-	if err := cmp.Or(p.once("id", "partner", wanted.ID), wanted.Policy.Validate(), tidy(alerts.OnFailure), tidy(alerts.OnFailureRecovered), tidy(alerts.OnDeactivation)); err != nil {
+	alerts := cmp.Or(wanted.Alerts, &apitypes.Alerts{})
+	if err := cmp.Or(p.once("id", "partner", wanted.ID), wanted.Policy.Value.Validate(), tidy(alerts.OnFailure), tidy(alerts.OnFailureRecovered), tidy(alerts.OnDeactivation)); err != nil {
 		return err
 	}
 	var stored members
 	if have, found := p.partners[wanted.ID]; found {
-		current := partner{ID: have.ID, Name: have.Name, Profile: have.Profile, Policy: have.Policy}
+		fields := apitypes.PartnerFields{Name: apitypes.Given(have.Name), Profile: apitypes.Given(have.Profile), Policy: apitypes.Given(have.Policy)}
+		omitEmpty(&fields)
+		current := partner{NewPartner: apitypes.NewPartner{ID: have.ID, PartnerFields: fields}}
 		if wanted.Alerts != nil {
 			current.Alerts = &have.Alerts
 		}
@@ -159,16 +162,16 @@ func (p *planner) partner(wanted partner) error {
 }
 
 // tidy spells contacts, in place, as the API stores them. Otherwise they would differ at every run.
-func tidy(contacts registry.Contacts) error {
+func tidy(contacts apitypes.Contacts) error {
 	for index, written := range contacts.Emails {
-		address, err := registry.PlainEmail(written)
+		address, err := apitypes.PlainEmail(written)
 		if err != nil {
 			return errors.New("alerts: one of the contact_emails is not an email address")
 		}
 		contacts.Emails[index] = address
 	}
 	for index, written := range contacts.Mobiles {
-		contacts.Mobiles[index] = registry.PlainMobile(written)
+		contacts.Mobiles[index] = apitypes.PlainMobile(written)
 	}
 	return nil
 }

@@ -17,11 +17,11 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/base/version"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/signin"
-	"github.com/waybill-hq/waybill/pkg/internal/store/status"
 )
 
 const (
@@ -54,7 +54,7 @@ type API struct {
 	// PublicURL is the base of portal links.
 	PublicURL string
 	// Status reads the consumer groups, topics and backlogs.
-	Status func(context.Context) status.Snapshot
+	Status func(context.Context) apitypes.Snapshot
 
 	routes   huma.API
 	limiters limiters
@@ -72,7 +72,7 @@ func (a *API) Handler() http.Handler {
 	}}
 	config.Transformers = []huma.Transformer{stampRequestID}
 	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"key": {Type: "http", Scheme: "bearer"}}
-	describeTypes(config.Components.Schemas)
+	config.Components.Schemas = newSchemas()
 
 	mux := http.NewServeMux()
 	a.routes = humago.New(mux, config)

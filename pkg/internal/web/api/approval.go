@@ -5,6 +5,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -14,16 +15,16 @@ type decision struct {
 	RequestedAt time.Time `query:"requested_at" doc:"That of the change that was reviewed. If the partner has replaced it since, the answer is 409."`
 }
 
-func (a *API) approveURLChange(ctx context.Context, who caller, input *decision) (*reply[endpointView], error) {
+func (a *API) approveURLChange(ctx context.Context, who caller, input *decision) (*reply[apitypes.EndpointView], error) {
 	return a.decideURLChange(ctx, who, input, true)
 }
 
 // rejectURLChange leaves a new endpoint pending_approval. Any other status is one that its partner could lift.
-func (a *API) rejectURLChange(ctx context.Context, who caller, input *decision) (*reply[endpointView], error) {
+func (a *API) rejectURLChange(ctx context.Context, who caller, input *decision) (*reply[apitypes.EndpointView], error) {
 	return a.decideURLChange(ctx, who, input, false)
 }
 
-func (a *API) decideURLChange(ctx context.Context, who caller, input *decision, approved bool) (*reply[endpointView], error) {
+func (a *API) decideURLChange(ctx context.Context, who caller, input *decision, approved bool) (*reply[apitypes.EndpointView], error) {
 	return a.editEndpoint(ctx, who, input.ID, func(change *registry.Change, target *registry.Target) (edited, error) {
 		endpoint, pending, moment := target.Endpoint, target.Pending, now()
 		if pending == nil {

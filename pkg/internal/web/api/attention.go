@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
-	"github.com/waybill-hq/waybill/pkg/internal/store/status"
 )
 
 const (
@@ -24,24 +24,8 @@ const (
 // troubles has the worst first.
 var troubles = []string{"unreadable", "suspended", "disabled", "down", "failing", "backlog"}
 
-type attentionList struct {
-	Total            int             `json:"total"`
-	Endpoints        []attentionView `json:"endpoints" nullable:"false" doc:"The worst 10: by their trouble, and then by how long it has lasted."`
-	AwaitingApproval int             `json:"awaiting_approval" doc:"The endpoints with a pending_url_change."`
-}
-
-type attentionView struct {
-	EndpointID  string        `json:"endpoint_id"`
-	EndpointURL *string       `json:"endpoint_url"`
-	PartnerID   string        `json:"partner_id"`
-	Status      policy.Status `json:"status"`
-	Trouble     string        `json:"trouble" enum:"unreadable,suspended,disabled,down,failing,backlog"`
-	Since       *time.Time    `json:"since"`
-	Waiting     *int64        `json:"waiting" doc:"Null unless its backlog is among the largest or the oldest."`
-}
-
-func (a *API) needingAttention(ctx context.Context, waiting status.Waiting) (result attentionList, _ error) {
-	backlogs := map[ids.Endpoint]*status.EndpointBacklog{}
+func (a *API) needingAttention(ctx context.Context, waiting apitypes.Waiting) (result apitypes.AttentionList, _ error) {
+	backlogs := map[ids.Endpoint]*apitypes.EndpointBacklog{}
 	for _, each := range slices.Concat(waiting.Largest, waiting.Oldest) {
 		if id, err := ids.ParseEndpoint(each.EndpointID); err == nil {
 			backlogs[id] = &each
@@ -76,17 +60,16 @@ func (a *API) needingAttention(ctx context.Context, waiting status.Waiting) (res
 	return result, nil
 }
 
-func worstFirst(first, second attentionView) int {
-	unknown := &time.Time{}
+func worstFirst(first, second apitypes.AttentionView) int {
 	return cmp.Or(
 		cmp.Compare(slices.Index(troubles, first.Trouble), slices.Index(troubles, second.Trouble)),
-		cmp.Or(first.Since, unknown).Compare(*cmp.Or(second.Since, unknown)),
+		first.Since.Compare(second.Since.Time),
 		cmp.Compare(first.EndpointID, second.EndpointID),
 	)
 }
 
 // judgeEndpoint passes over an endpoint that someone stopped on purpose, unless deliveries pile up there.
-func judgeEndpoint(target *registry.Target, health delivery.Health, backlog *status.EndpointBacklog) (view attentionView, troubled bool) {
+func judgeEndpoint(target *registry.Target, health delivery.Health, backlog *apitypes.EndpointBacklog) (view apitypes.AttentionView, troubled bool) {
 	current, reason := health.Status(target.Settings())
 	view.Since = timeOrNull(health.FailingSince)
 	switch sending := target.Status == policy.Active; {
@@ -99,11 +82,11 @@ func judgeEndpoint(target *registry.Target, health delivery.Health, backlog *sta
 	case sending && health.FailingSince != 0:
 		view.Trouble = "failing"
 	case backlog != nil && backlog.OldestSeconds >= lateAfter.Seconds():
-		view.Trouble, view.Since = "backlog", new(now().Add(-time.Duration(backlog.OldestSeconds)*time.Second))
+		view.Trouble, view.Since.Time = "backlog", now().Add(-time.Duration(backlog.OldestSeconds)*time.Second)
 	default:
 		return view, false
 	}
-	view.EndpointID, view.EndpointURL, view.PartnerID, view.Status = target.ID.String(), orNull(target.URL.URL.Reveal()), target.PartnerID, current
+	view.EndpointID, view.EndpointURL, view.PartnerID, view.Status = target.ID.String(), apitypes.NullString(target.URL.URL.Reveal()), target.PartnerID, current
 	if backlog != nil {
 		view.Waiting = &backlog.Deliveries
 	}

@@ -10,16 +10,12 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
 // maxAuditFields bounds both the names in an entry and the bytes of each.
 const maxAuditFields = 32
-
-type auditView struct {
-	Object string `json:"object" enum:"audit_entry"`
-	registry.AuditEntry
-}
 
 // update changes the registry in the caller's name.
 func (a *API) update(ctx context.Context, who caller, decide func(*registry.Change) error) error {
@@ -40,7 +36,7 @@ func (a *API) addAuditRoutes() {
 
 var auditPlace = regexp.MustCompile(`^([1-9][0-9]{0,17}-[0-9]{1,18})?$`)
 
-func (a *API) listAudit(ctx context.Context, _ caller, input *Paging) (*reply[list[auditView]], error) {
+func (a *API) listAudit(ctx context.Context, _ caller, input *Paging) (*reply[apitypes.List[apitypes.AuditView]], error) {
 	before, err := input.place("audit")
 	if err != nil || !auditPlace.MatchString(before) {
 		return nil, errBadCursor()
@@ -49,13 +45,13 @@ func (a *API) listAudit(ctx context.Context, _ caller, input *Paging) (*reply[li
 	if err != nil {
 		return nil, err
 	}
-	result := list[auditView]{Object: "list", HasMore: len(entries) > input.Limit}
+	result := apitypes.List[apitypes.AuditView]{Object: "list", HasMore: len(entries) > input.Limit}
 	if result.HasMore {
 		entries = entries[:input.Limit]
 		result.NextCursor = encodeCursor("audit", entries[input.Limit-1].ID)
 	}
 	for _, entry := range entries {
-		result.Data = append(result.Data, auditView{"audit_entry", entry})
+		result.Data = append(result.Data, apitypes.AuditView{Object: "audit_entry", AuditEntry: apitypes.AuditEntry(entry)})
 	}
 	return answer(result), nil
 }

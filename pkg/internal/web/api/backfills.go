@@ -8,46 +8,25 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
 
-type backfillFields struct {
-	Since  time.Time `json:"since" doc:"Events that were published from this time on, by their records' timestamps."`
-	Until  time.Time `json:"until,omitzero"`
-	DryRun bool      `json:"dry_run,omitzero" doc:"Counts, and sends nothing."`
-}
-
 type backfillInput struct {
 	ID   string `path:"id"`
-	Body backfillFields
+	Body apitypes.BackfillFields
 }
 
-type backfillView struct {
-	ID         string     `json:"id"`
-	Object     string     `json:"object" enum:"backfill"`
-	EndpointID string     `json:"endpoint_id"`
-	Status     string     `json:"status" enum:"running,completed,cancelled"`
-	DryRun     bool       `json:"dry_run"`
-	Since      time.Time  `json:"since"`
-	Until      *time.Time `json:"until"`
-	Total      int64      `json:"total" doc:"What scanned will come to."`
-	replay.Tally
-	Truncated  bool       `json:"truncated" doc:"Kafka has removed records that may belong to the period."`
-	WaitingFor *string    `json:"waiting_for" doc:"Why it is not moving."`
-	CreatedAt  time.Time  `json:"created_at"`
-	FinishedAt *time.Time `json:"finished_at"`
-}
-
-func viewBackfill(job *replay.Backfill) *reply[backfillView] {
-	view := backfillView{
+func viewBackfill(job *replay.Backfill) *reply[apitypes.BackfillView] {
+	view := apitypes.BackfillView{
 		ID: job.ID.String(), Object: "backfill", EndpointID: job.Endpoint.String(), Status: "running", DryRun: job.DryRun,
-		Since: job.Since, Until: orNull(job.Until), Total: job.Total, Tally: job.Tally, Truncated: job.Truncated,
-		WaitingFor: orNull(job.Waiting), CreatedAt: job.CreatedAt, FinishedAt: orNull(job.FinishedAt),
+		Since: job.Since, Until: apitypes.NullTime{Time: job.Until}, Total: job.Total, Tally: apitypes.Tally(job.Tally), Truncated: job.Truncated,
+		WaitingFor: apitypes.NullString(job.Waiting), CreatedAt: job.CreatedAt, FinishedAt: apitypes.NullTime{Time: job.FinishedAt},
 	}
 	if job.Cancelled {
 		view.Status = "cancelled"
-	} else if view.FinishedAt != nil {
+	} else if !job.FinishedAt.IsZero() {
 		view.Status = "completed"
 	}
 	return answer(view)
@@ -66,7 +45,7 @@ func (a *API) addBackfillRoutes() {
 	}, a.cancelBackfill)
 }
 
-func (a *API) startBackfill(ctx context.Context, who caller, input *backfillInput) (*reply[backfillView], error) {
+func (a *API) startBackfill(ctx context.Context, who caller, input *backfillInput) (*reply[apitypes.BackfillView], error) {
 	target, err := a.liveEndpoint(who, input.ID)
 	body := input.Body
 	switch {
@@ -101,7 +80,7 @@ func (a *API) findBackfill(ctx context.Context, id string) (*replay.Backfill, er
 	return job, err
 }
 
-func (a *API) getBackfill(ctx context.Context, _ caller, input *byID) (*reply[backfillView], error) {
+func (a *API) getBackfill(ctx context.Context, _ caller, input *byID) (*reply[apitypes.BackfillView], error) {
 	job, err := a.findBackfill(ctx, input.ID)
 	if err != nil {
 		return nil, err
@@ -109,7 +88,7 @@ func (a *API) getBackfill(ctx context.Context, _ caller, input *byID) (*reply[ba
 	return viewBackfill(job), nil
 }
 
-func (a *API) cancelBackfill(ctx context.Context, _ caller, input *byID) (*reply[backfillView], error) {
+func (a *API) cancelBackfill(ctx context.Context, _ caller, input *byID) (*reply[apitypes.BackfillView], error) {
 	job, err := a.findBackfill(ctx, input.ID)
 	if err != nil {
 		return nil, err

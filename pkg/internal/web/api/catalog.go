@@ -8,36 +8,18 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
-type eventTypeView struct {
-	Object string `json:"object" enum:"event_type"`
-	catalog.EventType
-}
-
-func viewEventType(eventType *catalog.EventType) eventTypeView {
-	return eventTypeView{"event_type", *eventType}
-}
-
-// EventTypeFields is what can be set on creation and changed later.
-type EventTypeFields struct {
-	Description     optional[string]           `json:"description,omitzero"`
-	DocumentPointer optional[string]           `json:"document_pointer,omitzero"`
-	Schema          optional[jsontext.Value]   `json:"schema,omitzero" doc:"A JSON Schema that the data of each event must satisfy."`
-	AvroSchemas     optional[[]jsontext.Value] `json:"avro_schemas,omitzero" doc:"The Avro schemas that publishers use in single-object encoding."`
-	Example         optional[jsontext.Value]   `json:"example,omitzero"`
-}
-
-type newEventType struct {
-	Name string `json:"name"`
-	EventTypeFields
+func viewEventType(eventType *catalog.EventType) apitypes.EventTypeView {
+	return apitypes.EventTypeView{Object: "event_type", EventType: *eventType}
 }
 
 type eventTypePatch struct {
 	Name string `path:"name"`
-	Body EventTypeFields
+	Body apitypes.EventTypeFields
 }
 
 func (a *API) addCatalogRoutes() {
@@ -49,7 +31,7 @@ func (a *API) addCatalogRoutes() {
 	handle(a, route{method: http.MethodDelete, path: one, name: "deleteEventType", summary: "Remove an event type; its subscribers stay subscribed", needs: operatorOnly}, a.deleteEventType)
 }
 
-func (a *API) createEventType(ctx context.Context, who caller, input *struct{ Body newEventType }) (*reply[eventTypeView], error) {
+func (a *API) createEventType(ctx context.Context, who caller, input *struct{ Body apitypes.NewEventType }) (*reply[apitypes.EventTypeView], error) {
 	eventType := catalog.EventType{Name: input.Body.Name, CreatedAt: now()}
 	if err := addressable("name", eventType.Name); err != nil {
 		return nil, err
@@ -63,7 +45,7 @@ func (a *API) createEventType(ctx context.Context, who caller, input *struct{ Bo
 	return answer(viewEventType(&eventType)), err
 }
 
-func (a *API) listEventTypes(_ context.Context, who caller, input *PartnerPaging) (*reply[list[eventTypeView]], error) {
+func (a *API) listEventTypes(_ context.Context, who caller, input *PartnerPaging) (*reply[apitypes.List[apitypes.EventTypeView]], error) {
 	partnerID := cmp.Or(input.PartnerID, who.partnerID)
 	if !who.sees(partnerID) {
 		return nil, notFound("partner")
@@ -72,7 +54,7 @@ func (a *API) listEventTypes(_ context.Context, who caller, input *PartnerPaging
 	return page(input.Paging, "event_type", a.catalogOf(partnerID), place, infallible(viewEventType))
 }
 
-func (a *API) getEventType(_ context.Context, who caller, input *byName) (*reply[eventTypeView], error) {
+func (a *API) getEventType(_ context.Context, who caller, input *byName) (*reply[apitypes.EventTypeView], error) {
 	eventType := a.typeOf(who.partnerID, input.Name)
 	if eventType == nil {
 		return nil, notFound("event type")
@@ -80,7 +62,7 @@ func (a *API) getEventType(_ context.Context, who caller, input *byName) (*reply
 	return answer(viewEventType(eventType)), nil
 }
 
-func (a *API) updateEventType(ctx context.Context, who caller, input *eventTypePatch) (*reply[eventTypeView], error) {
+func (a *API) updateEventType(ctx context.Context, who caller, input *eventTypePatch) (*reply[apitypes.EventTypeView], error) {
 	var eventType catalog.EventType
 	err := a.update(ctx, who, func(change *registry.Change) error {
 		stored := a.Registry.EventType(input.Name)
@@ -103,12 +85,12 @@ func (a *API) deleteEventType(ctx context.Context, who caller, input *byName) (*
 	})
 }
 
-func (a *API) putEventType(change *registry.Change, eventType *catalog.EventType, fields EventTypeFields) error {
-	fields.Description.applyTo(&eventType.Description)
-	fields.DocumentPointer.applyTo(&eventType.DocumentPointer)
-	fields.Schema.applyTo(&eventType.Schema)
-	fields.AvroSchemas.applyTo(&eventType.AvroSchemas)
-	fields.Example.applyTo(&eventType.Example)
+func (a *API) putEventType(change *registry.Change, eventType *catalog.EventType, fields apitypes.EventTypeFields) error {
+	fields.Description.ApplyTo(&eventType.Description)
+	fields.DocumentPointer.ApplyTo(&eventType.DocumentPointer)
+	fields.Schema.ApplyTo(&eventType.Schema)
+	fields.AvroSchemas.ApplyTo(&eventType.AvroSchemas)
+	fields.Example.ApplyTo(&eventType.Example)
 	for _, value := range []*jsontext.Value{&eventType.Schema, &eventType.Example} {
 		if value.Kind() == 'n' {
 			*value = nil

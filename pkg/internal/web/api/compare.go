@@ -8,19 +8,10 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
-
-type comparedEndpoint struct {
-	ID string `json:"id,omitzero" doc:"The endpoint to compare with. Without it, the fields are only checked."`
-	EndpointFields
-}
-
-type comparisonView struct {
-	Object    string   `json:"object" enum:"comparison"`
-	Different []string `json:"different" nullable:"false" doc:"The given fields that a PATCH would change."`
-}
 
 func (a *API) addCompareRoute() {
 	handle(a, route{
@@ -30,10 +21,10 @@ func (a *API) addCompareRoute() {
 }
 
 // compareEndpoint is here because no answer shows credentials, so a client cannot tell whether its own are the stored ones.
-func (a *API) compareEndpoint(ctx context.Context, who caller, input *struct{ Body comparedEndpoint }) (*reply[comparisonView], error) {
-	requested, err := a.prepareEdit(ctx, who, endpointChanges{EndpointFields: input.Body.EndpointFields})
+func (a *API) compareEndpoint(ctx context.Context, who caller, input *struct{ Body apitypes.ComparedEndpoint }) (*reply[apitypes.ComparisonView], error) {
+	requested, err := a.prepareEdit(ctx, who, apitypes.EndpointChanges{EndpointFields: input.Body.EndpointFields})
 	if err != nil || input.Body.ID == "" {
-		return answer(comparisonView{Object: "comparison"}), err
+		return answer(apitypes.ComparisonView{Object: "comparison"}), err
 	}
 	target, err := a.liveEndpoint(who, input.Body.ID)
 	if err != nil {
@@ -42,7 +33,7 @@ func (a *API) compareEndpoint(ctx context.Context, who caller, input *struct{ Bo
 	if len(target.Secrets) == 0 {
 		return nil, conflict("the endpoint cannot be changed, because %v", target.Problem)
 	}
-	return answer(comparisonView{"comparison", requested.differences(target.Endpoint)}), nil
+	return answer(apitypes.ComparisonView{Object: "comparison", Different: requested.differences(target.Endpoint)}), nil
 }
 
 func (e edit) differences(stored registry.Endpoint) (different []string) {
@@ -52,18 +43,18 @@ func (e edit) differences(stored registry.Endpoint) (different []string) {
 		"url":           !sameAddress(destination.URL, stored.URL),
 		"type_urls":     !maps.EqualFunc(destination.TypeURLs, stored.TypeURLs, sameAddress),
 		"mode":          e.Mode != "" && (e.Mode == modePoll) != stored.Poll,
-		"types":         e.Types.given && !slices.Equal(e.Types.value, stored.Types),
-		"status":        e.Status.given && policy.Status(e.Status.value) != stored.Status,
+		"types":         e.Types.Given && !slices.Equal(e.Types.Value, stored.Types),
+		"status":        e.Status.Given && policy.Status(e.Status.Value) != stored.Status,
 		"secret":        e.Secret != "" && e.Secret != newest.Value,
 		"signing":       e.Signing != "" && (e.Signing == signingEd25519) != newest.Ed25519,
-		"profile":       e.Profile.given && e.Profile.value != stored.Profile,
-		"policy":        e.Policy.given && !reflect.DeepEqual(e.Policy.value, stored.Policy),
-		"http_method":   e.HTTPMethod.given && cmp.Or(e.HTTPMethod.value, http.MethodPost) != stored.HTTPMethod,
-		"headers":       e.Headers.given && !maps.Equal(e.Headers.value, stored.Headers),
-		"auth":          e.Auth.given && !reflect.DeepEqual(e.auth, stored.Auth),
-		"filter":        e.Filter.given && e.Filter.value != stored.Filter,
-		"rate_limit":    e.RateLimit.given && e.RateLimit.value != stored.RateLimit,
-		"max_in_flight": e.MaxInFlight.given && e.MaxInFlight.value != stored.MaxInFlight,
+		"profile":       e.Profile.Given && e.Profile.Value != stored.Profile,
+		"policy":        e.Policy.Given && !reflect.DeepEqual(e.Policy.Value, stored.Policy),
+		"http_method":   e.HTTPMethod.Given && cmp.Or(e.HTTPMethod.Value, http.MethodPost) != stored.HTTPMethod,
+		"headers":       e.Headers.Given && !maps.Equal(e.Headers.Value, stored.Headers),
+		"auth":          e.Auth.Given && !reflect.DeepEqual(e.auth, stored.Auth),
+		"filter":        e.Filter.Given && e.Filter.Value != stored.Filter,
+		"rate_limit":    e.RateLimit.Given && e.RateLimit.Value != stored.RateLimit,
+		"max_in_flight": e.MaxInFlight.Given && e.MaxInFlight.Value != stored.MaxInFlight,
 	} {
 		if differs {
 			different = append(different, field)

@@ -6,24 +6,13 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
-// contactFields has no templates, which only operators choose.
-type contactFields struct {
-	Emails  []string `json:"contact_emails,omitzero"`
-	Mobiles []string `json:"contact_mobiles,omitzero"`
-}
-
-type alertContacts struct {
-	OnFailure          *contactFields `json:"on_failure,omitzero"`
-	OnFailureRecovered *contactFields `json:"on_failure_recovered,omitzero"`
-	OnDeactivation     *contactFields `json:"on_deactivation,omitzero"`
-}
-
 type alertsPatch struct {
 	ID   string `path:"id"`
-	Body alertContacts
+	Body apitypes.AlertContacts
 }
 
 func (a *API) addContactRoutes() {
@@ -32,12 +21,30 @@ func (a *API) addContactRoutes() {
 	handle(a, route{method: http.MethodPatch, path: path, name: "updateAlertContacts", summary: "Replace the contacts of the alerts that are given", needs: writeWebhooks}, a.updateAlertContacts)
 }
 
-func viewContacts(alerts registry.Alerts) alertContacts {
-	view := func(stored registry.Contacts) *contactFields { return &contactFields{stored.Emails, stored.Mobiles} }
-	return alertContacts{view(alerts.OnFailure), view(alerts.OnFailureRecovered), view(alerts.OnDeactivation)}
+func viewAlerts(stored registry.Alerts) apitypes.Alerts {
+	return apitypes.Alerts{
+		OnFailure:          apitypes.Contacts(stored.OnFailure),
+		OnFailureRecovered: apitypes.Contacts(stored.OnFailureRecovered),
+		OnDeactivation:     apitypes.Contacts(stored.OnDeactivation),
+	}
 }
 
-func (a *API) getAlertContacts(_ context.Context, who caller, input *byID) (*reply[alertContacts], error) {
+func storedAlerts(given apitypes.Alerts) registry.Alerts {
+	return registry.Alerts{
+		OnFailure:          registry.Contacts(given.OnFailure),
+		OnFailureRecovered: registry.Contacts(given.OnFailureRecovered),
+		OnDeactivation:     registry.Contacts(given.OnDeactivation),
+	}
+}
+
+func viewContacts(alerts registry.Alerts) apitypes.AlertContacts {
+	view := func(stored registry.Contacts) *apitypes.ContactFields {
+		return &apitypes.ContactFields{Emails: stored.Emails, Mobiles: stored.Mobiles}
+	}
+	return apitypes.AlertContacts{OnFailure: view(alerts.OnFailure), OnFailureRecovered: view(alerts.OnFailureRecovered), OnDeactivation: view(alerts.OnDeactivation)}
+}
+
+func (a *API) getAlertContacts(_ context.Context, who caller, input *byID) (*reply[apitypes.AlertContacts], error) {
 	partner, err := a.findPartner(who, input.ID)
 	if err != nil {
 		return nil, err
@@ -45,11 +52,11 @@ func (a *API) getAlertContacts(_ context.Context, who caller, input *byID) (*rep
 	return answer(viewContacts(partner.Alerts)), nil
 }
 
-func (a *API) updateAlertContacts(ctx context.Context, who caller, input *alertsPatch) (*reply[alertContacts], error) {
+func (a *API) updateAlertContacts(ctx context.Context, who caller, input *alertsPatch) (*reply[apitypes.AlertContacts], error) {
 	partner, err := a.editPartner(ctx, who, input.ID, func(change *registry.Change, partner *registry.Partner) error {
 		for _, each := range []struct {
 			kind   string
-			given  *contactFields
+			given  *apitypes.ContactFields
 			stored *registry.Contacts
 		}{
 			{"on_failure", input.Body.OnFailure, &partner.Alerts.OnFailure},
@@ -88,14 +95,14 @@ func checkContacts(kind string, contacts registry.Contacts) error {
 		return invalid("alerts.%s.sms_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
 	}
 	for index, written := range contacts.Emails {
-		address, err := registry.PlainEmail(written)
+		address, err := apitypes.PlainEmail(written)
 		if err != nil || len(written) > 254 || strings.ContainsAny(address, " \t\"<>(),;:\\") {
 			return invalid("alerts.%s.contact_emails.%d: is not an email address", kind, index)
 		}
 		contacts.Emails[index] = address
 	}
 	for index, written := range contacts.Mobiles {
-		if contacts.Mobiles[index] = registry.PlainMobile(written); !validMobile.MatchString(contacts.Mobiles[index]) {
+		if contacts.Mobiles[index] = apitypes.PlainMobile(written); !validMobile.MatchString(contacts.Mobiles[index]) {
 			return invalid("alerts.%s.contact_mobiles.%d: must be + and the country code and number, such as +15005550006", kind, index)
 		}
 	}

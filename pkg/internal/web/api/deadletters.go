@@ -3,34 +3,13 @@ package api
 import (
 	"context"
 	"net/http"
-	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
-
-type deadLetterView struct {
-	ID         string    `json:"id" doc:"Its partition and offset on the DLQ, as dlq_0_17."`
-	Object     string    `json:"object" enum:"dead_letter"`
-	Reason     string    `json:"reason" doc:"invalid_event, rejected, exhausted or expired."`
-	Detail     string    `json:"detail"`
-	PartnerID  *string   `json:"partner_id"`
-	EndpointID *string   `json:"endpoint_id"`
-	DeliveryID *string   `json:"delivery_id"`
-	EventID    *string   `json:"event_id"`
-	Type       *string   `json:"type"`
-	DocumentID *string   `json:"document_id"`
-	Source     string    `json:"source" doc:"The record that was given up, as topic/partition/offset."`
-	Replayed   bool      `json:"replayed" doc:"The delivery has been sent again since."`
-	CreatedAt  time.Time `json:"created_at"`
-
-	DeliveryStatus delivery.Status   `json:"delivery_status,omitzero" enum:"pending,succeeded,failed,cancelled" doc:"Where the delivery stands now."`
-	Event          *letterEventView  `json:"event,omitzero" doc:"With the content: what the delivery carried."`
-	Record         *letterRecordView `json:"record,omitzero" doc:"With the content: an invalid event as it came."`
-}
 
 // LetterQuery narrows the dead letters. The period is that of their dead-lettering.
 type LetterQuery struct {
@@ -64,7 +43,7 @@ func (a *API) addDeadLetterRoutes() {
 	handle(a, route{method: http.MethodGet, path: all + "/{id}", name: "getDeadLetter", summary: "Read a dead letter with its content", needs: operatorOnly, needsHistory: recentHistory}, a.getDeadLetter)
 }
 
-func (a *API) listDeadLetters(ctx context.Context, _ caller, input *lettersInput) (*reply[list[deadLetterView]], error) {
+func (a *API) listDeadLetters(ctx context.Context, _ caller, input *lettersInput) (*reply[apitypes.List[apitypes.DeadLetterView]], error) {
 	kind, walk := "dead_letter", a.History().Store.DeadLetters
 	if input.Order == "oldest" {
 		kind, walk = "oldest_dead_letter", a.History().Store.OldestDeadLetters
@@ -81,7 +60,7 @@ func (a *API) listDeadLetters(ctx context.Context, _ caller, input *lettersInput
 	if err != nil {
 		return nil, err
 	}
-	result, reader, bytes := list[deadLetterView]{Object: "list"}, a.readLetters(), 0
+	result, reader, bytes := apitypes.List[apitypes.DeadLetterView]{Object: "list"}, a.readLetters(), 0
 	for index, letter := range letters {
 		if bytes >= maxPageBytes {
 			next = letters[index-1].Place()
@@ -96,7 +75,7 @@ func (a *API) listDeadLetters(ctx context.Context, _ caller, input *lettersInput
 			return nil, err
 		}
 		if source != nil {
-			view.addContent(source)
+			addContent(&view, source)
 			bytes += len(source.Key) + len(source.Value)
 			for _, header := range source.Headers {
 				bytes += len(header.Key) + len(header.Value)
@@ -110,11 +89,11 @@ func (a *API) listDeadLetters(ctx context.Context, _ caller, input *lettersInput
 	return answer(result), nil
 }
 
-func (a *API) viewLetter(letter *history.DeadLetter) (view deadLetterView, err error) {
-	view = deadLetterView{
+func (a *API) viewLetter(letter *history.DeadLetter) (view apitypes.DeadLetterView, err error) {
+	view = apitypes.DeadLetterView{
 		ID: letterID(letter.Partition, letter.Offset), Object: "dead_letter", Reason: letter.Reason, Detail: letter.Detail, Source: letter.Source, CreatedAt: letter.At.UTC(),
-		PartnerID: orNull(letter.PartnerID), EndpointID: orNull(letter.EndpointID), DeliveryID: orNull(letter.DeliveryID),
-		EventID: orNull(letter.EventID), Type: orNull(letter.Type), DocumentID: orNull(letter.DocumentID),
+		PartnerID: apitypes.NullString(letter.PartnerID), EndpointID: apitypes.NullString(letter.EndpointID), DeliveryID: apitypes.NullString(letter.DeliveryID),
+		EventID: apitypes.NullString(letter.EventID), Type: apitypes.NullString(letter.Type), DocumentID: apitypes.NullString(letter.DocumentID),
 	}
 	if endpoint, unknown := ids.ParseEndpoint(letter.EndpointID); unknown == nil {
 		var row *history.Row

@@ -5,6 +5,7 @@ import (
 	"net/http"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
@@ -56,7 +57,7 @@ func (a *API) gather(query history.Query, limit int) (rows []found, _ error) {
 	return rows, err
 }
 
-func (a *API) listDeliveries(ctx context.Context, who caller, input *deliveriesInput) (*reply[list[deliveryView]], error) {
+func (a *API) listDeliveries(ctx context.Context, who caller, input *deliveriesInput) (*reply[apitypes.List[apitypes.DeliveryView]], error) {
 	target, err := a.findEndpoint(who, input.ID)
 	if err != nil {
 		return nil, err
@@ -70,7 +71,7 @@ func (a *API) listDeliveries(ctx context.Context, who caller, input *deliveriesI
 	if err != nil {
 		return nil, err
 	}
-	result, shown := list[deliveryView]{Object: "list"}, a.viewerOf(target)
+	result, shown := apitypes.List[apitypes.DeliveryView]{Object: "list"}, a.viewerOf(target)
 	for index, each := range rows {
 		if result.HasMore = index == input.Limit || shown.bytes >= maxPageBytes; result.HasMore {
 			result.NextCursor = offsetCursor(kind, rows[index-1].offset)
@@ -102,7 +103,7 @@ func (a *API) findDelivery(who caller, input *deliveryInput, find func(caller, s
 	return target, row, err
 }
 
-func (a *API) getDelivery(ctx context.Context, who caller, input *deliveryInput) (*reply[deliveryView], error) {
+func (a *API) getDelivery(ctx context.Context, who caller, input *deliveryInput) (*reply[apitypes.DeliveryView], error) {
 	target, row, err := a.findDelivery(who, input, a.findEndpoint)
 	if err != nil {
 		return nil, err

@@ -47,7 +47,7 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 	destination := requested.applyTo(endpoint.Destination)
 	polled := requested.Mode == modePoll || requested.Mode == "" && endpoint.Poll
 	switch {
-	case polled && (requested.URL.value != "" || len(requested.TypeURLs.value) > 0):
+	case polled && (requested.URL.Value != "" || len(requested.TypeURLs.Value) > 0):
 		return result, invalid("url: an endpoint with mode poll has none; give mode push with it")
 	case polled:
 		destination = registry.Destination{}
@@ -58,15 +58,15 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 		// There is no URL left to approve.
 		endpoint.SetStatus(policy.Active, moment)
 	}
-	if requested.Status.given {
+	if requested.Status.Given {
 		if endpoint.Status == policy.PendingApproval {
 			return result, conflict("status: the endpoint waits for an operator to approve its URL")
 		}
-		endpoint.SetStatus(policy.Status(requested.Status.value), moment)
+		endpoint.SetStatus(policy.Status(requested.Status.Value), moment)
 	}
 	gated := rules.URLApproval && !requested.by.operator() && !polled
 	switch moved := !sameURLs(destination, endpoint.Destination); {
-	case creating && gated, endpoint.Status == policy.PendingApproval && (requested.URL.given || requested.TypeURLs.given):
+	case creating && gated, endpoint.Status == policy.PendingApproval && (requested.URL.Given || requested.TypeURLs.Given):
 		// Nothing has gone to this endpoint yet, so its secret can stay.
 		wanted := endpoint.Status
 		if !creating {
@@ -80,7 +80,7 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 		endpoint.Pending = &registry.URLChange{Destination: destination, Secret: &next, RequestedAt: moment}
 		result.awaitsApproval = true
 	// A partner who asks for the URL that it has withdraws its request for another.
-	case moved, gated && requested.URL.given, polled:
+	case moved, gated && requested.URL.Given, polled:
 		endpoint.Destination, endpoint.Pending = destination, nil
 	default:
 		endpoint.Destination = destination
@@ -94,29 +94,29 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 
 func (a *API) applyPlainFields(endpoint *registry.Endpoint, requested edit) error {
 	if err := cmp.Or(
-		a.checkTypes(endpoint.PartnerID, "types", requested.Types.value, endpoint.Types),
-		a.checkTypes(endpoint.PartnerID, "type_urls", slices.Sorted(maps.Keys(requested.TypeURLs.value)), slices.Collect(maps.Keys(endpoint.TypeURLs))),
+		a.checkTypes(endpoint.PartnerID, "types", requested.Types.Value, endpoint.Types),
+		a.checkTypes(endpoint.PartnerID, "type_urls", slices.Sorted(maps.Keys(requested.TypeURLs.Value)), slices.Collect(maps.Keys(endpoint.TypeURLs))),
 	); err != nil {
 		return err
 	}
-	if requested.Types.applyTo(&endpoint.Types); len(endpoint.Types) == 0 {
+	if requested.Types.ApplyTo(&endpoint.Types); len(endpoint.Types) == 0 {
 		return invalid("types: needs at least one name or pattern; * is every type")
 	}
-	requested.Profile.applyTo(&endpoint.Profile)
-	requested.Policy.applyTo(&endpoint.Policy)
-	requested.HTTPMethod.applyTo(&endpoint.HTTPMethod)
-	if requested.Headers.given {
-		headers, err := keepHinted(requested.Headers.value, endpoint.Headers)
+	requested.Profile.ApplyTo(&endpoint.Profile)
+	requested.Policy.ApplyTo(&endpoint.Policy)
+	requested.HTTPMethod.ApplyTo(&endpoint.HTTPMethod)
+	if requested.Headers.Given {
+		headers, err := keepHinted(requested.Headers.Value, endpoint.Headers)
 		if err != nil {
 			return err
 		}
 		endpoint.Headers = headers
 	}
-	requested.Filter.applyTo(&endpoint.Filter)
-	requested.RateLimit.applyTo(&endpoint.RateLimit)
-	requested.MaxInFlight.applyTo(&endpoint.MaxInFlight)
+	requested.Filter.ApplyTo(&endpoint.Filter)
+	requested.RateLimit.ApplyTo(&endpoint.RateLimit)
+	requested.MaxInFlight.ApplyTo(&endpoint.MaxInFlight)
 	endpoint.HTTPMethod = cmp.Or(endpoint.HTTPMethod, http.MethodPost)
-	if requested.Auth.given {
+	if requested.Auth.Given {
 		// The new credentials replace those that came with the URL.
 		endpoint.Auth, endpoint.URL.Basic = requested.auth, nil
 	}
@@ -170,10 +170,10 @@ func (e edit) applyTo(destination registry.Destination) registry.Destination {
 		}
 		return address
 	}
-	if e.URL.given {
+	if e.URL.Given {
 		destination.URL = keeping(e.destination.URL, destination.URL)
 	}
-	if e.TypeURLs.given {
+	if e.TypeURLs.Given {
 		former := destination.TypeURLs
 		destination.TypeURLs = maps.Clone(e.destination.TypeURLs)
 		for pattern, address := range destination.TypeURLs {

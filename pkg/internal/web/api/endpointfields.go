@@ -12,6 +12,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
@@ -26,112 +27,79 @@ const (
 
 var httpMethods = []string{http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete, http.MethodGet, "XGET"}
 
-// EndpointFields is what can be set on creation and changed later. A given field replaces the stored one whole.
-type EndpointFields struct {
-	URL         optional[string]                 `json:"url,omitzero" doc:"HTTPS only. User info becomes Basic credentials."`
-	Types       optional[[]string]               `json:"types,omitzero" doc:"Names from the catalog, and patterns such as order.* or *."`
-	Status      optional[string]                 `json:"status,omitzero" doc:"active, paused or disabled."`
-	Secret      secret.Text                      `json:"secret,omitzero" doc:"Waybill makes one up if it is left out. Giving another starts a rotation."`
-	Mode        string                           `json:"mode,omitzero" enum:"push,poll" doc:"An endpoint that is polled has no URL."`
-	Signing     string                           `json:"signing,omitzero" enum:"hmac,ed25519"`
-	Profile     optional[string]                 `json:"profile,omitzero" doc:"Operators only."`
-	Policy      optional[policy.Overlay]         `json:"policy,omitzero" doc:"Operators only."`
-	TypeURLs    optional[map[string]string]      `json:"type_urls,omitzero"`
-	HTTPMethod  optional[string]                 `json:"http_method,omitzero"`
-	Headers     optional[map[string]secret.Text] `json:"headers,omitzero"`
-	Auth        optional[authFields]             `json:"auth,omitzero"`
-	Filter      optional[string]                 `json:"filter,omitzero"`
-	RateLimit   optional[float64]                `json:"rate_limit,omitzero" doc:"Requests a second."`
-	MaxInFlight optional[int]                    `json:"max_in_flight,omitzero"`
-}
-
-type authFields struct {
-	Type         string      `json:"type" enum:"basic,bearer,oauth2,client_certificate"`
-	Username     string      `json:"username,omitzero"`
-	Password     secret.Text `json:"password,omitzero"`
-	Token        secret.Text `json:"token,omitzero"`
-	TokenURL     string      `json:"token_url,omitzero"`
-	ClientID     string      `json:"client_id,omitzero"`
-	ClientSecret secret.Text `json:"client_secret,omitzero"`
-	Scopes       []string    `json:"scopes,omitzero"`
-	Audience     string      `json:"audience,omitzero"`
-	Certificate  string      `json:"certificate,omitzero" doc:"A client certificate in PEM. It can go with any type."`
-	PrivateKey   secret.Text `json:"private_key,omitzero"`
-}
-
 // edit is a request whose fields have been checked as far as they can be without the endpoint.
 // That includes DNS, which is too slow to do while other changes wait.
 type edit struct {
-	endpointChanges
+	apitypes.EndpointChanges
 	by          caller
 	destination registry.Destination
 	auth        registry.Auth
 }
 
-func (a *API) prepareEdit(ctx context.Context, who caller, changes endpointChanges) (requested edit, err error) {
-	requested = edit{endpointChanges: changes, by: who}
+func (a *API) prepareEdit(ctx context.Context, who caller, changes apitypes.EndpointChanges) (requested edit, err error) {
+	requested = edit{EndpointChanges: changes, by: who}
 	switch {
-	case changes.Policy.given && !who.operator():
+	case changes.Policy.Given && !who.operator():
 		return requested, forbidden("policy: only an operator can set it")
-	case changes.Profile.given && !who.operator():
+	case changes.Profile.Given && !who.operator():
 		return requested, forbidden("profile: only an operator can set it")
 	}
 	if err := requested.checkPlainFields(); err != nil {
 		return requested, err
 	}
-	if changes.URL.value != "" {
-		if requested.destination.URL, err = a.parseAddress(ctx, "url", changes.URL.value); err != nil {
+	if changes.URL.Value != "" {
+		if requested.destination.URL, err = a.parseAddress(ctx, "url", changes.URL.Value); err != nil {
 			return requested, err
 		}
 	}
-	for _, pattern := range slices.Sorted(maps.Keys(changes.TypeURLs.value)) {
+	for _, pattern := range slices.Sorted(maps.Keys(changes.TypeURLs.Value)) {
 		if requested.destination.TypeURLs == nil {
 			requested.destination.TypeURLs = map[string]registry.Address{}
 		}
 		field := fmt.Sprintf("type_urls.%.128s", pattern)
-		if requested.destination.TypeURLs[pattern], err = a.parseAddress(ctx, field, changes.TypeURLs.value[pattern]); err != nil {
+		if requested.destination.TypeURLs[pattern], err = a.parseAddress(ctx, field, changes.TypeURLs.Value[pattern]); err != nil {
 			return requested, err
 		}
 	}
-	requested.auth, err = a.parseAuth(ctx, changes.Auth.value)
+	requested.auth, err = a.parseAuth(ctx, changes.Auth.Value)
 	return requested, err
 }
 
 func (e *edit) checkPlainFields() error {
-	if e.Status.value == "enabled" {
-		e.Status.value = string(policy.Active)
+	if e.Status.Value == "enabled" {
+		e.Status.Value = string(policy.Active)
 	}
-	e.HTTPMethod.value = strings.ToUpper(strings.TrimSpace(e.HTTPMethod.value))
-	switch status := policy.Status(e.Status.value); {
-	case e.Status.given && status != policy.Active && status != policy.Paused && status != policy.Disabled:
+	e.HTTPMethod.Value = strings.ToUpper(strings.TrimSpace(e.HTTPMethod.Value))
+	switch status := policy.Status(e.Status.Value); {
+	case e.Status.Given && status != policy.Active && status != policy.Paused && status != policy.Disabled:
 		return invalid("status: must be active, paused or disabled")
 	case !slices.Contains([]string{"", signingHMAC, signingEd25519}, e.Signing):
 		return invalid("signing: must be hmac or ed25519")
 	case !slices.Contains([]string{"", modePush, modePoll}, e.Mode):
 		return invalid("mode: must be push or poll")
-	case e.Mode == modePoll && (e.URL.value != "" || len(e.TypeURLs.value) > 0):
+	case e.Mode == modePoll && (e.URL.Value != "" || len(e.TypeURLs.Value) > 0):
 		return invalid("url: an endpoint with mode poll has none")
-	case e.HTTPMethod.value != "" && !slices.Contains(httpMethods, e.HTTPMethod.value):
+	case e.HTTPMethod.Value != "" && !slices.Contains(httpMethods, e.HTTPMethod.Value):
 		return invalid("http_method: must be one of %s", strings.Join(httpMethods, ", "))
-	case len(e.Types.value) > maxTypes:
+	case len(e.Types.Value) > maxTypes:
 		return invalid("types: there are more than %d", maxTypes)
-	case len(e.TypeURLs.value) > maxTypeURLs:
+	case len(e.TypeURLs.Value) > maxTypeURLs:
 		return invalid("type_urls: there are more than %d", maxTypeURLs)
-	case len(e.Headers.value) > maxHeaders:
+	case len(e.Headers.Value) > maxHeaders:
 		return invalid("headers: there are more than %d", maxHeaders)
-	case e.RateLimit.value != 0 && (e.RateLimit.value < 0.001 || e.RateLimit.value > maxRateLimit):
+	case e.RateLimit.Value != 0 && (e.RateLimit.Value < 0.001 || e.RateLimit.Value > maxRateLimit):
 		return invalid("rate_limit: must be from 0.001 to %d, or null for none", maxRateLimit)
-	case e.MaxInFlight.value < 0 || e.MaxInFlight.value > policy.MaxInFlight:
+	case e.MaxInFlight.Value < 0 || e.MaxInFlight.Value > policy.MaxInFlight:
 		return invalid("max_in_flight: must be from 1 to %d, or null for the policy's", policy.MaxInFlight)
 	}
 	seen := map[string]bool{}
-	for name := range e.Headers.value {
+	for name := range e.Headers.Value {
 		if seen[strings.ToLower(name)] {
 			return invalid("headers.%.64s: is given twice", name)
 		}
 		seen[strings.ToLower(name)] = true
 	}
-	if err := e.Policy.value.Validate(); err != nil {
+	if err := e.Policy.Value.Validate(); err != nil {
 		return invalid("%v", err)
 	}
 	return nil
@@ -153,7 +121,7 @@ func (a *API) parseAddress(ctx context.Context, field, written string) (registry
 	return address, nil
 }
 
-func (a *API) parseAuth(ctx context.Context, fields authFields) (auth registry.Auth, _ error) {
+func (a *API) parseAuth(ctx context.Context, fields apitypes.AuthFields) (auth registry.Auth, _ error) {
 	if fields.Certificate != "" || fields.PrivateKey != "" || fields.Type == "client_certificate" {
 		auth.Certificate = &registry.Certificate{Chain: fields.Certificate, PrivateKey: fields.PrivateKey}
 	}

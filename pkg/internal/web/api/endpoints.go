@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -19,17 +20,6 @@ const (
 	maxEndpointsEver = 10_000
 )
 
-type newEndpoint struct {
-	PartnerID string `json:"partner_id,omitzero" doc:"Required with an operator's key."`
-	EndpointFields
-}
-
-type endpointChanges struct {
-	EndpointFields
-	RotateSecret    bool `json:"rotate_secret,omitzero"`
-	ExpireOldSecret bool `json:"expire_old_secret,omitzero" doc:"Stops signing with earlier secrets at once, as after a leak."`
-}
-
 type endpointsInput struct {
 	PartnerPaging
 	TextQuery
@@ -38,7 +28,7 @@ type endpointsInput struct {
 
 type endpointPatch struct {
 	ID   string `path:"id"`
-	Body endpointChanges
+	Body apitypes.EndpointChanges
 }
 
 func (a *API) addEndpointRoutes() {
@@ -72,7 +62,7 @@ func (a *API) liveEndpoint(who caller, id string) (*registry.Target, error) {
 	return target, err
 }
 
-func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Body newEndpoint }) (*reply[endpointView], error) {
+func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Body apitypes.NewEndpoint }) (*reply[apitypes.EndpointView], error) {
 	partnerID := cmp.Or(input.Body.PartnerID, who.partnerID)
 	switch {
 	case partnerID == "":
@@ -80,7 +70,7 @@ func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Bod
 	case !who.sees(partnerID):
 		return nil, notFound("partner")
 	}
-	requested, err := a.prepareEdit(ctx, who, endpointChanges{EndpointFields: input.Body.EndpointFields})
+	requested, err := a.prepareEdit(ctx, who, apitypes.EndpointChanges{EndpointFields: input.Body.EndpointFields})
 	if err != nil {
 		return nil, err
 	}
@@ -107,7 +97,7 @@ func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Bod
 	return a.answerEdit(ctx, made, http.StatusCreated)
 }
 
-func (a *API) listEndpoints(ctx context.Context, who caller, input *endpointsInput) (*reply[list[endpointView]], error) {
+func (a *API) listEndpoints(ctx context.Context, who caller, input *endpointsInput) (*reply[apitypes.List[apitypes.EndpointView]], error) {
 	var targets []*registry.Target
 	switch partnerID := cmp.Or(input.PartnerID, who.partnerID); {
 	case partnerID == "":
@@ -124,10 +114,10 @@ func (a *API) listEndpoints(ctx context.Context, who caller, input *endpointsInp
 	}
 	return page(input.Paging, "endpoint", targets,
 		func(target *registry.Target) string { return target.ID.String() },
-		func(target *registry.Target) (endpointView, error) { return a.viewEndpoint(ctx, target) })
+		func(target *registry.Target) (apitypes.EndpointView, error) { return a.viewEndpoint(ctx, target) })
 }
 
-func (a *API) getEndpoint(ctx context.Context, who caller, input *byID) (*reply[endpointView], error) {
+func (a *API) getEndpoint(ctx context.Context, who caller, input *byID) (*reply[apitypes.EndpointView], error) {
 	target, err := a.liveEndpoint(who, input.ID)
 	if err != nil {
 		return nil, err
@@ -135,7 +125,7 @@ func (a *API) getEndpoint(ctx context.Context, who caller, input *byID) (*reply[
 	return a.answerEdit(ctx, edited{target: target}, http.StatusOK)
 }
 
-func (a *API) updateEndpoint(ctx context.Context, who caller, input *endpointPatch) (*reply[endpointView], error) {
+func (a *API) updateEndpoint(ctx context.Context, who caller, input *endpointPatch) (*reply[apitypes.EndpointView], error) {
 	if _, err := a.liveEndpoint(who, input.ID); err != nil {
 		return nil, err
 	}
@@ -149,7 +139,7 @@ func (a *API) updateEndpoint(ctx context.Context, who caller, input *endpointPat
 }
 
 // editEndpoint changes an endpoint as it is at the moment of writing, so that concurrent changes lose nothing.
-func (a *API) editEndpoint(ctx context.Context, who caller, id string, apply func(*registry.Change, *registry.Target) (edited, error)) (*reply[endpointView], error) {
+func (a *API) editEndpoint(ctx context.Context, who caller, id string, apply func(*registry.Change, *registry.Target) (edited, error)) (*reply[apitypes.EndpointView], error) {
 	var made edited
 	if err := a.update(ctx, who, func(change *registry.Change) error {
 		target, err := a.liveEndpoint(who, id)

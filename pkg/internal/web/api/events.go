@@ -13,6 +13,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
 )
 
@@ -43,19 +44,6 @@ type publishInput struct {
 	RawBody     []byte `contentType:"application/json"`
 }
 
-type accepted struct {
-	IDs []string `json:"ids"`
-}
-
-type checked struct {
-	Refused []refusedEvent `json:"refused" nullable:"false"`
-}
-
-type refusedEvent struct {
-	Index   int    `json:"index" doc:"The event's place in the batch, from 0."`
-	Message string `json:"message"`
-}
-
 func (a *API) addEventRoutes() {
 	const all, check = "/v1/events", "/v1/events/check"
 	handle(a, route{
@@ -71,13 +59,13 @@ func (a *API) addEventRoutes() {
 }
 
 // publishEvents checks every event before it publishes any.
-func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput) (*reply[accepted], error) {
+func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput) (*reply[apitypes.Accepted], error) {
 	values, batched, err := splitBatch(input.RawBody)
 	if err != nil {
 		return nil, err
 	}
 	events := make([]event.Event, len(values))
-	var result accepted
+	var result apitypes.Accepted
 	for index, value := range values {
 		field := ""
 		if batched {
@@ -97,17 +85,17 @@ func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput
 }
 
 // checkEvents names every event that publishEvents would refuse, so that a file can be checked before any of it is published.
-func (a *API) checkEvents(_ context.Context, who caller, input *rawInput) (*reply[checked], error) {
+func (a *API) checkEvents(_ context.Context, who caller, input *rawInput) (*reply[apitypes.Checked], error) {
 	values, _, err := splitBatch(input.RawBody)
 	if err != nil {
 		return nil, err
 	}
-	var result checked
+	var result apitypes.Checked
 	for index, value := range values {
 		if _, err := a.readEvent(who, value, index); errors.Is(err, errOtherPartner) {
 			return nil, problem(http.StatusNotFound, "not_found", "events.%d.%v", index, err)
 		} else if err != nil {
-			result.Refused = append(result.Refused, refusedEvent{Index: index, Message: err.Error()})
+			result.Refused = append(result.Refused, apitypes.RefusedEvent{Index: index, Message: err.Error()})
 		}
 	}
 	return answer(result), nil

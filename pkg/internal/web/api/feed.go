@@ -7,6 +7,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
@@ -24,7 +25,7 @@ type feedInput struct {
 }
 
 // readFeed follows the endpoint's one partition, and its cursor is the next offset to read. So it can neither skip nor reorder.
-func (a *API) readFeed(ctx context.Context, who caller, input *feedInput) (*reply[list[deliveryView]], error) {
+func (a *API) readFeed(ctx context.Context, who caller, input *feedInput) (*reply[apitypes.List[apitypes.DeliveryView]], error) {
 	target, err := a.liveEndpoint(who, input.ID)
 	if err != nil {
 		return nil, err
@@ -41,7 +42,7 @@ func (a *API) readFeed(ctx context.Context, who caller, input *feedInput) (*repl
 	if err != nil {
 		return nil, err
 	}
-	result, shown := list[deliveryView]{Object: "list"}, a.viewerOf(target)
+	result, shown := apitypes.List[apitypes.DeliveryView]{Object: "list"}, a.viewerOf(target)
 	for index, each := range rows {
 		if result.HasMore = index == input.Limit || 2*shown.bytes >= maxPageBytes; result.HasMore {
 			break

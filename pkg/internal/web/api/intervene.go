@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
@@ -31,16 +32,16 @@ func (a *API) addInterventionRoutes() {
 	handle(a, accepting("/give_up", "giveUpDelivery", "Dead-letter the delivery that holds a lane"), a.giveUpDelivery)
 }
 
-func (a *API) retryDelivery(ctx context.Context, who caller, input *deliveryInput) (*reply[deliveryView], error) {
+func (a *API) retryDelivery(ctx context.Context, who caller, input *deliveryInput) (*reply[apitypes.DeliveryView], error) {
 	return a.intervene(ctx, who, input, false)
 }
 
-func (a *API) giveUpDelivery(ctx context.Context, who caller, input *deliveryInput) (*reply[deliveryView], error) {
+func (a *API) giveUpDelivery(ctx context.Context, who caller, input *deliveryInput) (*reply[apitypes.DeliveryView], error) {
 	return a.intervene(ctx, who, input, true)
 }
 
 // intervene leaves the intervention in the registry, where it waits for whichever sender owns the delivery, now or later.
-func (a *API) intervene(ctx context.Context, who caller, input *deliveryInput, giveUp bool) (*reply[deliveryView], error) {
+func (a *API) intervene(ctx context.Context, who caller, input *deliveryInput, giveUp bool) (*reply[apitypes.DeliveryView], error) {
 	target, row, err := a.findDelivery(who, input, a.liveEndpoint)
 	if err != nil {
 		return nil, err
@@ -49,7 +50,7 @@ func (a *API) intervene(ctx context.Context, who caller, input *deliveryInput, g
 	if err != nil {
 		return nil, err
 	}
-	switch wait := view.WaitingFor.value; {
+	switch wait := view.WaitingFor; {
 	case row.Status != delivery.StatusPending:
 		return nil, conflict("the delivery is not pending: its status is %s", row.Status)
 	case wait.DeliveryID != "":

@@ -5,31 +5,17 @@ import (
 	"crypto/rand"
 	"net/http"
 	"slices"
-	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
 // keySeparator stands between a key's id, by which it is found, and its random part.
 const keySeparator = "."
 
-type keyView struct {
-	ID        string    `json:"id"`
-	Object    string    `json:"object" enum:"api_key"`
-	PartnerID *string   `json:"partner_id" doc:"Null for an operator's key."`
-	Scopes    []string  `json:"scopes"`
-	CreatedAt time.Time `json:"created_at"`
-	Key       string    `json:"key,omitzero" doc:"Shown only on creation."`
-}
-
-func viewKey(key *registry.APIKey) keyView {
-	return keyView{ID: key.ID, Object: "api_key", PartnerID: orNull(key.PartnerID), Scopes: key.Scopes, CreatedAt: key.CreatedAt}
-}
-
-type newKey struct {
-	PartnerID string   `json:"partner_id,omitzero" doc:"Leave it and scopes out for an operator's key."`
-	Scopes    []string `json:"scopes,omitzero" enum:"webhooks:read,webhooks:write,events:write" doc:"The default is webhooks:read and webhooks:write."`
+func viewKey(key *registry.APIKey) apitypes.KeyView {
+	return apitypes.KeyView{ID: key.ID, Object: "api_key", PartnerID: apitypes.NullString(key.PartnerID), Scopes: key.Scopes, CreatedAt: key.CreatedAt}
 }
 
 func (a *API) addKeyRoutes() {
@@ -39,7 +25,7 @@ func (a *API) addKeyRoutes() {
 	handle(a, route{method: http.MethodDelete, path: all + "/{id}", name: "deleteKey", summary: "Revoke an API key", needs: operatorOnly}, a.deleteKey)
 }
 
-func (a *API) createKey(ctx context.Context, who caller, input *struct{ Body newKey }) (*reply[keyView], error) {
+func (a *API) createKey(ctx context.Context, who caller, input *struct{ Body apitypes.NewKey }) (*reply[apitypes.KeyView], error) {
 	stored := registry.APIKey{ID: ids.New("key"), PartnerID: input.Body.PartnerID, Scopes: input.Body.Scopes, CreatedAt: now()}
 	switch {
 	case stored.PartnerID == "" && stored.Scopes != nil:
@@ -66,7 +52,7 @@ func (a *API) createKey(ctx context.Context, who caller, input *struct{ Body new
 	})
 }
 
-func (a *API) listKeys(_ context.Context, _ caller, input *PartnerPaging) (*reply[list[keyView]], error) {
+func (a *API) listKeys(_ context.Context, _ caller, input *PartnerPaging) (*reply[apitypes.List[apitypes.KeyView]], error) {
 	keys := slices.DeleteFunc(a.Registry.APIKeys(), func(key *registry.APIKey) bool {
 		return input.PartnerID != "" && key.PartnerID != input.PartnerID
 	})

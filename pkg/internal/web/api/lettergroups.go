@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
@@ -19,27 +20,8 @@ const (
 	maxFailedExamined = 250
 )
 
-type letterGroupView struct {
-	Object      string      `json:"object" enum:"dead_letter_group"`
-	PartnerID   string      `json:"partner_id"`
-	EndpointID  string      `json:"endpoint_id"`
-	EndpointURL *string     `json:"endpoint_url"`
-	Failed      int         `json:"failed" doc:"Counted up to 100,000."`
-	Examined    int         `json:"examined" doc:"The causes are those of this many, the newest 250 at most."`
-	Causes      []causeView `json:"causes" nullable:"false"`
-}
-
-type causeView struct {
-	Reason     string    `json:"reason"`
-	Count      int       `json:"count"`
-	LatestAt   time.Time `json:"latest_at"`
-	DeliveryID string    `json:"delivery_id" doc:"The newest with this reason. The status code and error are those of its last attempt."`
-	StatusCode *int      `json:"status_code"`
-	Error      *string   `json:"error"`
-}
-
 // groupDeadLetters goes by what a replay would take, and lists the endpoint with the most first.
-func (a *API) groupDeadLetters(ctx context.Context, who caller, input *PartnerPaging) (*reply[list[letterGroupView]], error) {
+func (a *API) groupDeadLetters(ctx context.Context, who caller, input *PartnerPaging) (*reply[apitypes.List[apitypes.LetterGroupView]], error) {
 	var endpoints []ids.Endpoint
 	for _, target := range a.Registry.Targets() {
 		if input.PartnerID == "" || target.PartnerID == input.PartnerID {
@@ -52,21 +34,21 @@ func (a *API) groupDeadLetters(ctx context.Context, who caller, input *PartnerPa
 	}
 	return page(input.Paging, "dead_letter_group", slices.Collect(maps.Keys(counts)),
 		func(id ids.Endpoint) string { return fmt.Sprintf("%06d%s", counts[id], id) },
-		func(id ids.Endpoint) (letterGroupView, error) { return a.viewLetterGroup(who, id, counts[id]) })
+		func(id ids.Endpoint) (apitypes.LetterGroupView, error) { return a.viewLetterGroup(who, id, counts[id]) })
 }
 
-func (a *API) viewLetterGroup(who caller, id ids.Endpoint, failed int) (letterGroupView, error) {
+func (a *API) viewLetterGroup(who caller, id ids.Endpoint, failed int) (apitypes.LetterGroupView, error) {
 	target, err := a.findEndpoint(who, id.String())
 	if err != nil {
-		return letterGroupView{}, err
+		return apitypes.LetterGroupView{}, err
 	}
-	group := letterGroupView{Object: "dead_letter_group", PartnerID: target.PartnerID, EndpointID: id.String(), EndpointURL: orNull(target.URL.URL.Reveal()), Failed: failed}
+	group := apitypes.LetterGroupView{Object: "dead_letter_group", PartnerID: target.PartnerID, EndpointID: id.String(), EndpointURL: apitypes.NullString(target.URL.URL.Reveal()), Failed: failed}
 	err = a.History().Store.Walk(history.Query{Endpoint: id, Filter: history.Filter{Status: delivery.StatusFailed}, NewestFirst: true}, func(_ int64, row *history.Row) bool {
-		index := slices.IndexFunc(group.Causes, func(cause causeView) bool { return cause.Reason == row.Reason })
+		index := slices.IndexFunc(group.Causes, func(cause apitypes.CauseView) bool { return cause.Reason == row.Reason })
 		if index < 0 {
-			cause := causeView{Reason: row.Reason, LatestAt: time.UnixMilli(row.EndedAt).UTC(), DeliveryID: row.ID().String()}
+			cause := apitypes.CauseView{Reason: row.Reason, LatestAt: time.UnixMilli(row.EndedAt).UTC(), DeliveryID: row.ID().String()}
 			if count := len(row.Attempts); count > 0 {
-				cause.StatusCode, cause.Error = orNull(row.Attempts[count-1].StatusCode), orNull(row.Attempts[count-1].Error)
+				cause.StatusCode, cause.Error = apitypes.NullInt(row.Attempts[count-1].StatusCode), apitypes.NullString(row.Attempts[count-1].Error)
 			}
 			index, group.Causes = len(group.Causes), append(group.Causes, cause)
 		}
@@ -78,6 +60,6 @@ func (a *API) viewLetterGroup(who caller, id ids.Endpoint, failed int) (letterGr
 		// The index also has those that are about to expire.
 		group.Failed = group.Examined
 	}
-	slices.SortStableFunc(group.Causes, func(first, second causeView) int { return cmp.Compare(second.Count, first.Count) })
+	slices.SortStableFunc(group.Causes, func(first, second apitypes.CauseView) int { return cmp.Compare(second.Count, first.Count) })
 	return group, err
 }

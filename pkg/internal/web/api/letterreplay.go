@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
@@ -13,19 +14,12 @@ import (
 
 const maxReplayIDs = 1000
 
-type letterReplayFields struct {
-	PartnerID  string `json:"partner_id,omitzero"`
-	EndpointID string `json:"endpoint_id,omitzero"`
-	Type       string `json:"type,omitzero"`
-	replay.LetterFilter
-}
-
 type letterReplayInput struct {
 	LetterQuery
-	Body *letterReplayFields
+	Body *apitypes.LetterReplayFields
 }
 
-func (a *API) replayDeadLetters(ctx context.Context, who caller, input *letterReplayInput) (*reply[replayView], error) {
+func (a *API) replayDeadLetters(ctx context.Context, who caller, input *letterReplayInput) (*reply[apitypes.ReplayView], error) {
 	job, endpoints, err := a.letterReplay(who, input)
 	if err != nil {
 		return nil, err
@@ -33,28 +27,16 @@ func (a *API) replayDeadLetters(ctx context.Context, who caller, input *letterRe
 	return a.startReplay(ctx, job, endpoints)
 }
 
-type replayCheckView struct {
-	Object    string            `json:"object" enum:"replay_check"`
-	Total     int64             `json:"total"`
-	Endpoints []replayShareView `json:"endpoints" nullable:"false"`
-}
-
-type replayShareView struct {
-	EndpointID string `json:"endpoint_id"`
-	PartnerID  string `json:"partner_id"`
-	Deliveries int64  `json:"deliveries"`
-}
-
-func (a *API) checkLetterReplay(ctx context.Context, who caller, input *letterReplayInput) (*reply[replayCheckView], error) {
+func (a *API) checkLetterReplay(ctx context.Context, who caller, input *letterReplayInput) (*reply[apitypes.ReplayCheckView], error) {
 	job, endpoints, err := a.letterReplay(who, input)
-	view := replayCheckView{Object: "replay_check"}
+	view := apitypes.ReplayCheckView{Object: "replay_check"}
 	for _, endpoint := range endpoints {
 		matches, err := a.History().Replays.Count(ctx, job, endpoint)
 		if err != nil {
 			return nil, err
 		}
 		if target := a.Registry.Target(endpoint); matches > 0 && target != nil {
-			view.Total, view.Endpoints = view.Total+matches, append(view.Endpoints, replayShareView{endpoint.String(), target.PartnerID, matches})
+			view.Total, view.Endpoints = view.Total+matches, append(view.Endpoints, apitypes.ReplayShareView{EndpointID: endpoint.String(), PartnerID: target.PartnerID, Deliveries: matches})
 		}
 	}
 	return answer(view), err
@@ -62,7 +44,7 @@ func (a *API) checkLetterReplay(ctx context.Context, who caller, input *letterRe
 
 // letterReplay goes by deliveries that are still failed, so that one that was sent again since is left alone.
 func (a *API) letterReplay(who caller, input *letterReplayInput) (*replay.Job, []ids.Endpoint, error) {
-	body := cmp.Or(input.Body, &letterReplayFields{})
+	body := cmp.Or(input.Body, &apitypes.LetterReplayFields{})
 	job := replay.Job{
 		Filter: history.Filter{Status: delivery.StatusFailed, Type: cmp.Or(body.Type, input.Type)},
 		Letters: &replay.LetterFilter{

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
 
@@ -42,16 +43,9 @@ type PeriodQuery struct {
 
 func (p PeriodQuery) period() history.Period { return history.Period{Since: p.Since, Until: p.Until} }
 
-type list[T any] struct {
-	Object     string  `json:"object" enum:"list"`
-	Data       []T     `json:"data" nullable:"false"`
-	HasMore    bool    `json:"has_more"`
-	NextCursor *string `json:"next_cursor"`
-}
-
 // A cursor is a place in one kind of list, not a count, so additions and removals never shift a page.
-func encodeCursor(kind, place string) *string {
-	return new(base64.RawURLEncoding.EncodeToString([]byte(kind + ":" + place)))
+func encodeCursor(kind, place string) apitypes.NullString {
+	return apitypes.NullString(base64.RawURLEncoding.EncodeToString([]byte(kind + ":" + place)))
 }
 
 func (p Paging) place(kind string) (string, error) {
@@ -76,7 +70,7 @@ func (p Paging) offset(kind string) (int64, error) {
 	return int64(offset), nil
 }
 
-func offsetCursor(kind string, offset int64) *string {
+func offsetCursor(kind string, offset int64) apitypes.NullString {
 	return encodeCursor(kind, strconv.FormatInt(offset, 10))
 }
 
@@ -85,7 +79,7 @@ func errBadCursor() error {
 }
 
 // page returns the items with the greatest places that are below the cursor's.
-func page[Item, View any](paging Paging, kind string, items []Item, place func(Item) string, view func(Item) (View, error)) (*reply[list[View]], error) {
+func page[Item, View any](paging Paging, kind string, items []Item, place func(Item) string, view func(Item) (View, error)) (*reply[apitypes.List[View]], error) {
 	after, err := paging.place(kind)
 	if err != nil {
 		return nil, err
@@ -101,7 +95,7 @@ func page[Item, View any](paging Paging, kind string, items []Item, place func(I
 		}
 	}
 	slices.SortFunc(remaining, func(first, second placed) int { return strings.Compare(second.place, first.place) })
-	result := list[View]{Object: "list", HasMore: len(remaining) > paging.Limit}
+	result := apitypes.List[View]{Object: "list", HasMore: len(remaining) > paging.Limit}
 	if result.HasMore {
 		remaining = remaining[:paging.Limit]
 		result.NextCursor = encodeCursor(kind, remaining[paging.Limit-1].place)

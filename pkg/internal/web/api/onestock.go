@@ -12,6 +12,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -107,7 +108,7 @@ func (a *API) findSite(who caller, site Site) (*registry.Partner, error) {
 	return nil, notFound("site")
 }
 
-func viewWebhook(endpoint endpointView) webhookView {
+func viewWebhook(endpoint apitypes.EndpointView) webhookView {
 	if endpoint.Status == policy.Active {
 		endpoint.Status = "enabled"
 	}
@@ -122,9 +123,9 @@ func (a *API) createWebhook(ctx context.Context, who caller, input *struct{ Body
 	if len(webhook.Topics) == 0 {
 		webhook.Topics = []string{"*"}
 	}
-	created, err := a.createEndpoint(ctx, who, &struct{ Body newEndpoint }{newEndpoint{PartnerID: input.Body.SiteID, EndpointFields: EndpointFields{
-		URL: optional[string]{true, webhook.URL}, Types: optional[[]string]{true, webhook.Topics}, Secret: webhook.HashKey,
-		HTTPMethod: optional[string]{true, webhook.HTTPMethod}, Status: optional[string]{webhook.Status != "", webhook.Status},
+	created, err := a.createEndpoint(ctx, who, &struct{ Body apitypes.NewEndpoint }{apitypes.NewEndpoint{PartnerID: input.Body.SiteID, EndpointFields: apitypes.EndpointFields{
+		URL: apitypes.Given(webhook.URL), Types: apitypes.Given(webhook.Topics), Secret: webhook.HashKey,
+		HTTPMethod: apitypes.Given(webhook.HTTPMethod), Status: apitypes.Optional[string]{Given: webhook.Status != "", Value: webhook.Status},
 	}}})
 	if err != nil {
 		return nil, inWebhookTerms(err)
@@ -143,7 +144,7 @@ func (a *API) setWebhookStatus(ctx context.Context, who caller, input *webhookSt
 		return nil, notFound("endpoint")
 	}
 	patch := endpointPatch{ID: input.ID}
-	patch.Body.Status = optional[string]{true, input.Body.Status}
+	patch.Body.Status = apitypes.Given(input.Body.Status)
 	updated, err := a.updateEndpoint(ctx, who, &patch)
 	if err != nil {
 		return nil, err

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
-	"github.com/waybill-hq/waybill/pkg/internal/store/status"
 )
 
 const (
@@ -23,33 +23,13 @@ type overviewInput struct {
 	Period string `query:"period" enum:"15m,3h,24h" default:"15m" doc:"How far back the activity goes."`
 }
 
-type overviewView struct {
-	Object     string          `json:"object" enum:"overview"`
-	Status     status.Snapshot `json:"status" doc:"What waybill status shows."`
-	HistoryLag int64           `json:"history_lag" doc:"The records that the rates and the activity have yet to count."`
-	Now        activityView    `json:"now" doc:"The last 30 to 40 seconds."`
-	Activity   []activityView  `json:"activity" nullable:"false" doc:"Oldest first."`
-	Attention  attentionList   `json:"attention"`
-}
-
-// activityView has rates a second, for the whole installation.
-type activityView struct {
-	From           time.Time `json:"from"`
-	Created        float64   `json:"created_per_second"`
-	Succeeded      float64   `json:"succeeded_per_second"`
-	FailedAttempts float64   `json:"failed_attempts_per_second"`
-	DeadLettered   float64   `json:"dead_lettered_per_second" doc:"Deliveries alone, without invalid events."`
-	MedianMS       *float64  `json:"latency_p50_ms" doc:"The duration of attempts, estimated from classes that are √2 apart."`
-	SlowMS         *float64  `json:"latency_p95_ms"`
-}
-
 func (a *API) addOverviewRoutes() {
 	// The overview does not wait for the history, since it is needed most while Kafka is away.
 	handle(a, route{method: http.MethodGet, path: "/v1/overview", name: "getOverview", summary: "Read the pipeline's rates, lag and troubles", needs: operatorOnly}, a.getOverview)
 }
 
-func (a *API) getOverview(ctx context.Context, _ caller, input *overviewInput) (_ *reply[overviewView], err error) {
-	view := overviewView{Object: "overview", Status: a.Status(ctx)}
+func (a *API) getOverview(ctx context.Context, _ caller, input *overviewInput) (_ *reply[apitypes.OverviewView], err error) {
+	view := apitypes.OverviewView{Object: "overview", Status: a.Status(ctx)}
 	if view.Attention, err = a.needingAttention(ctx, view.Status.Waiting); err != nil {
 		return nil, err
 	}
@@ -78,10 +58,12 @@ func (a *API) getOverview(ctx context.Context, _ caller, input *overviewInput) (
 	return answer(view), err
 }
 
-func viewActivity(counts *history.Activity, from time.Time, length time.Duration) activityView {
+func viewActivity(counts *history.Activity, from time.Time, length time.Duration) apitypes.ActivityView {
 	rate := func(count uint64) float64 { return float64(count) / length.Seconds() }
-	latency := func(share float64) *float64 { return orNull(float64(counts.Latency(share).Microseconds()) / 1000) }
-	return activityView{
+	latency := func(share float64) apitypes.NullFloat {
+		return apitypes.NullFloat(float64(counts.Latency(share).Microseconds()) / 1000)
+	}
+	return apitypes.ActivityView{
 		From: from, Created: rate(counts.Created), Succeeded: rate(counts.Succeeded), FailedAttempts: rate(counts.FailedAttempts),
 		DeadLettered: rate(counts.DeadLettered), MedianMS: latency(0.5), SlowMS: latency(0.95),
 	}

@@ -8,29 +8,16 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
-type partnerView struct {
-	Object string `json:"object" enum:"partner"`
-	registry.Partner
-}
-
-func viewPartner(partner *registry.Partner) partnerView { return partnerView{"partner", *partner} }
-
-// PartnerFields is what can be set on creation and changed later.
-type PartnerFields struct {
-	Name    optional[string]          `json:"name,omitzero"`
-	Profile optional[string]          `json:"profile,omitzero"`
-	Policy  optional[policy.Overlay]  `json:"policy,omitzero"`
-	Alerts  optional[registry.Alerts] `json:"alerts,omitzero"`
-}
-
-type newPartner struct {
-	ID string `json:"id,omitzero" doc:"The partner_id of its events. Waybill makes one up if it is left out."`
-	PartnerFields
+func viewPartner(partner *registry.Partner) apitypes.PartnerView {
+	return apitypes.PartnerView{
+		Object: "partner", ID: partner.ID, Name: partner.Name, Profile: partner.Profile, Policy: partner.Policy,
+		Alerts: viewAlerts(partner.Alerts), OwnTypes: partner.OwnTypes, CreatedAt: partner.CreatedAt,
+	}
 }
 
 type partnersInput struct {
@@ -40,7 +27,7 @@ type partnersInput struct {
 
 type partnerPatch struct {
 	ID   string `path:"id"`
-	Body PartnerFields
+	Body apitypes.PartnerFields
 }
 
 func (a *API) addPartnerRoutes() {
@@ -52,7 +39,7 @@ func (a *API) addPartnerRoutes() {
 	handle(a, route{method: http.MethodDelete, path: one, name: "deletePartner", summary: "Delete a partner with its endpoints and keys", needs: operatorOnly}, a.deletePartner)
 }
 
-func (a *API) createPartner(ctx context.Context, who caller, input *struct{ Body newPartner }) (*reply[partnerView], error) {
+func (a *API) createPartner(ctx context.Context, who caller, input *struct{ Body apitypes.NewPartner }) (*reply[apitypes.PartnerView], error) {
 	partner := registry.Partner{ID: cmp.Or(input.Body.ID, ids.New("ptn")), CreatedAt: now()}
 	if err := event.ValidatePartnerID(partner.ID); err != nil {
 		return nil, invalid("id: %v", err)
@@ -77,7 +64,7 @@ func addressable(field, name string) error {
 	return nil
 }
 
-func (a *API) listPartners(_ context.Context, _ caller, input *partnersInput) (*reply[list[partnerView]], error) {
+func (a *API) listPartners(_ context.Context, _ caller, input *partnersInput) (*reply[apitypes.List[apitypes.PartnerView]], error) {
 	place := func(partner *registry.Partner) string { return placeByAge(partner.CreatedAt, partner.ID) }
 	partners := slices.DeleteFunc(a.Registry.Partners(), func(partner *registry.Partner) bool { return !input.matches(partner.ID, partner.Name) })
 	return page(input.Paging, "partner", partners, place, infallible(viewPartner))
@@ -90,7 +77,7 @@ func (a *API) findPartner(who caller, id string) (*registry.Partner, error) {
 	return nil, notFound("partner")
 }
 
-func (a *API) getPartner(_ context.Context, who caller, input *byID) (*reply[partnerView], error) {
+func (a *API) getPartner(_ context.Context, who caller, input *byID) (*reply[apitypes.PartnerView], error) {
 	partner, err := a.findPartner(who, input.ID)
 	if err != nil {
 		return nil, err
@@ -98,7 +85,7 @@ func (a *API) getPartner(_ context.Context, who caller, input *byID) (*reply[par
 	return answer(viewPartner(partner)), nil
 }
 
-func (a *API) updatePartner(ctx context.Context, who caller, input *partnerPatch) (*reply[partnerView], error) {
+func (a *API) updatePartner(ctx context.Context, who caller, input *partnerPatch) (*reply[apitypes.PartnerView], error) {
 	partner, err := a.editPartner(ctx, who, input.ID, func(change *registry.Change, partner *registry.Partner) error {
 		return a.putPartner(change, partner, input.Body)
 	})
@@ -136,11 +123,13 @@ func (a *API) deletePartner(ctx context.Context, who caller, input *byID) (*noCo
 	})
 }
 
-func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fields PartnerFields) error {
-	fields.Name.applyTo(&partner.Name)
-	fields.Profile.applyTo(&partner.Profile)
-	fields.Policy.applyTo(&partner.Policy)
-	fields.Alerts.applyTo(&partner.Alerts)
+func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fields apitypes.PartnerFields) error {
+	fields.Name.ApplyTo(&partner.Name)
+	fields.Profile.ApplyTo(&partner.Profile)
+	fields.Policy.ApplyTo(&partner.Policy)
+	if fields.Alerts.Given {
+		partner.Alerts = storedAlerts(fields.Alerts.Value)
+	}
 	partner.Name, partner.Profile = cmp.Or(partner.Name, partner.ID), cmp.Or(partner.Profile, profile.Default)
 	if len(partner.Name) > 256 {
 		return invalid("name: is longer than 256 bytes")

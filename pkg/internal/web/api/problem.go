@@ -11,19 +11,13 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
-// apiError is the one shape of every error.
+// apiError is a refusal, and the body that says so.
 type apiError struct {
 	status int
-	Detail errorDetail `json:"error"`
-}
-
-type errorDetail struct {
-	Type      string `json:"type" enum:"invalid_request_error,authentication_error,rate_limit_error,api_error"`
-	Code      string `json:"code"`
-	Message   string `json:"message"`
-	RequestID string `json:"request_id"`
+	apitypes.ErrorBody
 }
 
 func (e *apiError) Error() string  { return e.Detail.Message }
@@ -49,7 +43,7 @@ func problem(status int, code, format string, arguments ...any) *apiError {
 	case status >= http.StatusInternalServerError:
 		kind = "api_error"
 	}
-	return &apiError{status, errorDetail{Type: kind, Code: code, Message: fmt.Sprintf(format, arguments...)}}
+	return &apiError{status, apitypes.ErrorBody{Detail: apitypes.ErrorDetail{Type: kind, Code: code, Message: fmt.Sprintf(format, arguments...)}}}
 }
 
 func invalid(format string, arguments ...any) *apiError {

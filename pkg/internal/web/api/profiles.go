@@ -5,18 +5,13 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
-type profileView struct {
-	Object  string `json:"object" enum:"profile"`
-	BuiltIn bool   `json:"built_in"`
-	profile.Definition
-}
-
-func viewProfile(compiled *profile.Profile) profileView {
-	return profileView{"profile", profile.BuiltIn()[compiled.Name] == compiled, compiled.Definition}
+func viewProfile(compiled *profile.Profile) apitypes.ProfileView {
+	return apitypes.ProfileView{Object: "profile", BuiltIn: profile.BuiltIn()[compiled.Name] == compiled, Definition: compiled.Definition}
 }
 
 func (a *API) addProfileRoutes() {
@@ -27,7 +22,7 @@ func (a *API) addProfileRoutes() {
 	describeBody[profile.Definition](a, all, "application/json", "application/yaml")
 }
 
-func (a *API) createProfile(ctx context.Context, who caller, input *rawInput) (*reply[profileView], error) {
+func (a *API) createProfile(ctx context.Context, who caller, input *rawInput) (*reply[apitypes.ProfileView], error) {
 	compiled, err := profile.Parse(input.RawBody)
 	if err != nil {
 		return nil, invalid("%v", err)
@@ -41,12 +36,12 @@ func (a *API) createProfile(ctx context.Context, who caller, input *rawInput) (*
 	})
 }
 
-func (a *API) listProfiles(_ context.Context, _ caller, input *Paging) (*reply[list[profileView]], error) {
+func (a *API) listProfiles(_ context.Context, _ caller, input *Paging) (*reply[apitypes.List[apitypes.ProfileView]], error) {
 	return page(*input, "profile", a.Registry.Profiles(), func(each *profile.Profile) string { return each.Name }, infallible(viewProfile))
 }
 
 // getProfile hides other partners' contracts, whose names and headers could tell who they are.
-func (a *API) getProfile(_ context.Context, who caller, input *byName) (*reply[profileView], error) {
+func (a *API) getProfile(_ context.Context, who caller, input *byName) (*reply[apitypes.ProfileView], error) {
 	found, partner := a.Registry.Profile(input.Name), a.Registry.Partner(who.partnerID)
 	used := partner != nil && partner.Profile == input.Name ||
 		slices.ContainsFunc(a.Registry.TargetsOf(who.partnerID), func(target *registry.Target) bool { return target.Profile == input.Name })

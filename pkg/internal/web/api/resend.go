@@ -7,12 +7,12 @@ import (
 	"net/http"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
@@ -27,36 +27,21 @@ const testType = "waybill.test"
 
 type testInput struct {
 	ID   string `path:"id"`
-	Body *testFields
-}
-
-type testFields struct {
-	Type string `json:"type,omitzero" doc:"The default is the first type in the catalog that the endpoint subscribes to."`
+	Body *apitypes.TestFields
 }
 
 type replayInput struct {
 	ID string `path:"id"`
 	DeliveryQuery
-	Body *history.Filter
+	Body *apitypes.ReplayFilter
 }
 
-type replayView struct {
-	ID         string     `json:"id"`
-	Object     string     `json:"object" enum:"replay"`
-	Status     string     `json:"status" enum:"running,completed"`
-	Total      *int64     `json:"total" doc:"The deliveries that match. Null until they have been counted."`
-	Queued     int64      `json:"queued" doc:"Those put at the back of their lanes so far."`
-	Skipped    int64      `json:"skipped" doc:"Those that are pending, whose endpoint is deleted, or that Kafka no longer has."`
-	CreatedAt  time.Time  `json:"created_at"`
-	FinishedAt *time.Time `json:"finished_at"`
-}
-
-func viewReplay(job *replay.Job) replayView {
-	view := replayView{
+func viewReplay(job *replay.Job) apitypes.ReplayView {
+	view := apitypes.ReplayView{
 		ID: job.ID, Object: "replay", Status: "running", Total: job.Total, Queued: job.Queued, Skipped: job.Skipped, CreatedAt: job.CreatedAt,
 	}
 	if !job.FinishedAt.IsZero() {
-		view.Status, view.FinishedAt = "completed", &job.FinishedAt
+		view.Status, view.FinishedAt = "completed", apitypes.NullTime{Time: job.FinishedAt}
 	}
 	return view
 }
@@ -71,12 +56,12 @@ func (a *API) addResendRoutes() {
 	handle(a, route{method: http.MethodGet, path: "/v1/replays/{id}", name: "getReplay", summary: "Read a replay's progress", needs: readWebhooks, needsHistory: recentHistory}, a.getReplay)
 }
 
-func (a *API) testEndpoint(ctx context.Context, who caller, input *testInput) (*reply[deliveryView], error) {
+func (a *API) testEndpoint(ctx context.Context, who caller, input *testInput) (*reply[apitypes.DeliveryView], error) {
 	target, err := a.liveEndpoint(who, input.ID)
 	if err != nil {
 		return nil, err
 	}
-	chosen, err := a.typeToTest(target, cmp.Or(input.Body, &testFields{}).Type)
+	chosen, err := a.typeToTest(target, cmp.Or(input.Body, &apitypes.TestFields{}).Type)
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +90,7 @@ func (a *API) typeToTest(target *registry.Target, name string) (*catalog.EventTy
 	return nil, invalid("type: %.128q is not in the catalog", name)
 }
 
-func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (*reply[deliveryView], error) {
+func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (*reply[apitypes.DeliveryView], error) {
 	target, row, err := a.findDelivery(who, input, a.liveEndpoint)
 	if err != nil {
 		return nil, err
@@ -122,12 +107,12 @@ func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (
 }
 
 // replayDeliveries takes each filter from the body, or else from the query.
-func (a *API) replayDeliveries(ctx context.Context, who caller, input *replayInput) (*reply[replayView], error) {
+func (a *API) replayDeliveries(ctx context.Context, who caller, input *replayInput) (*reply[apitypes.ReplayView], error) {
 	target, err := a.liveEndpoint(who, input.ID)
 	if err != nil {
 		return nil, err
 	}
-	body := cmp.Or(input.Body, &history.Filter{})
+	body := cmp.Or(input.Body, &apitypes.ReplayFilter{})
 	job := replay.Job{PartnerID: target.PartnerID, Filter: history.Filter{
 		Status: cmp.Or(body.Status, delivery.Status(input.Status)), Type: cmp.Or(body.Type, input.Type), DocumentID: cmp.Or(body.DocumentID, input.DocumentID),
 		Period: history.Period{Since: cmp.Or(body.Since, input.Since), Until: cmp.Or(body.Until, input.Until)},
@@ -138,7 +123,7 @@ func (a *API) replayDeliveries(ctx context.Context, who caller, input *replayInp
 	return a.startReplay(ctx, &job, []ids.Endpoint{target.ID})
 }
 
-func (a *API) startReplay(ctx context.Context, job *replay.Job, endpoints []ids.Endpoint) (*reply[replayView], error) {
+func (a *API) startReplay(ctx context.Context, job *replay.Job, endpoints []ids.Endpoint) (*reply[apitypes.ReplayView], error) {
 	err := a.History().Replays.Start(ctx, job, endpoints)
 	if errors.Is(err, replay.ErrTooMany) {
 		return nil, problem(http.StatusTooManyRequests, "rate_limited", "%v", err)
@@ -146,7 +131,7 @@ func (a *API) startReplay(ctx context.Context, job *replay.Job, endpoints []ids.
 	return answer(viewReplay(job)), err
 }
 
-func (a *API) getReplay(ctx context.Context, who caller, input *byID) (*reply[replayView], error) {
+func (a *API) getReplay(ctx context.Context, who caller, input *byID) (*reply[apitypes.ReplayView], error) {
 	job, err := a.History().Replays.Job(ctx, input.ID)
 	if err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
@@ -18,25 +19,6 @@ const maxMatches = 100
 type searchInput struct {
 	ID        string `query:"id" maxLength:"1024" doc:"The whole id of an event, a document or a delivery."`
 	PartnerID string `query:"partner_id"`
-}
-
-type searchView struct {
-	Object  string      `json:"object" enum:"search"`
-	Matches []matchView `json:"matches" nullable:"false" doc:"Newest first."`
-	HasMore bool        `json:"has_more" doc:"There are more than 100 of a kind; give partner_id."`
-}
-
-type matchView struct {
-	Kind        string    `json:"kind" enum:"delivery,event,document" doc:"What has the id. A document matches once at each endpoint, with its latest delivery."`
-	PartnerID   string    `json:"partner_id"`
-	EndpointID  *string   `json:"endpoint_id" doc:"Null for an event that got no delivery."`
-	EndpointURL *string   `json:"endpoint_url"`
-	DeliveryID  *string   `json:"delivery_id"`
-	EventID     string    `json:"event_id"`
-	Type        *string   `json:"type"`
-	DocumentID  *string   `json:"document_id"`
-	Status      string    `json:"status" doc:"The delivery's, or else unrouted, duplicate or invalid."`
-	CreatedAt   time.Time `json:"created_at"`
 }
 
 func (a *API) addSearchRoutes() {
@@ -66,9 +48,9 @@ func (a *API) reach(who caller, partnerID string) (partners []string, endpoints 
 	return partners, endpoints, nil
 }
 
-func (a *API) search(ctx context.Context, who caller, input *searchInput) (*reply[searchView], error) {
+func (a *API) search(ctx context.Context, who caller, input *searchInput) (*reply[apitypes.SearchView], error) {
 	partners, endpoints, err := a.reach(who, input.PartnerID)
-	result := searchView{Object: "search"}
+	result := apitypes.SearchView{Object: "search"}
 	if err != nil || input.ID == "" {
 		return answer(result), err
 	}
@@ -84,17 +66,17 @@ func (a *API) search(ctx context.Context, who caller, input *searchInput) (*repl
 	a.addMatches(&result, "event", events)
 	a.addMatches(&result, "document", documents)
 	err = cmp.Or(errEvents, errDocuments, a.addSkipped(&result, partners, input.ID))
-	slices.SortStableFunc(result.Matches, func(first, second matchView) int { return second.CreatedAt.Compare(first.CreatedAt) })
+	slices.SortStableFunc(result.Matches, func(first, second apitypes.MatchView) int { return second.CreatedAt.Compare(first.CreatedAt) })
 	return answer(result), err
 }
 
-func (a *API) addMatches(result *searchView, kind string, rows []*history.Row) {
+func (a *API) addMatches(result *apitypes.SearchView, kind string, rows []*history.Row) {
 	result.HasMore = result.HasMore || len(rows) > maxMatches
 	for _, row := range rows[:min(len(rows), maxMatches)] {
 		if target := a.Registry.Target(row.Endpoint); target != nil {
-			result.Matches = append(result.Matches, matchView{
-				Kind: kind, PartnerID: target.PartnerID, EndpointID: new(target.ID.String()), EndpointURL: orNull(target.URL.URL.Reveal()),
-				DeliveryID: new(row.ID().String()), EventID: row.EventID, Type: orNull(row.Type), DocumentID: orNull(row.DocumentID),
+			result.Matches = append(result.Matches, apitypes.MatchView{
+				Kind: kind, PartnerID: target.PartnerID, EndpointID: apitypes.NullString(target.ID.String()), EndpointURL: apitypes.NullString(target.URL.URL.Reveal()),
+				DeliveryID: apitypes.NullString(row.ID().String()), EventID: row.EventID, Type: apitypes.NullString(row.Type), DocumentID: apitypes.NullString(row.DocumentID),
 				Status: string(row.Status), CreatedAt: time.UnixMilli(row.Created).UTC(),
 			})
 		}
@@ -102,7 +84,7 @@ func (a *API) addMatches(result *searchView, kind string, rows []*history.Row) {
 }
 
 // addSkipped finds the event where it got no delivery, which is the other answer to "we never got it".
-func (a *API) addSkipped(result *searchView, partners []string, eventID string) error {
+func (a *API) addSkipped(result *apitypes.SearchView, partners []string, eventID string) error {
 	delivered, added := map[string]bool{}, 0
 	for _, match := range result.Matches {
 		delivered[match.PartnerID] = delivered[match.PartnerID] || match.Kind == "event"
@@ -120,8 +102,8 @@ func (a *API) addSkipped(result *searchView, partners []string, eventID string) 
 			break
 		}
 		first := slices.MinFunc(skips, func(first, second record.Skipped) int { return first.At.Compare(second.At) })
-		result.Matches = append(result.Matches, matchView{
-			Kind: "event", PartnerID: partnerID, EventID: eventID, Type: orNull(first.Type), DocumentID: orNull(first.DocumentID),
+		result.Matches = append(result.Matches, apitypes.MatchView{
+			Kind: "event", PartnerID: partnerID, EventID: eventID, Type: apitypes.NullString(first.Type), DocumentID: apitypes.NullString(first.DocumentID),
 			Status: string(first.Reason), CreatedAt: first.At.UTC(),
 		})
 	}

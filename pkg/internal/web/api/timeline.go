@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
-	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
@@ -22,18 +22,7 @@ type timelineInput struct {
 	Paging
 }
 
-type laneView struct {
-	Object      string                  `json:"object" enum:"timeline"`
-	EndpointID  string                  `json:"endpoint_id"`
-	EndpointURL *string                 `json:"endpoint_url"`
-	Deleted     bool                    `json:"endpoint_deleted"`
-	Ordering    policy.Ordering         `json:"ordering"`
-	Deliveries  []deliveryView          `json:"deliveries" doc:"The latest 50, oldest first, without their data and with only their latest attempt."`
-	HasEarlier  bool                    `json:"has_earlier"`
-	Holder      orNothing[deliveryView] `json:"holder" doc:"The head of the lane, while any of the document's deliveries is pending in one. Under ordering by endpoint, it can be another document's."`
-}
-
-func (a *API) getTimeline(ctx context.Context, who caller, input *timelineInput) (*reply[list[laneView]], error) {
+func (a *API) getTimeline(ctx context.Context, who caller, input *timelineInput) (*reply[apitypes.List[apitypes.LaneView]], error) {
 	if who.operator() && input.PartnerID == "" {
 		return nil, invalid("partner_id: is required")
 	}
@@ -50,21 +39,21 @@ func (a *API) getTimeline(ctx context.Context, who caller, input *timelineInput)
 	}
 	return page(input.Paging, "timeline", latest,
 		func(row *history.Row) string { return row.Endpoint.String() },
-		func(row *history.Row) (laneView, error) { return a.viewLane(ctx, who, row) })
+		func(row *history.Row) (apitypes.LaneView, error) { return a.viewLane(ctx, who, row) })
 }
 
-func (a *API) viewLane(ctx context.Context, who caller, latest *history.Row) (laneView, error) {
+func (a *API) viewLane(ctx context.Context, who caller, latest *history.Row) (apitypes.LaneView, error) {
 	target, err := a.findEndpoint(who, latest.Endpoint.String())
 	if err != nil {
-		return laneView{}, err
+		return apitypes.LaneView{}, err
 	}
 	query := history.Query{Endpoint: target.ID, Filter: history.Filter{DocumentID: latest.DocumentID}, NewestFirst: true}
 	rows, err := a.gather(query, maxTimelineDeliveries)
 	if err != nil {
-		return laneView{}, err
+		return apitypes.LaneView{}, err
 	}
-	shown, lane := a.viewerOf(target), laneView{
-		Object: "timeline", EndpointID: target.ID.String(), EndpointURL: orNull(target.URL.URL.Reveal()), Deleted: target.Deleted,
+	shown, lane := a.viewerOf(target), apitypes.LaneView{
+		Object: "timeline", EndpointID: target.ID.String(), EndpointURL: apitypes.NullString(target.URL.URL.Reveal()), Deleted: target.Deleted,
 		Ordering: target.Rules.Ordering, HasEarlier: len(rows) > maxTimelineDeliveries,
 	}
 	for _, each := range slices.Backward(rows[:min(len(rows), maxTimelineDeliveries)]) {
@@ -87,26 +76,21 @@ func (a *API) viewLane(ctx context.Context, who caller, latest *history.Row) (la
 		return lane, err
 	}
 	holder, err := shown.brief(ctx, head)
-	lane.Holder.value = &holder
+	lane.Holder = &holder
 	return lane, err
 }
 
 // brief needs nothing from Kafka.
-func (v *viewer) brief(ctx context.Context, row *history.Row) (view deliveryView, err error) {
+func (v *viewer) brief(ctx context.Context, row *history.Row) (view apitypes.DeliveryView, err error) {
 	view = outline(row)
 	view.Attempts = view.Attempts[max(0, len(view.Attempts)-1):]
 	if row.Status == delivery.StatusPending {
-		view.WaitingFor.value, err = v.waitingFor(ctx, row)
+		view.WaitingFor, err = v.waitingFor(ctx, row)
 	}
 	return view, err
 }
 
-type bodyView struct {
-	Object string `json:"object" enum:"delivery_body"`
-	Body   string `json:"body" doc:"That of the latest attempt, or else of the first, under the profile that the endpoint has now."`
-}
-
-func (a *API) getDeliveryBody(ctx context.Context, who caller, input *deliveryInput) (*reply[bodyView], error) {
+func (a *API) getDeliveryBody(ctx context.Context, who caller, input *deliveryInput) (*reply[apitypes.BodyView], error) {
 	target, row, err := a.findDelivery(who, input, a.findEndpoint)
 	if err != nil {
 		return nil, err
@@ -124,5 +108,5 @@ func (a *API) getDeliveryBody(ctx context.Context, who caller, input *deliveryIn
 	if count := len(row.Attempts); count > 0 {
 		values.Attempt, values.Time = row.Attempts[count-1].Number, time.UnixMilli(row.Attempts[count-1].At)
 	}
-	return answer(bodyView{"delivery_body", string(target.Contract.Body(&values))}), nil
+	return answer(apitypes.BodyView{Object: "delivery_body", Body: string(target.Contract.Body(&values))}), nil
 }

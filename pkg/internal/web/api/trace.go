@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
@@ -23,37 +24,12 @@ type traceInput struct {
 	PartnerID string `query:"partner_id" doc:"Required with an operator's key."`
 }
 
-type traceView struct {
-	ID          string           `json:"id"`
-	Object      string           `json:"object" enum:"event"`
-	PartnerID   string           `json:"partner_id"`
-	Type        *string          `json:"type"`
-	DocumentID  *string          `json:"document_id"`
-	Status      string           `json:"status" enum:"accepted,duplicate,unrouted,invalid" doc:"Of the first record with this id that the history has."`
-	Duplicates  int              `json:"duplicates" doc:"Later records with this id, which were dropped. Counted up to 1,000."`
-	Deliveries  []deliveryView   `json:"deliveries"`
-	Skips       []skipView       `json:"skips" doc:"The first 20 records with this id that got no delivery."`
-	PassedOver  []passedOverView `json:"passed_over" doc:"Up to 20 of the partner's endpoints that have no delivery of it."`
-	DeadLetters []deadLetterView `json:"dead_letters,omitzero" doc:"Only for operators."`
-}
-
-type skipView struct {
-	Reason string    `json:"reason" enum:"duplicate,unrouted,invalid"`
-	At     time.Time `json:"at"`
-	Source string    `json:"source,omitzero" doc:"The record, as topic/partition/offset. Only for operators."`
-}
-
-type passedOverView struct {
-	EndpointID string `json:"endpoint_id"`
-	Reason     string `json:"reason" enum:"created_later,types,filter,changed" doc:"By the endpoint as it is now. With changed, it would get the event today."`
-}
-
 func (a *API) addTraceRoutes() {
 	handle(a, route{method: http.MethodGet, path: "/v1/events/{id}", name: "traceEvent", summary: "Say what happened to an event", needs: readWebhooks, needsHistory: recentHistory}, a.traceEvent)
 	handle(a, route{method: http.MethodGet, path: "/v1/events", name: "searchEvents", summary: "Trace the events with an id, or those of a document, without their data", needs: operatorOnly, needsHistory: recentHistory}, a.searchTraces)
 }
 
-func (a *API) traceEvent(ctx context.Context, who caller, input *traceInput) (*reply[traceView], error) {
+func (a *API) traceEvent(ctx context.Context, who caller, input *traceInput) (*reply[apitypes.TraceView], error) {
 	partnerID := cmp.Or(input.PartnerID, who.partnerID)
 	switch {
 	case partnerID == "":
@@ -69,8 +45,8 @@ func (a *API) traceEvent(ctx context.Context, who caller, input *traceInput) (*r
 }
 
 // trace needs no index of events, because a delivery's id derives from its endpoint and event.
-func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, withData bool) (traceView, error) {
-	trace := traceView{ID: eventID, Object: "event", PartnerID: partnerID}
+func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, withData bool) (apitypes.TraceView, error) {
+	trace := apitypes.TraceView{ID: eventID, Object: "event", PartnerID: partnerID}
 	skips, err := a.History().Store.Skips(partnerID, eventID)
 	if err != nil {
 		return trace, err
@@ -78,7 +54,7 @@ func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, 
 	slices.SortStableFunc(skips, func(first, second record.Skipped) int { return first.At.Compare(second.At) })
 	read := time.Now()
 	for _, skipped := range skips {
-		if trace.note(string(skipped.Reason), skipped.Type, skipped.DocumentID); skipped.Reason == record.Duplicate {
+		if noteStatus(&trace, string(skipped.Reason), skipped.Type, skipped.DocumentID); skipped.Reason == record.Duplicate {
 			trace.Duplicates++
 		} else if skipped.Reason == record.Unrouted && skipped.At.Before(read) {
 			read = skipped.At
@@ -87,7 +63,7 @@ func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, 
 			skipped.Source = ""
 		}
 		if len(trace.Skips) < maxTraceNotes {
-			trace.Skips = append(trace.Skips, skipView{string(skipped.Reason), skipped.At.UTC(), skipped.Source})
+			trace.Skips = append(trace.Skips, apitypes.SkipView{Reason: string(skipped.Reason), At: skipped.At.UTC(), Source: skipped.Source})
 		}
 	}
 	without, err := a.addDeliveries(ctx, &trace, withData)
@@ -99,9 +75,9 @@ func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, 
 			read = delivery.CreatedAt
 		}
 	}
-	if trace.Type != nil && trace.Status != string(record.Duplicate) {
+	if trace.Type != "" && trace.Status != string(record.Duplicate) {
 		for _, target := range without[:min(len(without), maxTraceNotes)] {
-			trace.PassedOver = append(trace.PassedOver, passedOverView{target.ID.String(), whyPassedOver(target, *trace.Type, read)})
+			trace.PassedOver = append(trace.PassedOver, apitypes.PassedOverView{EndpointID: target.ID.String(), Reason: whyPassedOver(target, string(trace.Type), read)})
 		}
 	}
 	if who.operator() {
@@ -110,16 +86,16 @@ func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, 
 	return trace, err
 }
 
-// note lets what got furthest decide the status.
-func (t *traceView) note(status, eventType, documentID string) {
+// noteStatus lets what got furthest decide the status.
+func noteStatus(t *apitypes.TraceView, status, eventType, documentID string) {
 	precedence := []string{"", "invalid", "duplicate", "unrouted", "accepted"}
 	if slices.Index(precedence, status) > slices.Index(precedence, t.Status) {
-		t.Status, t.Type, t.DocumentID = status, orNull(eventType), orNull(documentID)
+		t.Status, t.Type, t.DocumentID = status, apitypes.NullString(eventType), apitypes.NullString(documentID)
 	}
 }
 
 // addDeliveries returns the live endpoints that have none.
-func (a *API) addDeliveries(ctx context.Context, trace *traceView, withData bool) (without []*registry.Target, _ error) {
+func (a *API) addDeliveries(ctx context.Context, trace *apitypes.TraceView, withData bool) (without []*registry.Target, _ error) {
 	bytes := 0
 	for _, endpoint := range slices.SortedFunc(slices.Values(a.Registry.EverOf(trace.PartnerID)), ids.Endpoint.Compare) {
 		row, err := a.History().Store.Delivery(endpoint, ids.DeliveryOf(endpoint, trace.ID))
@@ -137,7 +113,7 @@ func (a *API) addDeliveries(ctx context.Context, trace *traceView, withData bool
 		if withData {
 			view, _, err = a.viewerOf(target).view(ctx, row)
 		} else if row.Status == delivery.StatusPending {
-			view.WaitingFor.value, err = a.viewerOf(target).waitingFor(ctx, row)
+			view.WaitingFor, err = a.viewerOf(target).waitingFor(ctx, row)
 		}
 		if err != nil {
 			return nil, err
@@ -146,13 +122,13 @@ func (a *API) addDeliveries(ctx context.Context, trace *traceView, withData bool
 		if bytes += len(view.Data); bytes > maxPageBytes {
 			view.Data = nil
 		}
-		trace.note("accepted", row.Type, row.DocumentID)
+		noteStatus(trace, "accepted", row.Type, row.DocumentID)
 		trace.Deliveries = append(trace.Deliveries, view)
 	}
 	return without, nil
 }
 
-func (a *API) addLetters(trace *traceView) error {
+func (a *API) addLetters(trace *apitypes.TraceView) error {
 	letters, err := a.History().Store.LettersOf(trace.PartnerID, trace.ID)
 	slices.SortStableFunc(letters, func(first, second history.DeadLetter) int { return first.At.Compare(second.At) })
 	for _, letter := range letters {

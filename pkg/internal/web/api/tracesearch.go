@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
 
@@ -31,7 +32,7 @@ func (s sighting) place() string {
 	return fmt.Sprintf("%015d%019d%s", max(s.at, 0), s.offset, ids.Derive("", s.partnerID+"/"+s.eventID))
 }
 
-func (a *API) searchTraces(ctx context.Context, who caller, input *traceSearchInput) (*reply[list[traceView]], error) {
+func (a *API) searchTraces(ctx context.Context, who caller, input *traceSearchInput) (*reply[apitypes.List[apitypes.TraceView]], error) {
 	if (input.EventID == "") == (input.DocumentID == "") {
 		return nil, invalid("event_id or document_id: exactly one is required")
 	}
@@ -47,7 +48,7 @@ func (a *API) searchTraces(ctx context.Context, who caller, input *traceSearchIn
 		}
 		sightings = append(sightings, found...)
 	}
-	return page(input.Paging, "event", sightings, sighting.place, func(each sighting) (traceView, error) {
+	return page(input.Paging, "event", sightings, sighting.place, func(each sighting) (apitypes.TraceView, error) {
 		return a.trace(ctx, who, each.partnerID, each.eventID, false)
 	})
 }

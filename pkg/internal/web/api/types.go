@@ -1,37 +1,17 @@
 package api
 
 import (
+	"cmp"
 	"reflect"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
-	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/duration"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
-
-// optional tells a member that was left out from one that was given. Null gives the zero value, which clears a field.
-type optional[T any] struct {
-	given bool
-	value T
-}
-
-func (o *optional[T]) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
-	o.given = true
-	return json.UnmarshalDecode(decoder, &o.value)
-}
-
-func (optional[T]) Schema(schemas huma.Registry) *huma.Schema {
-	return &huma.Schema{AnyOf: []*huma.Schema{schemas.Schema(reflect.TypeFor[T](), true, ""), {Type: "null"}}}
-}
-
-func (o optional[T]) applyTo(target *T) {
-	if o.given {
-		*target = o.value
-	}
-}
 
 // These stand in, in the OpenAPI document, for types of packages that should not know of huma.
 type (
@@ -45,10 +25,18 @@ func (numberOrString) Schema(huma.Registry) *huma.Schema {
 
 func (anyJSON) Schema(huma.Registry) *huma.Schema { return &huma.Schema{} }
 
-func describeTypes(schemas huma.Registry) {
+// publishedNames has the schemas whose names in the OpenAPI document are not those of their types.
+var publishedNames = map[string]string{"URLChangeView": "UrlChangeView", "ReplayFilter": "Filter"}
+
+func newSchemas() huma.Registry {
+	schemas := huma.NewMapRegistry("#/components/schemas/", func(of reflect.Type, hint string) string {
+		name := huma.DefaultSchemaNamer(of, hint)
+		return cmp.Or(publishedNames[name], name)
+	})
 	schemas.RegisterTypeAlias(reflect.TypeFor[duration.Duration](), reflect.TypeFor[numberOrString]())
 	schemas.RegisterTypeAlias(reflect.TypeFor[policy.StatusRule](), reflect.TypeFor[numberOrString]())
 	schemas.RegisterTypeAlias(reflect.TypeFor[jsontext.Value](), reflect.TypeFor[anyJSON]())
+	return schemas
 }
 
 // anyObject and either only describe bodies that are parsed by other means.
@@ -65,30 +53,12 @@ func (either[First, Second]) Schema(schemas huma.Registry) *huma.Schema {
 	}}
 }
 
-// orNothing is an object or null, which huma cannot say of a pointer to a struct.
-type orNothing[T any] struct{ value *T }
-
-func (o orNothing[T]) MarshalJSONTo(encoder *jsontext.Encoder) error {
-	return json.MarshalEncode(encoder, o.value)
-}
-
-func (orNothing[T]) Schema(schemas huma.Registry) *huma.Schema { return optional[T]{}.Schema(schemas) }
-
 // now has the precision that the API shows.
 func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
 
-// orNull returns nil for a zero value.
-func orNull[T comparable](value T) *T {
-	var zero T
-	if value == zero {
-		return nil
-	}
-	return &value
-}
-
-func timeOrNull(unixMilli int64) *time.Time {
+func timeOrNull(unixMilli int64) apitypes.NullTime {
 	if unixMilli == 0 {
-		return nil
+		return apitypes.NullTime{}
 	}
-	return new(time.UnixMilli(unixMilli).UTC())
+	return apitypes.NullTime{Time: time.UnixMilli(unixMilli).UTC()}
 }

@@ -4,26 +4,31 @@ import (
 	"cmp"
 	"net/http"
 	"strings"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
-type contacts struct {
-	Emails  []string `json:"contact_emails,omitzero"`
-	Mobiles []string `json:"contact_mobiles,omitzero"`
+// alertKind is one group of the form, and the member of the API's object that it shows.
+type alertKind struct {
+	name, title, intro string
+	contacts           **apitypes.ContactFields
 }
 
-var alertKinds = []struct{ name, title, intro string }{
-	{"on_failure", "When deliveries keep failing", "Once for each spell of trouble, after several retries."},
-	{"on_failure_recovered", "When they succeed again", "At the first success after such an alert."},
-	{"on_deactivation", "When an endpoint is switched off", "It has been disabled or suspended for failing, and gets nothing until someone resumes it."},
+func alertKinds(of *apitypes.AlertContacts) []alertKind {
+	return []alertKind{
+		{"on_failure", "When deliveries keep failing", "Once for each spell of trouble, after several retries.", &of.OnFailure},
+		{"on_failure_recovered", "When they succeed again", "At the first success after such an alert.", &of.OnFailureRecovered},
+		{"on_deactivation", "When an endpoint is switched off", "It has been disabled or suspended for failing, and gets nothing until someone resumes it.", &of.OnDeactivation},
+	}
 }
 
 // alertsRoute is about the partner in the path, and in the portal about the visitor.
 func (v *visit) alertsRoute() operation {
-	return v1("partners", cmp.Or(v.path("partner"), v.me.PartnerID), "alerts")
+	return v1("partners", cmp.Or(v.path("partner"), string(v.me.PartnerID)), "alerts")
 }
 
 func alertsForm(v *visit) (*form, error) {
-	current, err := get[map[string]contacts](v, v.alertsRoute())
+	current, err := get[apitypes.AlertContacts](v, v.alertsRoute())
 	built := &form{Title: "Alerts", Intro: "Who hears when an endpoint is in trouble. Put commas between several contacts."}
 	if v.me.CanWrite() {
 		built.Submit = "Save contacts"
@@ -31,8 +36,8 @@ func alertsForm(v *visit) (*form, error) {
 	if v.operator {
 		built.Facts, built.Cancel = []fact{{"Partner", v.path("partner")}}, v.link("partners", v.path("partner"))
 	}
-	for _, kind := range alertKinds {
-		prefix, chosen := "alerts."+kind.name, current[kind.name]
+	for _, kind := range alertKinds(&current) {
+		prefix, chosen := "alerts."+kind.name, cmp.Or(*kind.contacts, &apitypes.ContactFields{})
 		built.Groups = append(built.Groups, group{Title: kind.title, Intro: kind.intro, Fields: []*field{
 			{Name: prefix + ".contact_emails", Label: "Email addresses", Kind: textField, Value: strings.Join(chosen.Emails, ", ")},
 			{Name: prefix + ".contact_mobiles", Label: "Mobile numbers", Kind: textField, Value: strings.Join(chosen.Mobiles, ", "), Hint: "With + and the country code."},
@@ -42,10 +47,10 @@ func alertsForm(v *visit) (*form, error) {
 }
 
 func updateAlerts(v *visit) error {
-	typed := map[string]contacts{}
-	for _, kind := range alertKinds {
+	var typed apitypes.AlertContacts
+	for _, kind := range alertKinds(&typed) {
 		prefix := "alerts." + kind.name
-		typed[kind.name] = contacts{entries(v.posted(prefix + ".contact_emails")), entries(v.posted(prefix + ".contact_mobiles"))}
+		*kind.contacts = &apitypes.ContactFields{Emails: entries(v.posted(prefix + ".contact_emails")), Mobiles: entries(v.posted(prefix + ".contact_mobiles"))}
 	}
 	if _, err := send[nothing](v, http.MethodPatch, v.alertsRoute(), typed); err != nil {
 		return err

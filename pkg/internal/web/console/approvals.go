@@ -7,10 +7,11 @@ import (
 	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 func showApprovals(v *visit) error {
-	waiting, err := getPage[endpoint](v, v1("webhook_endpoints").with("awaiting_approval", "true"))
+	waiting, err := getPage[apitypes.EndpointView](v, v1("webhook_endpoints").with("awaiting_approval", "true"))
 	if err != nil {
 		return err
 	}
@@ -44,16 +45,16 @@ func rejectForm(v *visit) (*form, error) {
 	if err != nil {
 		return nil, err
 	}
-	if current.Pending == nil {
+	if current.PendingURLChange == nil {
 		return nil, refuse(http.StatusNotFound, "This endpoint has no change of URL to decide.")
 	}
-	facts := []fact{{"Partner", current.PartnerID}, {"Requested URL", current.Pending.URL}}
-	for _, pattern := range slices.Sorted(maps.Keys(current.Pending.TypeURLs)) {
-		facts = append(facts, fact{"For " + pattern, current.Pending.TypeURLs[pattern]})
+	facts := []fact{{"Partner", current.PartnerID}, {"Requested URL", current.PendingURLChange.URL}}
+	for _, pattern := range slices.Sorted(maps.Keys(current.PendingURLChange.TypeURLs)) {
+		facts = append(facts, fact{"For " + pattern, current.PendingURLChange.TypeURLs[pattern]})
 	}
 	return &form{
 		Title: "Reject this URL?", Intro: "Nothing is sent to it. The partner can ask for it, or another, again.", Facts: facts,
-		Groups: fields(&field{Name: "requested_at", Kind: hiddenField, Value: text.Time(current.Pending.RequestedAt)}),
+		Groups: fields(&field{Name: "requested_at", Kind: hiddenField, Value: text.Time(current.PendingURLChange.RequestedAt)}),
 		Submit: "Reject URL", Danger: true, Cancel: v.link("approvals"),
 	}, nil
 }

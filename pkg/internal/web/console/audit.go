@@ -3,20 +3,15 @@ package console
 import (
 	"regexp"
 	"strings"
-	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 // maxObjectsShown keeps an entry that touched a thousand endpoints to a few lines.
 const maxObjectsShown = 5
 
-type auditEntry struct {
-	At        time.Time `json:"at"`
-	By        string    `json:"by"`
-	PartnerID string    `json:"by_partner_id"`
-	Action    string    `json:"action"`
-	Objects   []string  `json:"objects"`
-	Fields    []string  `json:"fields"`
-}
+// auditEntry adds what its page needs.
+type auditEntry struct{ apitypes.AuditView }
 
 var wordInName = regexp.MustCompile(`URL|[A-Z]?[a-z]+`)
 

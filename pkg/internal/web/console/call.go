@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 // operation is the path and query of an API route.
@@ -57,17 +58,15 @@ func exchange[Answer any](v *visit, request *http.Request) (result Answer, _ err
 	case got.status/100 == 2:
 		return result, json.Unmarshal(got.Bytes(), &result, decode.Verbatim)
 	}
-	var failure struct {
-		Error *refusal `json:"error"`
-	}
-	if json.Unmarshal(got.Bytes(), &failure, decode.Verbatim) != nil || failure.Error == nil {
+	var failure apitypes.ErrorBody
+	if json.Unmarshal(got.Bytes(), &failure, decode.Verbatim) != nil || failure.Detail.Code == "" {
 		// The router answers a path with an empty segment by itself.
 		return result, refuse(http.StatusNotFound, "There is no such page.")
 	}
-	if failure.Error.status = got.status; got.header.Get("Retry-After") != "" {
+	if got.header.Get("Retry-After") != "" {
 		v.writer.Header().Set("Retry-After", got.header.Get("Retry-After"))
 	}
-	return result, failure.Error
+	return result, &refusal{status: got.status, Message: failure.Detail.Message, RequestID: failure.Detail.RequestID}
 }
 
 func sendRaw[Answer any](v *visit, method string, to operation, body []byte) (result Answer, _ error) {
@@ -83,7 +82,7 @@ func get[Answer any](v *visit, from operation) (Answer, error) {
 }
 
 func send[Answer, Body any](v *visit, method string, to operation, body Body) (result Answer, _ error) {
-	encoded, err := json.Marshal(body, decode.Verbatim)
+	encoded, err := apitypes.Encode(body)
 	if err != nil {
 		return result, fmt.Errorf("encoding a request: %w", err)
 	}
@@ -98,8 +97,7 @@ func (v *visit) act(method string, to operation) error {
 
 // list is a page of one of the API's lists, with links to the pages around it.
 type list[Item any] struct {
-	Items      []Item `json:"data"`
-	NextCursor string `json:"next_cursor"`
+	apitypes.List[Item]
 
 	First string `json:"-"`
 	Next  string `json:"-"`
@@ -119,7 +117,7 @@ func getPage[Item any](v *visit, from operation) (list[Item], error) {
 		page.First = at("")
 	}
 	if page.NextCursor != "" {
-		page.Next = at(page.NextCursor)
+		page.Next = at(string(page.NextCursor))
 	}
 	return page, err
 }
@@ -129,8 +127,8 @@ const maxChoices = 1000
 
 func getAll[Item any](v *visit, from operation) (all []Item, _ error) {
 	for cursor := ""; len(all) < maxChoices; {
-		page, err := get[list[Item]](v, from.with("limit", "100").with("cursor", cursor))
-		if all, cursor = slices.Concat(all, page.Items), page.NextCursor; err != nil || cursor == "" {
+		page, err := get[apitypes.List[Item]](v, from.with("limit", "100").with("cursor", cursor))
+		if all, cursor = slices.Concat(all, page.Data), string(page.NextCursor); err != nil || cursor == "" {
 			return all, err
 		}
 	}

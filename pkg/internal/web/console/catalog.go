@@ -1,15 +1,18 @@
 package console
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strings"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 // catalog is sorted by name.
-func (v *visit) catalog() ([]eventType, error) {
-	types, err := getAll[eventType](v, v1("event_types"))
-	slices.SortFunc(types, func(first, second eventType) int { return strings.Compare(first.Name, second.Name) })
+func (v *visit) catalog() ([]apitypes.EventTypeView, error) {
+	types, err := getAll[apitypes.EventTypeView](v, v1("event_types"))
+	slices.SortFunc(types, func(first, second apitypes.EventTypeView) int { return strings.Compare(first.Name, second.Name) })
 	return types, err
 }
 
@@ -21,7 +24,7 @@ func showCatalog(v *visit) error {
 	return render(v, "catalog", "Event types", types)
 }
 
-func typeInputs(current eventType) []*field {
+func typeInputs(current apitypes.EventTypeView) []*field {
 	return []*field{
 		{Name: "description", Label: "Description", Kind: linesField, Value: current.Description, Hint: "Partners see it when they choose their types."},
 		{Name: "document_pointer", Label: "Document pointer", Kind: textField, Value: current.DocumentPointer, Hint: "Where in the data the document's id is, such as /order/id."},
@@ -32,24 +35,26 @@ func typeInputs(current eventType) []*field {
 
 func newTypeForm(v *visit) (*form, error) {
 	name := &field{Name: "name", Label: "Name", Kind: textField, Required: true, Placeholder: "order.paid"}
-	return &form{Title: "Add an event type", Groups: fields(append([]*field{name}, typeInputs(eventType{})...)...), Submit: "Add event type", Cancel: v.link("catalog")}, nil
+	return &form{Title: "Add an event type", Groups: fields(append([]*field{name}, typeInputs(apitypes.EventTypeView{})...)...), Submit: "Add event type", Cancel: v.link("catalog")}, nil
 }
 
 func editTypeForm(v *visit) (*form, error) {
-	current, err := get[eventType](v, v1("event_types", v.path("type")))
+	current, err := get[apitypes.EventTypeView](v, v1("event_types", v.path("type")))
 	return &form{
 		Title: "Edit the event type", Facts: []fact{{"Name", current.Name}}, Groups: fields(typeInputs(current)...), Submit: "Save changes", Cancel: v.link("catalog"),
 	}, err
 }
 
-func (v *visit) saveType(method string, route operation, message string) (err error) {
-	typed := eventType{Name: v.posted("name"), Description: v.posted("description"), DocumentPointer: v.posted("document_pointer")}
-	if typed.Example, err = v.postedJSON("example"); err != nil {
+func (v *visit) saveType(method string, route operation, message string) error {
+	example, errExample := v.postedJSON("example")
+	schema, errSchema := v.postedJSON("schema")
+	if err := cmp.Or(errExample, errSchema); err != nil {
 		return err
 	}
-	if typed.Schema, err = v.postedJSON("schema"); err != nil {
-		return err
-	}
+	typed := apitypes.NewEventType{Name: v.posted("name"), EventTypeFields: apitypes.EventTypeFields{
+		Description: apitypes.Given(v.posted("description")), DocumentPointer: apitypes.Given(v.posted("document_pointer")),
+		Example: apitypes.Given(example), Schema: apitypes.Given(schema),
+	}}
 	if _, err := send[nothing](v, method, route, typed); err != nil {
 		return err
 	}
@@ -65,7 +70,7 @@ func updateType(v *visit) error {
 }
 
 func deleteTypeForm(v *visit) (*form, error) {
-	current, err := get[eventType](v, v1("event_types", v.path("type")))
+	current, err := get[apitypes.EventTypeView](v, v1("event_types", v.path("type")))
 	return &form{
 		Title: "Remove this event type?", Facts: []fact{{"Name", current.Name}}, Submit: "Remove event type", Danger: true, Cancel: v.link("catalog"),
 		Intro: "Its schemas, example and document pointer are lost. Endpoints that subscribe to it stay subscribed.",

@@ -4,51 +4,25 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
-	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
-type letterGroup struct {
-	place
-	PartnerID string `json:"partner_id"`
-	Failed    int64  `json:"failed"`
-	Examined  int64  `json:"examined"`
-	Causes    []struct {
-		Reason     string    `json:"reason"`
-		Count      int64     `json:"count"`
-		LatestAt   time.Time `json:"latest_at"`
-		DeliveryID string    `json:"delivery_id"`
-		result
-	} `json:"causes"`
-}
-
 func showLetterGroups(v *visit) error {
-	groups, err := getPage[letterGroup](v, v1("dead_letters", "groups").with("partner_id", v.query("partner")))
+	groups, err := getPage[apitypes.LetterGroupView](v, v1("dead_letters", "groups").with("partner_id", v.query("partner")))
 	if err != nil {
 		return err
 	}
 	return render(v, "letter-groups", "Dead letters", groups)
 }
 
-type letter struct {
-	Reason     string    `json:"reason"`
-	Detail     string    `json:"detail"`
-	PartnerID  string    `json:"partner_id"`
-	EndpointID string    `json:"endpoint_id"`
-	DeliveryID string    `json:"delivery_id"`
-	EventID    string    `json:"event_id"`
-	Type       string    `json:"type"`
-	Source     string    `json:"source"`
-	Replayed   bool      `json:"replayed"`
-	CreatedAt  time.Time `json:"created_at"`
-}
-
 type lettersPage struct {
-	Letters list[letter]
+	Letters list[apitypes.DeadLetterView]
 	Invalid bool
 }
 
 func showLetters(v *visit) error {
-	letters, err := getPage[letter](v, v1("dead_letters").with("reason", v.query("reason")).with("endpoint_id", v.query("endpoint")))
+	letters, err := getPage[apitypes.DeadLetterView](v, v1("dead_letters").with("reason", v.query("reason")).with("endpoint_id", v.query("endpoint")))
 	if err != nil {
 		return err
 	}
@@ -56,9 +30,9 @@ func showLetters(v *visit) error {
 }
 
 func replayLettersForm(v *visit) (_ *form, err error) {
-	target, partner := endpoint{ID: "Every endpoint"}, v.query("partner")
+	target, partner := apitypes.EndpointView{ID: "Every endpoint"}, v.query("partner")
 	if id := v.query("endpoint"); id != "" {
-		target, err = get[endpoint](v, v1("webhook_endpoints", id))
+		target, err = get[apitypes.EndpointView](v, v1("webhook_endpoints", id))
 	}
 	return &form{
 		Title: "Replay these dead letters?", Submit: "Replay dead letters", Cancel: v.link("dead-letters"),
@@ -75,7 +49,7 @@ func replayLetters(v *visit) error {
 }
 
 func (v *visit) startReplay(route operation, endpointID string) error {
-	started, err := sendRaw[created](v, http.MethodPost, route, nil)
+	started, err := sendRaw[apitypes.ReplayView](v, http.MethodPost, route, nil)
 	if err != nil {
 		return err
 	}
@@ -83,14 +57,8 @@ func (v *visit) startReplay(route operation, endpointID string) error {
 }
 
 type replayPage struct {
-	ID        string    `json:"id"`
-	Status    string    `json:"status"`
-	Total     *int64    `json:"total"`
-	Queued    int64     `json:"queued"`
-	Skipped   int64     `json:"skipped"`
-	CreatedAt time.Time `json:"created_at"`
-
-	EndpointID string `json:"-"`
+	apitypes.ReplayView
+	EndpointID string
 }
 
 // Percent is how far the replay has come.
@@ -105,10 +73,9 @@ func (r replayPage) Percent() int64 {
 }
 
 func showReplay(v *visit) error {
-	page, err := get[replayPage](v, v1("replays", v.path("replay")))
+	replay, err := get[apitypes.ReplayView](v, v1("replays", v.path("replay")))
 	if err != nil {
 		return err
 	}
-	page.EndpointID = v.query("endpoint")
-	return render(v, "replay", "Replay", page)
+	return render(v, "replay", "Replay", replayPage{replay, v.query("endpoint")})
 }

@@ -7,11 +7,13 @@ import (
 	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 type deliveryPage struct {
-	Endpoint endpoint
-	Delivery delivery
+	Endpoint apitypes.EndpointView
+	Delivery apitypes.DeliveryView
 	// Body is the request's if Whole is set, and otherwise the event's data alone.
 	Body  jsontext.Value
 	Whole bool
@@ -22,22 +24,17 @@ func (v *visit) deliveryRoute(segments ...string) operation {
 }
 
 func showDelivery(v *visit) error {
-	found, err := get[struct {
-		delivery
-		Data jsontext.Value `json:"data"`
-	}](v, v.deliveryRoute())
+	found, err := get[apitypes.DeliveryView](v, v.deliveryRoute())
 	if err != nil {
 		return err
 	}
-	page := deliveryPage{Delivery: found.delivery}
+	page := deliveryPage{Delivery: found}
 	if page.Endpoint, err = v.endpointOrDeleted(); err != nil {
 		return err
 	}
 	// A refresh replaces only the part above the body.
 	if found.Data.Kind() == '{' && !v.polling() {
-		sent, err := get[struct {
-			Body string `json:"body"`
-		}](v, v.deliveryRoute("body"))
+		sent, err := get[apitypes.BodyView](v, v.deliveryRoute("body"))
 		if err != nil && !hasStatus(err, http.StatusConflict) {
 			return err
 		}
@@ -61,11 +58,11 @@ func retryNow(v *visit) error {
 }
 
 func giveUpForm(v *visit) (*form, error) {
-	held, err := get[delivery](v, v.deliveryRoute())
+	held, err := get[apitypes.DeliveryView](v, v.deliveryRoute())
 	return &form{
 		Title: "Give this delivery up?", Submit: "Give up to the DLQ", Danger: true, Cancel: v.afterGivingUp(),
 		Intro: "It becomes a dead letter, and the deliveries behind it are sent without it. If you replay it later, it arrives out of order.",
-		Facts: []fact{{"Event", held.EventID}, {"Type", held.Type}, {"Document", held.DocumentID}, {"Delivery", held.ID}},
+		Facts: []fact{{"Event", held.EventID}, {"Type", held.Type}, {"Document", string(held.DocumentID)}, {"Delivery", held.ID}},
 	}, err
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 // aboutEndpoint completes a form that acts on the endpoint in the path.
@@ -15,10 +16,7 @@ func (v *visit) aboutEndpoint(built form) (*form, error) {
 }
 
 func (v *visit) setStatus(status, message string) error {
-	type change struct {
-		Status string `json:"status"`
-	}
-	if _, err := send[nothing](v, http.MethodPatch, v.endpointRoute(), change{status}); err != nil {
+	if _, err := send[nothing](v, http.MethodPatch, v.endpointRoute(), apitypes.EndpointFields{Status: apitypes.Given(status)}); err != nil {
 		return err
 	}
 	return v.done(v.endpointLink(), message)
@@ -41,11 +39,8 @@ func rotateForm(v *visit) (*form, error) {
 }
 
 func rotateSecret(v *visit) error {
-	type change struct {
-		Rotate    bool `json:"rotate_secret"`
-		ExpireOld bool `json:"expire_old_secret"`
-	}
-	rotated, err := send[endpoint](v, http.MethodPatch, v.endpointRoute(), change{true, v.posted("expire_old_secret") != ""})
+	change := apitypes.EndpointChanges{RotateSecret: true, ExpireOldSecret: v.posted("expire_old_secret") != ""}
+	rotated, err := send[apitypes.EndpointView](v, http.MethodPatch, v.endpointRoute(), change)
 	if err != nil {
 		return err
 	}
@@ -72,10 +67,7 @@ func testForm(v *visit) (*form, error) {
 }
 
 func sendTest(v *visit) error {
-	type test struct {
-		Type string `json:"type,omitzero"`
-	}
-	sent, err := send[created](v, http.MethodPost, v.endpointRoute("test"), test{v.posted("type")})
+	sent, err := send[apitypes.DeliveryView](v, http.MethodPost, v.endpointRoute("test"), apitypes.TestFields{Type: v.posted("type")})
 	if err != nil {
 		return err
 	}

@@ -9,31 +9,16 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/go-json-experiment/json/jsontext"
-
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
-
-// endpointFields leaves out what the form does not show, so that an edit keeps it.
-type endpointFields struct {
-	PartnerID  string            `json:"partner_id,omitzero"`
-	Mode       string            `json:"mode,omitzero"`
-	URL        *string           `json:"url,omitzero"`
-	Types      []string          `json:"types"`
-	HTTPMethod string            `json:"http_method"`
-	Headers    map[string]string `json:"headers"`
-	Filter     string            `json:"filter"`
-	RateLimit  float64           `json:"rate_limit"`
-	Profile    *string           `json:"profile,omitzero"`
-	Policy     jsontext.Value    `json:"policy,omitzero"`
-}
 
 // inherit is the choice of no profile of the endpoint's own. No profile can have that name.
 const inherit = "-"
 
 func newEndpointForm(v *visit) (*form, error) {
 	built := &form{Title: "Add an endpoint", Submit: "Add endpoint", Cancel: v.link("endpoints")}
-	err := v.addEndpointFields(built, endpoint{Mode: "push", HTTPMethod: http.MethodPost})
+	err := v.addEndpointFields(built, apitypes.EndpointView{Mode: "push", HTTPMethod: http.MethodPost})
 	if err == nil && v.operator {
 		partner := &field{Name: "partner_id", Label: "Partner id", Kind: textField, Required: true, Value: v.query("partner")}
 		built.Groups[0].Fields = slices.Insert(built.Groups[0].Fields, 0, partner)
@@ -50,7 +35,7 @@ func editEndpointForm(v *visit) (*form, error) {
 	return built, v.addEndpointFields(built, current)
 }
 
-func (v *visit) addEndpointFields(built *form, current endpoint) error {
+func (v *visit) addEndpointFields(built *form, current apitypes.EndpointView) error {
 	catalog, err := v.catalog()
 	if err != nil {
 		return err
@@ -70,16 +55,16 @@ func (v *visit) addEndpointFields(built *form, current endpoint) error {
 	for _, name := range slices.Sorted(maps.Keys(current.Headers)) {
 		headers = append(headers, name+": "+current.Headers[name])
 	}
-	limit, shownURL := "", current.URL
+	limit, shownURL := "", string(current.URL)
 	if current.RateLimit > 0 {
 		limit = strconv.FormatFloat(current.RateLimit, 'f', -1, 64)
 	}
-	if current.Status == "pending_approval" && current.Pending == nil {
+	if current.Status == "pending_approval" && current.PendingURLChange == nil {
 		// Saving asks again for a URL that was rejected.
 		shownURL = ""
 	}
 	built.Groups = []group{{Fields: []*field{
-		{Name: "url", Label: "URL", Kind: urlField, Value: current.URL, Placeholder: "https://example.com/webhooks", Hint: urlHint(current)},
+		{Name: "url", Label: "URL", Kind: urlField, Value: string(current.URL), Placeholder: "https://example.com/webhooks", Hint: urlHint(current)},
 		{Name: "shown_url", Kind: hiddenField, Value: shownURL},
 		{Name: "types", Label: "Event types", Kind: checkboxField, Choices: choose(types, current.Types...)},
 		{Name: "patterns", Label: "Or by pattern", Kind: textField, Value: strings.Join(patterns, ", "), Hint: "Such as order.*, with commas between several."},
@@ -107,39 +92,43 @@ func (v *visit) addEndpointFields(built *form, current endpoint) error {
 }
 
 // urlHint warns of what the form cannot show: the API hides a URL's user info, and replaces it with the URL.
-func urlHint(current endpoint) string {
-	if current.Auth.Type != "basic" {
+func urlHint(current apitypes.EndpointView) string {
+	if current.Auth == nil || current.Auth.Type != "basic" {
 		return "A public HTTPS address."
 	}
 	return "This endpoint has Basic credentials. If they came with the URL, changing it drops them: write them in again, as https://user:password@host/path."
 }
 
-func (v *visit) postedEndpoint() (typed endpointFields, err error) {
-	typed = endpointFields{
-		Mode: v.posted("mode"), HTTPMethod: v.posted("http_method"), Filter: v.posted("filter"), Headers: map[string]string{},
-		Types: slices.Concat(v.request.PostForm["types"], entries(v.posted("patterns"))),
+// postedEndpoint leaves out what the form does not show, so that an edit keeps it.
+func (v *visit) postedEndpoint() (typed apitypes.EndpointFields, err error) {
+	typed = apitypes.EndpointFields{
+		Mode: v.posted("mode"), HTTPMethod: apitypes.Given(v.posted("http_method")), Filter: apitypes.Given(v.posted("filter")),
+		Types:   apitypes.Given(slices.Concat(v.request.PostForm["types"], entries(v.posted("patterns")))),
+		Headers: apitypes.Given(map[string]secret.Text{}),
 	}
 	// Giving the same URL again would withdraw a change that waits for approval.
 	if v.posted("url") != v.posted("shown_url") {
-		typed.URL = new(v.posted("url"))
+		typed.URL = apitypes.Given(v.posted("url"))
 	}
 	for line := range strings.Lines(v.posted("headers")) {
 		name, value, found := strings.Cut(strings.TrimSpace(line), ":")
-		if _, repeated := typed.Headers[name]; repeated || !found && name != "" {
+		if _, repeated := typed.Headers.Value[name]; repeated || !found && name != "" {
 			return typed, invalid("headers", "needs each header once, on a line of its own, as Name: value")
 		}
 		if found {
-			typed.Headers[name] = strings.TrimSpace(value)
+			typed.Headers.Value[name] = secret.Text(strings.TrimSpace(value))
 		}
 	}
-	if typed.RateLimit, err = strconv.ParseFloat(cmp.Or(v.posted("rate_limit"), "0"), 64); err != nil || math.IsNaN(typed.RateLimit) || math.IsInf(typed.RateLimit, 0) {
+	limit, err := strconv.ParseFloat(cmp.Or(v.posted("rate_limit"), "0"), 64)
+	if err != nil || math.IsNaN(limit) || math.IsInf(limit, 0) {
 		return typed, invalid("rate_limit", "must be a number")
 	}
+	typed.RateLimit = apitypes.Given(limit)
 	if profile := v.posted("profile"); profile != "" {
-		typed.Profile = new(strings.TrimPrefix(profile, inherit))
+		typed.Profile = apitypes.Given(strings.TrimPrefix(profile, inherit))
 	}
 	if v.request.PostForm.Has("policy") {
-		typed.Policy, err = v.postedJSON("policy")
+		typed.Policy, err = v.postedPolicy()
 	}
 	return typed, err
 }
@@ -149,8 +138,7 @@ func createEndpoint(v *visit) error {
 	if err != nil {
 		return err
 	}
-	typed.PartnerID = v.posted("partner_id")
-	made, err := send[endpoint](v, http.MethodPost, v1("webhook_endpoints"), typed)
+	made, err := send[apitypes.EndpointView](v, http.MethodPost, v1("webhook_endpoints"), apitypes.NewEndpoint{PartnerID: v.posted("partner_id"), EndpointFields: typed})
 	if err != nil {
 		return err
 	}
@@ -164,12 +152,12 @@ func updateEndpoint(v *visit) error {
 	if err != nil {
 		return err
 	}
-	saved, err := send[endpoint](v, http.MethodPatch, v.endpointRoute(), typed)
+	saved, err := send[apitypes.EndpointView](v, http.MethodPatch, v.endpointRoute(), typed)
 	if err != nil {
 		return err
 	}
 	said := notice{Message: "The changes are saved."}
-	if pending := saved.Pending; pending != nil && typed.URL != nil {
+	if pending := saved.PendingURLChange; pending != nil && typed.URL.Given {
 		said.Message = "The changes are saved, and the new URL waits for approval."
 		// The API shows the next secret whole only to the request that made it, and a hint otherwise.
 		if pending.Secret != "" && !strings.Contains(pending.Secret, "…") {

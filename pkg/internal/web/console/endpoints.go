@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 func (v *visit) endpointRoute(segments ...string) operation {
@@ -15,33 +17,35 @@ func (v *visit) endpointLink(segments ...string) string {
 	return v.link(slices.Concat([]string{"endpoints", v.path("endpoint")}, segments)...)
 }
 
-func (v *visit) endpoint() (endpoint, error) { return get[endpoint](v, v.endpointRoute()) }
+func (v *visit) endpoint() (apitypes.EndpointView, error) {
+	return get[apitypes.EndpointView](v, v.endpointRoute())
+}
 
 // endpointOrDeleted has only the id of an endpoint that the API no longer shows. Its deliveries can still be read.
-func (v *visit) endpointOrDeleted() (endpoint, error) {
+func (v *visit) endpointOrDeleted() (apitypes.EndpointView, error) {
 	found, err := v.endpoint()
 	if hasStatus(err, http.StatusNotFound) {
-		return endpoint{ID: v.path("endpoint"), Status: "deleted"}, nil
+		return apitypes.EndpointView{ID: v.path("endpoint"), Status: "deleted"}, nil
 	}
 	return found, err
 }
 
 type endpointsPage struct {
-	Endpoints         list[endpoint]
+	Endpoints         list[apitypes.EndpointView]
 	Contains, Partner string
 }
 
 func showEndpoints(v *visit) (err error) {
 	page := endpointsPage{Contains: v.query("contains"), Partner: v.query("partner")}
-	if page.Endpoints, err = getPage[endpoint](v, v1("webhook_endpoints").with("contains", page.Contains).with("partner_id", page.Partner)); err != nil {
+	if page.Endpoints, err = getPage[apitypes.EndpointView](v, v1("webhook_endpoints").with("contains", page.Contains).with("partner_id", page.Partner)); err != nil {
 		return err
 	}
 	return render(v, "endpoints", "Endpoints", page)
 }
 
 type endpointPage struct {
-	Endpoint   endpoint
-	Deliveries list[delivery]
+	Endpoint   apitypes.EndpointView
+	Deliveries list[apitypes.DeliveryView]
 	Filters    []*field
 	Filtered   bool
 	// Unavailable says why there is no list, which must not keep anyone from mending the endpoint.
@@ -74,7 +78,7 @@ func showEndpoint(v *visit) (err error) {
 		route, page.Filtered, err = route.with(filter.Name, value), page.Filtered || filter.Value != "", errors.Join(err, errTime)
 	}
 	if err == nil {
-		page.Deliveries, err = getPage[delivery](v, route)
+		page.Deliveries, err = getPage[apitypes.DeliveryView](v, route)
 	}
 	if refused := correctable(err); refused != nil {
 		filters := form{Groups: fields(page.Filters...)}

@@ -2,25 +2,13 @@ package console
 
 import (
 	"net/http"
-	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
-type keyFields struct {
-	PartnerID string   `json:"partner_id,omitzero"`
-	Scopes    []string `json:"scopes,omitzero"`
-}
-
-type key struct {
-	ID string `json:"id"`
-	keyFields
-	CreatedAt time.Time   `json:"created_at"`
-	Key       secret.Text `json:"key"`
-}
-
 func showKeys(v *visit) error {
-	keys, err := getPage[key](v, v1("api_keys").with("partner_id", v.query("partner")))
+	keys, err := getPage[apitypes.KeyView](v, v1("api_keys").with("partner_id", v.query("partner")))
 	if err != nil {
 		return err
 	}
@@ -43,20 +31,20 @@ func newKeyForm(v *visit) (*form, error) {
 
 func createKey(v *visit) error {
 	// Scopes that are given, even as none, keep the API from taking a forgotten partner for an operator.
-	typed := keyFields{PartnerID: v.posted("partner_id"), Scopes: append([]string{}, v.request.PostForm["scopes"]...)}
+	typed := apitypes.NewKey{PartnerID: v.posted("partner_id"), Scopes: append([]string{}, v.request.PostForm["scopes"]...)}
 	switch forOperator := v.posted("holder") == "operator"; {
 	case forOperator && typed.PartnerID != "":
 		return invalid("partner_id", "must be empty for an operator's key")
 	case forOperator:
-		typed = keyFields{}
+		typed = apitypes.NewKey{}
 	case typed.PartnerID == "":
 		return invalid("partner_id", "is required for a partner's key")
 	}
-	made, err := send[key](v, http.MethodPost, v1("api_keys"), typed)
+	made, err := send[apitypes.KeyView](v, http.MethodPost, v1("api_keys"), typed)
 	if err != nil {
 		return err
 	}
-	return v.finish(v.link("keys"), notice{Message: "The key is made.", Label: "API key", Secret: made.Key})
+	return v.finish(v.link("keys"), notice{Message: "The key is made.", Label: "API key", Secret: secret.Text(made.Key)})
 }
 
 func revokeKeyForm(v *visit) (*form, error) {

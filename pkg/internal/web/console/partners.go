@@ -3,42 +3,18 @@ package console
 import (
 	"net/http"
 	"slices"
-	"time"
-
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
-type partnerFields struct {
-	ID      string         `json:"id,omitzero"`
-	Name    string         `json:"name"`
-	Profile string         `json:"profile"`
-	Policy  jsontext.Value `json:"policy"`
-}
-
-type partner struct {
-	partnerFields
-	Alerts    map[string]contacts `json:"alerts"`
-	CreatedAt time.Time           `json:"created_at"`
-}
-
-// Contacts lists everyone who gets any alert.
-func (p partner) Contacts() (all []string) {
-	for _, each := range p.Alerts {
-		all = slices.Concat(all, each.Emails, each.Mobiles)
-	}
-	slices.Sort(all)
-	return slices.Compact(all)
-}
-
 type partnersPage struct {
-	Partners list[partner]
+	Partners list[apitypes.PartnerView]
 	Contains string
 }
 
 func showPartners(v *visit) error {
-	partners, err := getPage[partner](v, v1("partners").with("contains", v.query("contains")))
+	partners, err := getPage[apitypes.PartnerView](v, v1("partners").with("contains", v.query("contains")))
 	if err != nil {
 		return err
 	}
@@ -46,36 +22,40 @@ func showPartners(v *visit) error {
 }
 
 type partnerPage struct {
-	Partner   partner
-	Endpoints list[endpoint]
-	Keys      list[key]
+	Partner   apitypes.PartnerView
+	Endpoints list[apitypes.EndpointView]
+	Keys      list[apitypes.KeyView]
 }
 
-func (v *visit) partner() (partner, error) { return get[partner](v, v1("partners", v.path("partner"))) }
+// Contacts lists everyone who gets any alert.
+func (p partnerPage) Contacts() (all []string) {
+	alerts := p.Partner.Alerts
+	for _, each := range []apitypes.Contacts{alerts.OnFailure, alerts.OnFailureRecovered, alerts.OnDeactivation} {
+		all = slices.Concat(all, each.Emails, each.Mobiles)
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+func (v *visit) partner() (apitypes.PartnerView, error) {
+	return get[apitypes.PartnerView](v, v1("partners", v.path("partner")))
+}
 
 func showPartner(v *visit) (err error) {
 	var page partnerPage
 	if page.Partner, err = v.partner(); err != nil {
 		return err
 	}
-	if page.Endpoints, err = get[list[endpoint]](v, v1("webhook_endpoints").with("partner_id", page.Partner.ID)); err != nil {
+	if page.Endpoints, err = get[list[apitypes.EndpointView]](v, v1("webhook_endpoints").with("partner_id", page.Partner.ID)); err != nil {
 		return err
 	}
-	if page.Keys, err = get[list[key]](v, v1("api_keys").with("partner_id", page.Partner.ID)); err != nil {
+	if page.Keys, err = get[list[apitypes.KeyView]](v, v1("api_keys").with("partner_id", page.Partner.ID)); err != nil {
 		return err
 	}
 	return render(v, "partner", page.Partner.Name, page)
 }
 
-func policyField(policy jsontext.Value) *field {
-	input := &field{Name: "policy", Label: "Policy", Kind: linesField, Hint: `What differs from the profile's, in JSON, such as {"timeout": "30s", "url_approval": true}.`}
-	if string(policy) != "{}" {
-		input.Value = indent(policy)
-	}
-	return input
-}
-
-func (v *visit) partnerInputs(current partnerFields) ([]*field, error) {
+func (v *visit) partnerInputs(current apitypes.PartnerView) ([]*field, error) {
 	profiles, err := v.profileChoices()
 	return []*field{
 		{Name: "name", Label: "Name", Kind: textField, Value: current.Name, Hint: "As their portal shows it."},
@@ -85,7 +65,7 @@ func (v *visit) partnerInputs(current partnerFields) ([]*field, error) {
 }
 
 func newPartnerForm(v *visit) (*form, error) {
-	inputs, err := v.partnerInputs(partnerFields{Profile: "standard"})
+	inputs, err := v.partnerInputs(apitypes.PartnerView{Profile: "standard"})
 	id := &field{Name: "id", Label: "Id", Kind: textField, Required: true, Hint: "The partner_id of their events. It cannot be changed later."}
 	return &form{Title: "Add a partner", Groups: fields(append([]*field{id}, inputs...)...), Submit: "Add partner", Cancel: v.link("partners")}, err
 }
@@ -95,18 +75,19 @@ func editPartnerForm(v *visit) (*form, error) {
 	if err != nil {
 		return nil, err
 	}
-	inputs, err := v.partnerInputs(current.partnerFields)
+	inputs, err := v.partnerInputs(current)
 	return &form{
 		Title: "Edit the partner", Facts: []fact{{"Id", current.ID}}, Groups: fields(inputs...), Submit: "Save changes", Cancel: v.link("partners", current.ID),
 	}, err
 }
 
 func (v *visit) savePartner(method string, route operation, message string) error {
-	policy, err := v.postedJSON("policy")
+	policy, err := v.postedPolicy()
 	if err != nil {
 		return err
 	}
-	saved, err := send[created](v, method, route, partnerFields{v.posted("id"), v.posted("name"), v.posted("profile"), policy})
+	fields := apitypes.PartnerFields{Name: apitypes.Given(v.posted("name")), Profile: apitypes.Given(v.posted("profile")), Policy: policy}
+	saved, err := send[apitypes.PartnerView](v, method, route, apitypes.NewPartner{ID: v.posted("id"), PartnerFields: fields})
 	if err != nil {
 		return err
 	}
@@ -122,14 +103,12 @@ func updatePartner(v *visit) error {
 }
 
 func makePortalLink(v *visit) error {
-	link, err := sendRaw[struct {
-		URL secret.Text `json:"url"`
-	}](v, http.MethodPost, v1("partners", v.path("partner"), "portal_links"), nil)
+	link, err := sendRaw[apitypes.PortalLinkView](v, http.MethodPost, v1("partners", v.path("partner"), "portal_links"), nil)
 	if err != nil {
 		return err
 	}
 	return v.finish(v.link("partners", v.path("partner")), notice{
-		Message: "Whoever opens this link first, within 10 minutes, is signed in to the partner's portal.", Label: "Portal link", Secret: link.URL,
+		Message: "Whoever opens this link first, within 10 minutes, is signed in to the partner's portal.", Label: "Portal link", Secret: secret.Text(link.URL),
 	})
 }
 

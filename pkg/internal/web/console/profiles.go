@@ -6,25 +6,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/go-json-experiment/json/jsontext"
-
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 )
 
-// contract is a profile. Its policy is only shown.
-type contract struct {
-	Name        string            `json:"name"`
-	Description string            `json:"description"`
-	BuiltIn     bool              `json:"built_in"`
-	Body        jsontext.Value    `json:"body"`
-	Headers     map[string]string `json:"headers"`
-	Signature   profile.Signature `json:"signature"`
-	Policy      jsontext.Value    `json:"policy"`
-}
-
-func (v *visit) profiles() ([]contract, error) {
-	all, err := getAll[contract](v, v1("profiles"))
-	slices.SortFunc(all, func(first, second contract) int { return strings.Compare(first.Name, second.Name) })
+func (v *visit) profiles() ([]apitypes.ProfileView, error) {
+	all, err := getAll[apitypes.ProfileView](v, v1("profiles"))
+	slices.SortFunc(all, func(first, second apitypes.ProfileView) int { return strings.Compare(first.Name, second.Name) })
 	return all, err
 }
 
@@ -74,7 +62,7 @@ func createProfile(v *visit) error {
 }
 
 type verifyPage struct {
-	Contract contract
+	Contract apitypes.ProfileView
 	Recipe   recipe
 	Language string
 	Code     string
@@ -87,7 +75,7 @@ func showVerify(v *visit) (err error) {
 	if !slices.ContainsFunc(languages, func(known choice) bool { return known.Value == page.Language }) {
 		return refuse(http.StatusNotFound, "There is no code in that language.")
 	}
-	if page.Contract, err = get[contract](v, v1("profiles", cmp.Or(v.query("profile"), v.me.Profile, profile.Default))); err != nil {
+	if page.Contract, err = get[apitypes.ProfileView](v, v1("profiles", cmp.Or(v.query("profile"), v.me.Profile, profile.Default))); err != nil {
 		return err
 	}
 	page.Recipe, page.Languages = newRecipe(page.Contract), choose(slices.Clone(languages), page.Language)

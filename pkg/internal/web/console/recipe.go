@@ -14,6 +14,8 @@ import (
 	"text/template"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 var languages = []choice{{Value: "python", Label: "Python"}, {Value: "node", Label: "Node"}, {Value: "go", Label: "Go"}}
@@ -46,7 +48,7 @@ var (
 	digestSizes   = map[string]int{"sha256": sha256.Size, "sha512": sha512.Size, "sha1": sha1.Size}
 )
 
-func newRecipe(profile contract) recipe {
+func newRecipe(profile apitypes.ProfileView) recipe {
 	signature := profile.Signature
 	made := recipe{
 		Hash:      strings.TrimPrefix(cmp.Or(signature.Algorithm, "sha256"), "hmac-"),
@@ -76,7 +78,7 @@ func newRecipe(profile contract) recipe {
 	return made
 }
 
-func (r *recipe) locate(profile contract, wanted string) {
+func (r *recipe) locate(profile apitypes.ProfileView, wanted string) {
 	header, written := headerWith(profile, wanted)
 	if header == "" {
 		r.Arguments = append(r.Arguments, variable(wanted))
@@ -90,9 +92,9 @@ func (r *recipe) locate(profile contract, wanted string) {
 }
 
 // headerWith returns the lower-case name of the header whose template has the placeholder and least else, and that template.
-func headerWith(profile contract, wanted string) (name, written string) {
+func headerWith(profile apitypes.ProfileView, wanted string) (name, written string) {
 	for _, each := range slices.Sorted(maps.Keys(profile.Headers)) {
-		if value := profile.Headers[each]; strings.Contains(value, wanted) && (name == "" || len(value) < len(written)) {
+		if value := string(profile.Headers[each]); strings.Contains(value, wanted) && (name == "" || len(value) < len(written)) {
 			name, written = strings.ToLower(each), value
 		}
 	}

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 // The assets include htmx 2.0.11 and uPlot 1.6.32, each as published on npm and with its licence.
@@ -44,28 +44,16 @@ func serveAsset(writer http.ResponseWriter, request *http.Request) {
 	http.ServeFileFS(writer, request, files, name)
 }
 
-func (a *area) parseTemplates() *template.Template {
-	return template.Must(template.New("").Funcs(template.FuncMap{
-		"link":     a.link,
-		"asset":    func(name string) string { return a.link("assets", assetVersion()) + "/" + name },
-		"operator": func() bool { return a.operator },
-
-		"printable": text.Printable, "sentence": sentence, "words": words, "tone": tone, "join": strings.Join,
-		"count": count, "rate": rate, "plural": plural, "span": span, "seconds": seconds, "milliseconds": milliseconds,
-		"ago": ago, "exact": exact, "rfc3339": text.Time, "indent": indent,
-	}).ParseFS(files, "templates/*.html"))
-}
-
 // content is what a page's template gets.
 type content[Page any] struct {
-	Me   *caller
+	Me   *apitypes.CallerView
 	Page Page
 }
 
 // frame is what goes around every page.
 type frame struct {
 	Title, Search string
-	Me            *caller
+	Me            *apitypes.CallerView
 	Menu          []menuItem
 	Notice        *notice
 	Charts        bool

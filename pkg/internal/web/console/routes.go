@@ -87,7 +87,7 @@ func (a *area) private(pattern string, serve func(*visit) error) {
 		}
 		// Tabs share the cookie, so a link opened in one changes who the others are. A button needs no such
 		// mark, because its path names an endpoint, which the API hides from any other partner.
-		if partner := v.posted("opened_for"); partner != "" && partner != v.me.PartnerID {
+		if partner := v.posted("opened_for"); partner != "" && partner != string(v.me.PartnerID) {
 			return refuse(http.StatusConflict, "This browser has signed in to another account since the form was opened, so nothing was changed.")
 		}
 		return serve(v)

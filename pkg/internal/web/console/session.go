@@ -5,12 +5,12 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"slices"
 	"time"
 
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/store/signin"
 )
 
@@ -19,22 +19,9 @@ const (
 	maxSignInBytes = 8 << 10
 )
 
-// caller is who the API says is signed in.
-type caller struct {
-	KeyID       string   `json:"key_id"`
-	PartnerID   string   `json:"partner_id"`
-	PartnerName string   `json:"partner_name"`
-	Profile     string   `json:"profile"`
-	Scopes      []string `json:"scopes"`
-}
-
-// CanWrite only hides buttons that the API would refuse.
-func (c *caller) CanWrite() bool {
-	return c.PartnerID == "" || slices.Contains(c.Scopes, "webhooks:write")
-}
-
-func (c *caller) area() string {
-	if c.PartnerID == "" {
+// areaOf is where a caller belongs.
+func areaOf(me *apitypes.CallerView) string {
+	if me.PartnerID == "" {
 		return signin.ConsoleArea
 	}
 	return signin.PortalArea
@@ -59,8 +46,8 @@ func (v *visit) cookie(name string) secret.Text {
 // assume makes later calls those of the grant, if the API still honours it and it belongs in this area.
 func (v *visit) assume(grant signin.Grant) error {
 	v.ctx = signin.With(v.request.Context(), grant)
-	me, err := get[*caller](v, v1("me"))
-	if err == nil && v.root+me.area() != v.base {
+	me, err := get[*apitypes.CallerView](v, v1("me"))
+	if err == nil && v.root+areaOf(me) != v.base {
 		return errSignedOut
 	}
 	v.me = me
@@ -116,7 +103,7 @@ func signIn(v *visit) error {
 		return signInPage(v, http.StatusUnauthorized, invalid)
 	}
 	request.Header.Set("Authorization", "Bearer "+key.Reveal())
-	me, err := exchange[*caller](v, request)
+	me, err := exchange[*apitypes.CallerView](v, request)
 	switch {
 	case hasStatus(err, http.StatusUnauthorized):
 		return signInPage(v, http.StatusUnauthorized, invalid)
@@ -125,7 +112,7 @@ func signIn(v *visit) error {
 	case err != nil:
 		return err
 	}
-	base := v.root + me.area()
+	base := v.root + areaOf(me)
 	if base != v.base {
 		return v.begin(signin.ForKey(me.KeyID, key), base, base+"/")
 	}

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
 const formTimeout = 30 * time.Second
@@ -21,7 +23,7 @@ type visit struct {
 	request *http.Request
 	// ctx carries the grant once the sign-in has been found, and me is set once the API has accepted it.
 	ctx context.Context
-	me  *caller
+	me  *apitypes.CallerView
 }
 
 func (a *area) visit(writer http.ResponseWriter, request *http.Request) *visit {
@@ -73,8 +75,8 @@ func (v *visit) back() string { return v.within(v.request.Referer()) }
 // refusal is an error that may be shown. Most are the API's.
 type refusal struct {
 	status    int
-	Message   string `json:"message"`
-	RequestID string `json:"request_id"`
+	Message   string
+	RequestID string
 }
 
 func (r *refusal) Error() string { return r.Message }

@@ -1,0 +1,77 @@
+package apitypes
+
+import (
+	"net/mail"
+	"strings"
+	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
+)
+
+// PartnerView is a company that receives events.
+type PartnerView struct {
+	Object    string         `json:"object" enum:"partner"`
+	ID        string         `json:"id"`
+	Name      string         `json:"name"`
+	Profile   string         `json:"profile"`
+	Policy    policy.Overlay `json:"policy"`
+	Alerts    Alerts         `json:"alerts"`
+	OwnTypes  []string       `json:"own_types,omitzero"`
+	CreatedAt time.Time      `json:"created_at"`
+}
+
+// PartnerFields is what can be set on creation and changed later.
+type PartnerFields struct {
+	Name    Optional[string]         `json:"name,omitzero"`
+	Profile Optional[string]         `json:"profile,omitzero"`
+	Policy  Optional[policy.Overlay] `json:"policy,omitzero"`
+	Alerts  Optional[Alerts]         `json:"alerts,omitzero"`
+}
+
+// NewPartner creates a partner.
+type NewPartner struct {
+	ID string `json:"id,omitzero" doc:"The partner_id of its events. Waybill makes one up if it is left out."`
+	PartnerFields
+}
+
+// AlertContacts is the part of Alerts that a partner may read and set.
+type AlertContacts struct {
+	OnFailure          *ContactFields `json:"on_failure,omitzero"`
+	OnFailureRecovered *ContactFields `json:"on_failure_recovered,omitzero"`
+	OnDeactivation     *ContactFields `json:"on_deactivation,omitzero"`
+}
+
+// ContactFields has no templates, which only operators choose.
+type ContactFields struct {
+	Emails  []string `json:"contact_emails,omitzero"`
+	Mobiles []string `json:"contact_mobiles,omitzero"`
+}
+
+// Alerts says who at a partner hears of what.
+type Alerts struct {
+	OnFailure          Contacts `json:"on_failure,omitzero"`
+	OnFailureRecovered Contacts `json:"on_failure_recovered,omitzero"`
+	OnDeactivation     Contacts `json:"on_deactivation,omitzero"`
+}
+
+// Contacts is where one kind of alert goes. An empty template name means the default.
+type Contacts struct {
+	Emails        []string `json:"contact_emails,omitzero"`
+	Mobiles       []string `json:"contact_mobiles,omitzero"`
+	EmailTemplate string   `json:"email_notification_name,omitzero"`
+	SMSTemplate   string   `json:"sms_notification_name,omitzero"`
+}
+
+// PlainEmail returns an address as it is stored, without a display name.
+func PlainEmail(written string) (string, error) {
+	address, err := mail.ParseAddress(strings.TrimSpace(written))
+	if err != nil {
+		return "", err
+	}
+	return address.Address, nil
+}
+
+var mobileSpacing = strings.NewReplacer(" ", "", "\u00a0", "", "-", "", ".", "")
+
+// PlainMobile returns a number as it is stored, without spacing.
+func PlainMobile(written string) string { return mobileSpacing.Replace(written) }
