@@ -126,9 +126,11 @@ linters:
           deny:
             - {pkg: github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core, desc: what is stored or crosses roles is in model/delivery}
         no-test-code-in-the-product:
-          files: ["**/pkg/**/*.go", "**/cmd/waybill/*.go", "!$test"]
+          files: ["**/pkg/**/*.go", "**/cmd/waybill/*.go", "!**/storetest/*.go", "!**/servicetest/*.go", "!$test"]
           deny:
-            - {pkg: github.com/waybill-hq/waybill/test, desc: test support stays out of the binary}
+            - {pkg: github.com/waybill-hq/waybill/test, desc: &support test support stays out of the binary}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/store/storetest, desc: *support}
+            - {pkg: github.com/waybill-hq/waybill/pkg/internal/service/servicetest, desc: *support}
 
 formatters:
   enable: [gofmt]

@@ -7,7 +7,7 @@ RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 # Suites whose dependencies stay out of the main go.mod.
 MODULES := test/interop test/browser test/manifests
 
-.PHONY: help build run test test-full test-faults soak vulncheck lint generate check-api check-release bench dist stack-up stack-down
+.PHONY: help build run test-quick test test-full test-faults soak vulncheck lint generate check-api check-release bench dist stack-up stack-down
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' Makefile
@@ -17,6 +17,9 @@ build: ## Build bin/waybill
 
 run: build ## Run the demo on embedded Kafka and Redis
 	bin/waybill dev --demo
+
+test-quick: ## Run the in-process tests of what has changed since their last run, without the race detector
+	go test -vet=off ./pkg/...
 
 test: ## Run the tests on embedded servers; needs only Go
 	@# Go cannot see that the suites build the binary, and would reuse their results after it has changed.
@@ -49,7 +52,7 @@ lint: $(GOLANGCI) ## Compile, vet and lint all code, tests included
 	for module in $(MODULES); do (cd $$module && go vet -tags full ./... && $(CURDIR)/$(GOLANGCI) run) || exit; done
 
 generate: ## Rewrite schemas/openapi.json and the table in docs/settings.md from the code
-	go test ./test/e2e ./pkg/internal/service/config -count=1 -run IsCurrent -update
+	go test ./pkg/internal/web/api ./pkg/internal/service/config -count=1 -run IsCurrent -update
 
 check-api: ## Run schemathesis (pip install schemathesis) against the OpenAPI document
 	go test -tags schemathesis ./test/e2e -count=1 -run Schemathesis -v

@@ -81,7 +81,10 @@ func (b *browser) await(what, script string, arguments ...any) {
 			b.t.Logf("%s shows:\n%s", b.read("location.href"), b.read("document.body.innerText"))
 		}
 	}()
-	harness.Eventually(b.t, what, func() bool { return b.read(script, arguments...) == "true" })
+	harness.Eventually(b.t, what, func() (string, bool) {
+		seen := b.read(script, arguments...)
+		return seen, seen == "true"
+	})
 	passed = true
 }
 

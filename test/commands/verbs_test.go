@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 )
 
@@ -52,7 +53,11 @@ var commands = map[string]func(script, bool, []string){
 	},
 	// received COUNT waits for that many accepted deliveries, and prints all.
 	"received": func(s script, _ bool, given []string) {
-		awaitText(s, "true", func() string { return fmt.Sprint(len(worldOf(s).received()) >= number(s, given[0])) })
+		_, err := expect.Wait(given[0]+" deliveries", harness.Stall, func() (int, bool) {
+			count := len(worldOf(s).received())
+			return count, count >= number(s, given[0])
+		})
+		s.Check(err)
 		fmt.Fprintln(s.Stdout(), strings.Join(worldOf(s).received(), "\n"))
 	},
 	// produce TOPIC KEY VALUE writes a record, whose value may have Go's escapes.
@@ -104,13 +109,16 @@ var commands = map[string]func(script, bool, []string){
 
 func awaitText(s script, pattern string, read func() string) string {
 	wanted := regexp.MustCompile("(?m)" + pattern)
-	for deadline := time.Now().Add(harness.Patience); ; time.Sleep(200 * time.Millisecond) {
-		if text := read(); wanted.MatchString(text) {
-			return text
-		} else if time.Now().After(deadline) {
-			s.Fatalf("gave up waiting for %q in:\n%s", pattern, text)
-		}
-	}
+	looks := 0
+	text, err := expect.Wait(strconv.Quote(pattern), harness.Stall, func() (string, bool) {
+		// A look may start a process, and a loop of those would starve the one that is waited for.
+		time.Sleep(min(time.Duration(looks)*20*time.Millisecond, 200*time.Millisecond))
+		looks++
+		text := read()
+		return text, wanted.MatchString(text)
+	})
+	s.Check(err)
+	return text
 }
 
 func find(s script, pattern, text string) string {

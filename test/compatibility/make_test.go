@@ -77,7 +77,7 @@ func TestMakeFixture(t *testing.T) {
 		paths = append(paths, made.Endpoint.Path+"/deliveries/"+request.Header.Get("Webhook-Id"))
 	}
 	for _, path := range paths {
-		harness.Eventually(t, "the history", func() bool { return installed.Call("GET "+path, "").Status == http.StatusOK })
+		installed.AwaitOK("GET " + path)
 		made.Answers["GET "+path] = json.RawMessage(installed.Must(200, "GET "+path, "").Body)
 	}
 	process.Stop()

@@ -32,7 +32,7 @@ func TestNewerDataInRedisIsRefusedAndLeftAsItIs(t *testing.T) {
 		expect.NoError(t, client.HSet(t.Context(), key, "format", 99).Err())
 		before := client.HGetAll(t.Context(), key).String()
 		process := installed.Start("--roles", "sender")
-		harness.Eventually(t, "/readyz to say "+message, func() bool { return strings.Contains(installed.Call("GET /readyz", "").Body, message) })
+		installed.AwaitText("GET /readyz", message)
 		process.Stop()
 		if after := client.HGetAll(t.Context(), key).String(); after != before {
 			t.Errorf("%s became %s", before, after)
@@ -48,8 +48,9 @@ func TestANewerRecordStopsItsReader(t *testing.T) {
 			topic = installed.Prefix + "." + topic
 			installed.Produce(&kgo.Record{Topic: topic, Headers: []kgo.RecordHeader{{Key: "waybill-format", Value: []byte("99")}}})
 			// The second refusal shows that the first did not pass over it.
-			harness.Eventually(t, "two refusals", func() bool {
-				return strings.Count(process.Output(), topic+" partition 0 offset 0 has format 99: a newer release") >= 2
+			harness.Eventually(t, "two refusals", func() (int, bool) {
+				refusals := strings.Count(process.Output(), topic+" partition 0 offset 0 has format 99: a newer release")
+				return refusals, refusals >= 2
 			})
 		})
 	}

@@ -85,9 +85,7 @@ func (l loaded) checkAnswers() {
 		if strings.Contains(line, "/deliveries/") && time.Since(created) > 29*24*time.Hour {
 			continue
 		}
-		var answer harness.Answer
-		harness.Eventually(l.t, "the history to be current", func() bool {
-			answer = l.Call(line, "")
+		answer := l.Await(line, "a current history", func(answer harness.Answer) bool {
 			return answer.Status != http.StatusServiceUnavailable && slices.Contains([]string{"", "0"}, answer.Header.Get("Waybill-History-Lag"))
 		})
 		var before, now any
@@ -150,7 +148,11 @@ func (l loaded) checkWork() {
 		}
 	}
 	expect.NoError(l.t, history.Check().Err())
-	harness.Eventually(l.t, "the stored alert", func() bool {
-		return slices.ContainsFunc(supervisors.Requests(), func(alert harness.Request) bool { return strings.Contains(alert.Get("text"), l.Endpoint.ID) })
+	harness.Eventually(l.t, "the stored alert", func() ([]string, bool) {
+		var texts []string
+		for _, alert := range supervisors.Requests() {
+			texts = append(texts, alert.Get("text"))
+		}
+		return texts, strings.Contains(strings.Join(texts, "\n"), l.Endpoint.ID)
 	})
 }

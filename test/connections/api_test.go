@@ -42,11 +42,12 @@ func TestTheAPISpeaksTLSAndFollowsARenewedCertificate(t *testing.T) {
 	renewed := authority.Issue("second")
 	expect.NoError(t, os.Rename(renewed.CertificateFile, identity.CertificateFile))
 	expect.NoError(t, os.Rename(renewed.KeyFile, identity.KeyFile))
-	harness.Eventually(t, "the renewed certificate", func() bool {
+	harness.Eventually(t, "the renewed certificate", func() (string, bool) {
 		connection, err := tls.Dial("tcp", address, trust)
 		expect.NoError(t, err)
 		defer connection.Close()
-		return connection.ConnectionState().PeerCertificates[0].Subject.CommonName == "second"
+		name := connection.ConnectionState().PeerCertificates[0].Subject.CommonName
+		return name, name == "second"
 	})
 }
 

@@ -58,13 +58,13 @@ func exercise(t *testing.T, installed *harness.Installation) *harness.Process {
 	installed.AwaitMetric("waybill_retries_relayed_total", 1)
 	expect.Contains(t, string(digests.Await(1)[0].Body), "dead_letter")
 	expect.Contains(t, string(texts.Await(1)[0].Body), "15005550010")
-	awaitAnswer(t, installed.API, "GET "+endpoint.Path, `"event_id"`)
+	installed.AwaitText("GET "+endpoint.Path, `"event_id"`)
 	expect.Contains(t, installed.Must(http.StatusOK, "GET /v1/audit_log", "").Body, endpoint.ID)
 
 	mended.Store(true)
-	awaitAnswer(t, installed.API, "GET /v1/dead_letters", "exhausted")
+	installed.AwaitText("GET /v1/dead_letters", "exhausted")
 	replay := installed.Must(http.StatusAccepted, "POST /v1/dead_letters/replay", "{}")
-	awaitAnswer(t, installed.API, "GET /v1/replays/"+replay.Get("id"), "completed")
+	installed.AwaitText("GET /v1/replays/"+replay.Get("id"), "completed")
 	receiver.AwaitAccepted(count)
 
 	installed.AwaitMetric("waybill_survey_complete", 1)

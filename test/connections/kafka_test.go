@@ -90,7 +90,7 @@ func TestSecuredKafka(t *testing.T) {
 		} {
 			installed.Environment = slices.Concat(usual, settings)
 			process := installed.Start()
-			awaitAnswer(t, installed.API, "GET /readyz", cause)
+			installed.AwaitText("GET /readyz", cause)
 			process.Stop()
 			expect.Lacks(t, process.Output(), "hunter2")
 		}

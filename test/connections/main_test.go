@@ -3,7 +3,6 @@ package connections
 
 import (
 	"net/http"
-	"strings"
 	"testing"
 
 	"github.com/waybill-hq/waybill/test/expect"
@@ -34,13 +33,4 @@ func deliverOne(t *testing.T, api harness.API, partner string) {
 	api.AddEndpoint(partner, receiver.URL, "")
 	api.Must(http.StatusAccepted, "POST /v1/events", anEvent, "first", partner)
 	expect.Contains(t, string(receiver.AwaitAccepted(1)[0].Body), `"first"`)
-}
-
-func awaitAnswer(t *testing.T, api harness.API, line, part string) (answer harness.Answer) {
-	t.Helper()
-	harness.Eventually(t, line+" to show "+part, func() bool {
-		answer = api.Call(line, "")
-		return strings.Contains(answer.Body, part)
-	})
-	return answer
 }

@@ -28,7 +28,7 @@ func TestDeliveriesGoThroughARealProxy(t *testing.T) {
 	process := installed.Serve("--egress-proxy-url", "http://waybill:not-hunter2@"+proxy.Address)
 	endpoint := installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": ["1h"]}`)
 	installed.Must(http.StatusAccepted, "POST /v1/events", anEvent, "first", "acme")
-	trace := awaitAnswer(t, installed.API, "GET /v1/events/first?partner_id=acme", "the egress proxy answered 40")
+	trace := installed.AwaitText("GET /v1/events/first?partner_id=acme", "the egress proxy answered 40")
 	process.Stop()
 	expect.Lacks(t, trace.Body+process.Output(), "hunter2")
 	if requests := receiver.Requests(); len(requests) > 0 {

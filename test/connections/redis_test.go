@@ -52,7 +52,7 @@ func TestRedisWithTLSAndTheUserOfTheManual(t *testing.T) {
 		"WRONGPASS": "--redis-password=hunter2", "certificate signed by unknown authority": "--redis-ca-file=" + stack.NewAuthority(t).File,
 	} {
 		process := installed.Start(flag)
-		awaitAnswer(t, installed.API, "GET /readyz", cause)
+		installed.AwaitText("GET /readyz", cause)
 		process.Stop()
 		expect.Lacks(t, process.Output(), "hunter2")
 	}
@@ -72,7 +72,10 @@ func TestSentinelsLeadToTheMasterAndToItsSuccessor(t *testing.T) {
 	// WAIT covers all that came before this connection's own last write.
 	client := setup.Client(t, former.Address).Conn()
 	expect.NoError(t, client.Set(t.Context(), "barrier", 1, 0).Err())
-	harness.Eventually(t, "the replica to catch up", func() bool { return client.Wait(t.Context(), 1, 1e9).Val() == 1 })
+	harness.Eventually(t, "the replica to catch up", func() (int64, bool) {
+		replicas := client.Wait(t.Context(), 1, 1e9).Val()
+		return replicas, replicas == 1
+	})
 	former.Kill()
 	installed.Produce(harness.Event("globex", "SO-1", "after", `{"after":"failover"}`))
 	expect.Contains(t, string(receiver.AwaitAccepted(1)[0].Body), "failover")
@@ -110,13 +113,14 @@ func TestAClusterHoldsEverythingCanBeRestoredAndStopsFanOutWhenAnyMasterIsFull(t
 		_, err := fmt.Sscan(client.InfoMap(t.Context(), "memory").Item("Memory", "used_memory"), &used)
 		expect.NoError(t, err)
 		expect.NoError(t, client.ConfigSet(t.Context(), "maxmemory", fmt.Sprint(used+5<<20)).Err())
-		harness.Eventually(t, "fan-out to stop", func() bool {
+		harness.Eventually(t, "fan-out to stop", func() (harness.Answer, bool) {
 			installed.Must(http.StatusAccepted, "POST /v1/events", anEvent, "repeated", "globex")
-			return installed.Call("GET /readyz", "").Status != http.StatusOK
+			answer := installed.Call("GET /readyz", "")
+			return answer, answer.Status != http.StatusOK
 		})
-		awaitAnswer(t, installed.API, "GET /readyz", "% of Redis's maxmemory")
+		installed.AwaitText("GET /readyz", "% of Redis's maxmemory")
 		expect.NoError(t, client.Del(t.Context(), ballast[index]).Err())
-		awaitAnswer(t, installed.API, "GET /readyz", "ok\n")
+		installed.AwaitText("GET /readyz", "ok\n")
 	}
 	installed.Must(http.StatusAccepted, "POST /v1/events", anEvent, "last", "globex")
 	expect.Contains(t, string(receiver.AwaitAccepted(2)[1].Body), `"last"`)

@@ -46,10 +46,10 @@ func TestAPartnerLooksAfterAnEndpoint(t *testing.T) {
 	sent := partner.post(made.Path+"/test", "type", "inventory.adjusted").has(t, "on its way", "MUG-BLUE")
 	request := receiver.Await(1)[0]
 	expect.Equal(t, "headers", request.Header.Get("X-Token")+" "+request.Header.Get("Authorization"), "a-token-that-is-long-enough Bearer t")
-	harness.Eventually(t, "the attempt", func() bool { return strings.Contains(partner.get(sent.Path).Body, "HTTP 200") })
+	partner.await(sent.Path, "HTTP 200")
 	partner.post(sent.Path + "/redeliver")
 	again := receiver.Await(2)[1]
-	harness.Eventually(t, "the redelivery", func() bool { return strings.Contains(partner.get(sent.Path).Body, "Attempt 2") })
+	partner.await(sent.Path, "Attempt 2")
 	expect.Equal(t, "the body that is shown", partner.get(sent.Path).find(t, `id="exact-body" hidden>([^<]+)<`), string(again.Body))
 	expect.Equal(t, "a search for the delivery", partner.get("/portal/search?q=+"+again.Get("id")).Path, sent.Path)
 
@@ -110,9 +110,10 @@ func TestAnOperatorKeepsTheRegistry(t *testing.T) {
 	ask("https://127.0.0.1:1/old").has(t, "/first</code> waits for approval")
 	const shownChange = `name="requested_at" value="([^"]+)"`
 	first := operator.get("/console/approvals").find(t, shownChange)
-	harness.Eventually(t, "a later request", func() bool {
+	harness.Eventually(t, "a later request", func() (string, bool) {
 		ask("https://127.0.0.1:1/second")
-		return operator.get("/console/approvals").find(t, shownChange) != first
+		shown := operator.get("/console/approvals").find(t, shownChange)
+		return shown, shown != first
 	})
 	operator.post(made.Path+"/approve").has(t, "does not say which change")
 	operator.post(made.Path+"/approve", "requested_at", first).has(t, "Nothing was decided")
@@ -144,18 +145,16 @@ func TestTheOverviewAndTheSearchCoverEveryProcess(t *testing.T) {
 	installed.Produce(harness.Event("acme", "SO-2", "e2", "{}"), harness.Event("idle", "SO-3", "lost", "{}"))
 
 	var overview harness.Answer
-	harness.Eventually(t, "the overview", func() bool {
+	harness.Eventually(t, "the overview", func() (harness.Answer, bool) {
 		overview = installed.Must(200, "GET /v1/overview", "")
-		return overview.Get("now.succeeded_per_second") != "0" && overview.Get("now.dead_lettered_per_second") != "0" && overview.Get("attention.endpoints.1.waiting") == "2"
+		return overview, overview.Get("now.succeeded_per_second") != "0" && overview.Get("now.dead_lettered_per_second") != "0" && overview.Get("attention.endpoints.1.waiting") == "2"
 	})
 	expect.Equal(t, "the worst first", overview.Get("attention.total")+overview.Get("attention.endpoints.0.endpoint_id")+overview.Get("attention.endpoints.1.endpoint_id"), "2"+gone.ID+failing.ID)
 
 	operator := signedIn(t, installed.URL, harness.OperatorKey)
 	operator.get("/console/search?q=SO-2").has(t, "e1</a> holds the lane", "not about this document", "The endpoint is disabled")
 	operator.get("/console/search?q=e1").has(t, "Event e1", "HTTP 200", "HTTP 500", "HTTP 410")
-	harness.Eventually(t, "the unrouted event", func() bool {
-		return strings.Contains(operator.get("/console/search?q=lost").Body, "no endpoint subscribed")
-	})
+	operator.await("/console/search?q=lost", "no endpoint subscribed")
 	operator.get("/console/dead-letters").has(t, "1 failed", "Rejected", "HTTP 410")
 	expect.Equal(t, "a search for an endpoint", operator.get("/console/search?q="+gone.ID).Path, "/console/endpoints/"+gone.ID)
 }

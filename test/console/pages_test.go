@@ -33,11 +33,9 @@ func furnish(t *testing.T, installed *harness.Installation, partner, mark string
 	data, _ := json.Marshal(map[string]string{mark: mark})
 	installed.Produce(harness.Event(partner, mark, mark, strings.NewReplacer(`\u003c`, "<", `\u003e`, ">").Replace(string(data))), harness.Event(partner, "..", "..", "{}"),
 		kgo.StringRecord(fmt.Sprintf(`{"id": "invalid", "partner_id": %q, "type": %q, "data": {}}`, partner, mark)))
-	harness.Eventually(t, "the failures", func() bool {
-		return installed.Call("GET "+failing.Path+"/deliveries?status=failed", "").Get("data.1") != "" &&
-			installed.Call("GET "+stuck.Path+"/deliveries", "").Get("data.1.attempt") == "1" &&
-			installed.Call("GET /v1/dead_letters?reason=invalid_event&partner_id="+partner, "").Get("data.0") != ""
-	})
+	installed.Await("GET "+failing.Path+"/deliveries?status=failed", "two failures", func(answer harness.Answer) bool { return answer.Get("data.1") != "" })
+	installed.AwaitValue("GET "+stuck.Path+"/deliveries", "data.1.attempt", "1")
+	installed.Await("GET /v1/dead_letters?reason=invalid_event&partner_id="+partner, "a letter", func(answer harness.Answer) bool { return answer.Get("data.0") != "" })
 	replay := installed.Must(202, "POST "+failing.Path+"/replay?status=succeeded", "").Get("id")
 	return key, []string{"/", "/search?q=" + url.QueryEscape(mark), "/replays/" + replay}
 }

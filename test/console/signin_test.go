@@ -162,8 +162,8 @@ func TestPagesHaveTheKeysScopesAndRateLimit(t *testing.T) {
 
 	installed.Serve("--roles", "api", "--api-rate-limit", "1")
 	linked.url = installed.URL
-	harness.Eventually(t, "the rate limit", func() bool {
+	harness.Eventually(t, "the rate limit", func() (int, bool) {
 		limited := linked.get("/portal/endpoints/" + endpoint.ID)
-		return limited.Status == 429 && limited.Header.Get("Retry-After") == "1"
+		return limited.Status, limited.Status == 429 && limited.Header.Get("Retry-After") == "1"
 	})
 }

@@ -84,6 +84,16 @@ func (v *visitor) stay() *visitor {
 }
 
 // has looks in the page as a reader would see its characters.
+// await loads a page until it has the text.
+func (v *visitor) await(path, text string) {
+	v.t.Helper()
+	harness.Eventually(v.t, path+" to have "+text, func() (string, bool) {
+		body := v.get(path).Body
+		_, main, _ := strings.Cut(body, "<main")
+		return main, strings.Contains(body, text)
+	})
+}
+
 func (p page) has(t *testing.T, texts ...string) page {
 	t.Helper()
 	for _, text := range texts {

@@ -47,7 +47,7 @@ func serveAll(t *testing.T) *harness.Installation {
 	installed := harness.Install(t)
 	installed.Serve("--alert-webhook-url", harness.NewReceiver(t, nil).URL)
 	installed.AwaitMetric("waybill_survey_complete", 1)
-	harness.Eventually(t, "the notifier", func() bool { return strings.Contains(scrape(installed), "waybill_notifications_total{") })
+	installed.AwaitText("GET /metrics", "waybill_notifications_total{")
 	return installed
 }
 
@@ -159,5 +159,5 @@ func TestTheMetricsShowAStageThatNobodyRunsAndADeliveryThatWaits(t *testing.T) {
 	installed.AwaitMetric("waybill_oldest_pending_timestamp_seconds", installed.Metric("process_start_time_seconds")-60)
 	installed.Must(http.StatusOK, "PATCH "+endpoint.Path, `{"status": "active"}`)
 	receiver.AwaitAccepted(2)
-	harness.Eventually(t, "nothing to wait", func() bool { return installed.Metric("waybill_oldest_pending_timestamp_seconds") == 0 })
+	installed.AwaitZero("waybill_oldest_pending_timestamp_seconds")
 }

@@ -35,11 +35,12 @@ func TestEveryQueryOfTheDashboardGetsAnAnswerFromPrometheus(t *testing.T) {
 		return []string{"prometheus", "--config.file", configuration, "--storage.tsdb.path", directory, fmt.Sprint("--web.listen-address=127.0.0.1:", port)}
 	}))
 	prometheus := harness.NewAPI(t, "http://"+server.Address, "")
-	harness.Eventually(t, "Prometheus", func() bool { return prometheus.Call("GET /-/ready", "").Status == http.StatusOK })
+	prometheus.AwaitOK("GET /-/ready")
 	variables := strings.NewReplacer("$job", "waybill", "$__rate_interval", "1m")
 	for _, query := range dashboardQueries(t) {
-		harness.Eventually(t, "an answer to "+query, func() bool {
-			return prometheus.Must(http.StatusOK, "GET /api/v1/query?query="+url.QueryEscape(variables.Replace(query)), "").Get("data.result.0") != ""
+		harness.Eventually(t, "an answer to "+query, func() (harness.Answer, bool) {
+			answer := prometheus.Must(http.StatusOK, "GET /api/v1/query?query="+url.QueryEscape(variables.Replace(query)), "")
+			return answer, answer.Get("data.result.0") != ""
 		})
 	}
 	if listed := prometheus.Must(http.StatusOK, "GET /api/v1/rules", "").Body; !strings.Contains(listed, "WaybillNotReady") ||

@@ -27,7 +27,7 @@ func TestABackfillWaitsWhileRedisIsNearlyFull(t *testing.T) {
 	})
 	installed := harness.InstallOn(t, stack.KafkaAddress(t), store.Addr())
 	installed.Serve()
-	installed.Produce(steps("acme", 1, 0, 3)...)
+	installed.Produce(harness.Steps("acme", 1, 0, 3)...)
 	installed.AwaitMetric(`waybill_events_total{result="unrouted"}`, 3)
 	receiver := harness.NewReceiver(t, nil)
 	endpoint := installed.AddEndpoint("acme", receiver.URL, "")
@@ -36,17 +36,17 @@ func TestABackfillWaitsWhileRedisIsNearlyFull(t *testing.T) {
 	}
 
 	// Fan-out stops at the same share, so it must have committed the events first. A dry run waits for that.
-	awaitValue(t, installed.API, start(true), "status", "completed")
+	installed.AwaitValue(start(true), "status", "completed")
 	usedPercent.Store(95)
 	job := start(false)
-	awaitValue(t, installed.API, job, "waiting_for", "95% of Redis's maxmemory is in use, and the ledger needs the rest")
+	installed.AwaitValue(job, "waiting_for", "95% of Redis's maxmemory is in use, and the ledger needs the rest")
 	// A dry run adds nothing to the ledger, so it need not wait.
-	awaitValue(t, installed.API, start(true), "queued", "3")
+	installed.AwaitValue(start(true), "queued", "3")
 	expect.Equal(t, "queued while Redis is nearly full", installed.Must(200, job, "").Get("queued"), "0")
 	expect.Equal(t, "requests while Redis is nearly full", len(receiver.Requests()), 0)
 
 	usedPercent.Store(50)
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 3), 0)
-	awaitValue(t, installed.API, job, "status", "completed")
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, 3), 0)
+	installed.AwaitValue(job, "status", "completed")
 	expect.Equal(t, "waiting_for", installed.Must(200, job, "").Get("waiting_for"), "null")
 }

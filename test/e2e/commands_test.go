@@ -71,12 +71,16 @@ func TestTopicsApplyIsSafeToRepeatAndServeNeverCreatesOne(t *testing.T) {
 	if _, err := admin.AlterTopicConfigs(t.Context(), []kadm.AlterConfig{{Name: "max.message.bytes", Value: new("1000")}}, installed.Prefix+".dlq"); err != nil {
 		t.Fatal(err)
 	}
-	harness.Eventually(t, "the drift to show", func() bool {
-		return strings.Contains(run(t, installed, 0, "topics", "plan"), "max.message.bytes from 1000")
+	harness.Eventually(t, "the drift to show", func() (string, bool) {
+		seen := run(t, installed, 0, "topics", "plan")
+		return seen, strings.Contains(seen, "max.message.bytes from 1000")
 	})
 	expect.Contains(t, run(t, installed, 1, "serve"), "max.message.bytes", "waybill topics apply")
 	run(t, installed, 0, "topics", "apply")
-	harness.Eventually(t, "the drift to go", func() bool { return !strings.Contains(run(t, installed, 0, "topics", "plan"), "configure") })
+	harness.Eventually(t, "the drift to go", func() (string, bool) {
+		seen := run(t, installed, 0, "topics", "plan")
+		return seen, !strings.Contains(seen, "configure")
+	})
 
 	absent := stack.Prefix()
 	expect.Contains(t, run(t, installed, 1, "serve", "--prefix", absent), absent+".events", "waybill topics apply")
@@ -111,8 +115,8 @@ func TestBenchMeasuresBothLoopsAndCleansUp(t *testing.T) {
 		}
 	}
 	expect.Equal(t, "keys left", len(stack.Redis(t).Keys(t.Context(), "waybill-bench*").Val()), 0)
-	harness.Eventually(t, "its topics to go", func() bool {
+	harness.Eventually(t, "its topics to go", func() ([]string, bool) {
 		listed, err := kadm.NewClient(installed.Client()).ListTopics(t.Context())
-		return err == nil && !strings.Contains(strings.Join(listed.Names(), " "), "waybill-bench")
+		return listed.Names(), err == nil && !strings.Contains(strings.Join(listed.Names(), " "), "waybill-bench")
 	})
 }

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -25,7 +24,7 @@ func TestTheStandardWebhooksLibraryAcceptsJSONAndAvroEvents(t *testing.T) {
 	fromJSON := harness.Event("acme", "d", "e1", "{ \"z\" : 599.00,\n \"a\": \"x y\" }")
 	fromJSON.Timestamp, fromJSON.Headers = time.Now().Truncate(time.Second), []kgo.RecordHeader{{Key: "traceparent", Value: []byte(traceparent)}}
 	stamp := fromJSON.Timestamp.UTC().Format(time.RFC3339)
-	value, err := codec(t, "event.avsc").SingleFromNative(nil, map[string]any{
+	value, err := harness.Codec(t, "event.avsc").SingleFromNative(nil, map[string]any{
 		"id": "e2", "type": "order.changed", "partner_id": "acme", "document_id": map[string]any{"string": "d"},
 		"occurred_at": map[string]any{"long.timestamp-micros": time.Date(2026, 3, 1, 8, 0, 0, 120e6, time.UTC)}, "data": `{"e":1E3}`,
 	})
@@ -77,12 +76,12 @@ func TestEventsPublishedBeforeTheFirstFanOutAreNotSkipped(t *testing.T) {
 	installed.Serve("--roles", "api")
 	receiver := harness.NewReceiver(t, nil)
 	installed.AddEndpoint("acme", receiver.URL, "")
-	installed.Produce(steps("acme", 4, 0, 3)...)
+	installed.Produce(harness.Steps("acme", 4, 0, 3)...)
 	installed.Serve("--roles", "fanout")
 	installed.Must(404, "GET /v1/partners", "")
 	installed.Consume("deliveries", 12)
 	installed.Serve("--roles", "sender,relay")
-	awaitInOrder(t, receiver, 12)
+	harness.AwaitInOrder(t, receiver, 12)
 }
 
 func TestInvalidEventsGoToTheDLQAndThePartitionGoesOn(t *testing.T) {
@@ -125,12 +124,12 @@ func TestAbortedTransactionsAreNeverSent(t *testing.T) {
 	receiver := harness.NewReceiver(t, nil)
 	installed.AddEndpoint("acme", receiver.URL, "")
 	producer := installed.Client(kgo.TransactionalID(installed.Prefix))
-	for index, record := range []*kgo.Record{steps("acme", 1, 0, 1)[0], steps("acme", 1, 7, 8)[0], steps("acme", 1, 1, 2)[0]} {
+	for index, record := range []*kgo.Record{harness.Steps("acme", 1, 0, 1)[0], harness.Steps("acme", 1, 7, 8)[0], harness.Steps("acme", 1, 1, 2)[0]} {
 		expect.Equal(t, "begin", producer.BeginTransaction(), nil)
 		expect.Equal(t, "produce", producer.ProduceSync(t.Context(), record).FirstErr(), nil)
 		expect.Equal(t, "end", producer.EndTransaction(t.Context(), index != 1), nil)
 	}
-	awaitInOrder(t, receiver, 2)
+	harness.AwaitInOrder(t, receiver, 2)
 	expect.Equal(t, "invalid events", installed.Metric(`waybill_events_total{result="invalid"}`), 0)
 }
 
@@ -165,9 +164,7 @@ func TestTypesAndFiltersChooseTheEndpoints(t *testing.T) {
 	}
 	slices.Sort(got)
 	expect.Equal(t, "requests", strings.Join(got, " "), "/all1 /all2 /all3 /large1 /large3 /orders1 /orders2 /paid1")
-	harness.Eventually(t, "the filter's failure to show", func() bool {
-		return installed.Must(http.StatusOK, "GET /v1/webhook_endpoints/"+filtered, "").Get("filter_error.event_id") == "3"
-	})
+	installed.AwaitValue("GET /v1/webhook_endpoints/"+filtered, "filter_error.event_id", "3")
 }
 
 func TestARoundThatIsSplitBySizeKeepsItsOrder(t *testing.T) {
@@ -176,11 +173,11 @@ func TestARoundThatIsSplitBySizeKeepsItsOrder(t *testing.T) {
 	receiver := harness.NewReceiver(t, nil)
 	installed.AddEndpoint("acme", receiver.URL, "")
 	// Compressed, they all come in one poll, and together they pass the 16 MiB at which a round is split.
-	records := steps("acme", 1, 0, 20)
+	records := harness.Steps("acme", 1, 0, 20)
 	for _, record := range records {
 		record.Value = []byte(strings.Replace(string(record.Value), "}}", `,"padding":"`+strings.Repeat("x", 900<<10)+`"}}`, 1))
 	}
 	expect.Equal(t, "produce", installed.Client(kgo.ProducerBatchCompression(kgo.ZstdCompression())).ProduceSync(t.Context(), records...).FirstErr(), nil)
 	installed.Serve("--roles", "fanout,sender")
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, len(records)), 0)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, len(records)), 0)
 }

@@ -193,7 +193,7 @@ func TestEveryCompressionIsReadAndTombstonesArePassedOver(t *testing.T) {
 
 func TestWrongKeysAreCountedAndWarnedOfOnce(t *testing.T) {
 	installed, process, receiver := serveAcme(t)
-	records := append(steps("acme", 1, 0, 4), harness.Event("acme", "", "no document", `{}`))
+	records := append(harness.Steps("acme", 1, 0, 4), harness.Event("acme", "", "no document", `{}`))
 	records[1].Key, records[2].Key, records[3].Key = nil, []byte("d0"), []byte("acme/d1")
 	installed.Produce(records...)
 	receiver.Await(5)
@@ -206,7 +206,7 @@ func TestWrongKeysAreCountedAndWarnedOfOnce(t *testing.T) {
 func TestAnEventAtTheLimitsArrivesWholeAndOnePastThemIsRefused(t *testing.T) {
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Serve()
-	receiver, _ := switchable(t, http.StatusInternalServerError)
+	receiver, _ := harness.Switchable(t, http.StatusInternalServerError)
 	installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": ["20ms"], "jitter": 0}`)
 	listing := envelopeSchema(`{"type":"map","values":{"type":"array","items":"null"}}`)
 	installed.Must(201, "POST /v1/event_types", `{"name":"order.paid","avro_schemas":[%s]}`, listing)
@@ -233,5 +233,5 @@ func TestAnEventAtTheLimitsArrivesWholeAndOnePastThemIsRefused(t *testing.T) {
 	}
 	letter := installed.Consume("dlq", 4)[3]
 	expect.Equal(t, "reason", harness.Header(letter, "waybill-reason"), "exhausted")
-	expect.Equal(t, "the dead letter has the data", string(decodeAvro(t, "delivery.avsc", letter)["data"].([]byte)) == largest, true)
+	expect.Equal(t, "the dead letter has the data", string(harness.DecodeAvro(t, "delivery.avsc", letter)["data"].([]byte)) == largest, true)
 }

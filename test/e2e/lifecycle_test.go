@@ -43,7 +43,7 @@ func TestOneStocksStory(t *testing.T) {
 		"on_failure_recovered": {"contact_emails": ["recovered@example.com"]},
 		"on_deactivation": {"contact_emails": ["deactivated@example.com"]}}}`)
 	endpoint := installed.AddEndpoint("site", receiver.URL+"/hook?token=abcdef", "")
-	installed.Produce(steps("site", 1, 0, 1)...)
+	installed.Produce(harness.Steps("site", 1, 0, 1)...)
 
 	answer(500, 1)
 	installed.AwaitStatus(endpoint, "paused", "failing")
@@ -59,19 +59,19 @@ func TestOneStocksStory(t *testing.T) {
 	installed.AwaitStatus(endpoint, "active", "null")
 	expect.Equal(t, "failure alerts in the first episode", len(box.to("failure@example.com")), 1)
 
-	installed.Produce(steps("site", 1, 1, 4)...)
+	installed.Produce(harness.Steps("site", 1, 1, 4)...)
 	answer(500, 7)
 	installed.AwaitStatus(endpoint, "disabled", "exhausted")
 	box.await("deactivated@example.com", 1)
 	healed.Store(true)
-	installed.Produce(steps("site", 1, 4, 8)...)
+	installed.Produce(harness.Steps("site", 1, 4, 8)...)
 	first.Stop()
 	second := installed.Serve()
 	installed.AwaitMetric("waybill_deliveries_pending", 7)
 	expect.Equal(t, "requests before it is enabled", len(receiver.Requests()), 13)
 
 	installed.Must(200, "PATCH "+endpoint.Path, `{"status": "enabled"}`)
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, 8), 0)
 	box.await("recovered@example.com", 2)
 	expect.Equal(t, "failure alerts in all", len(box.to("failure@example.com")), 2)
 	expect.Equal(t, "deactivation alerts", len(box.to("deactivated@example.com")), 1)
@@ -83,13 +83,13 @@ func TestSupervisorsHearOfTheFirstDeadLetterAndThenGetADigest(t *testing.T) {
 	installed := harness.Install(t)
 	box := newMailbox(t, installed)
 	installed.Serve("--supervisor-emails", "supervisor@example.com", "--alert-digest-interval", "3s")
-	receiver, status := switchable(t, http.StatusInternalServerError)
+	receiver, status := harness.Switchable(t, http.StatusInternalServerError)
 	installed.AddEndpoint("acme", receiver.URL, `"profile": "fgai", "policy": {"retry_intervals": [0.05, "1h"], "give_up_after": 1}`)
 	installed.Produce(harness.Event("acme", "d", "first-event", `{}`))
 	expect.Contains(t, box.await("supervisor@example.com", 1)[0], "first-event", "exhausted")
 
 	status.Store(http.StatusForbidden)
-	installed.Produce(steps("acme", 30, 0, 1)...)
+	installed.Produce(harness.Steps("acme", 30, 0, 1)...)
 	installed.Consume("dlq", 31)
 	expect.Contains(t, box.await("supervisor@example.com", 2)[1], "rejected")
 	if count := len(box.to("supervisor@example.com")); count > 3 {
@@ -100,7 +100,7 @@ func TestSupervisorsHearOfTheFirstDeadLetterAndThenGetADigest(t *testing.T) {
 func TestStatusesHoldDeliveriesAndResumeThemInOrder(t *testing.T) {
 	installed := harness.Install(t)
 	installed.Serve()
-	receiver, status := switchable(t, http.StatusOK)
+	receiver, status := harness.Switchable(t, http.StatusOK)
 	endpoint := installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": [0.2, 0.2, 0.2, 0.2, 0.2, "1h"], "suspend_after": 0.3}`)
 	expect.Equal(t, "last_delivery_at", installed.Must(200, "GET "+endpoint.Path, "").Get("last_delivery_at"), "null")
 	installed.Must(400, "PATCH "+endpoint.Path, `{"status": "suspended"}`)
@@ -113,7 +113,7 @@ func TestStatusesHoldDeliveriesAndResumeThemInOrder(t *testing.T) {
 		if status.Store(each.answer); each.reason == "manual" {
 			installed.Must(200, "PATCH "+endpoint.Path, `{"status": %q}`, each.status)
 		}
-		installed.Produce(steps("acme", 1, 5*round, 5*round+5)...)
+		installed.Produce(harness.Steps("acme", 1, 5*round, 5*round+5)...)
 		installed.AwaitStatus(endpoint, each.status, each.reason)
 		installed.AwaitMetric("waybill_deliveries_pending", 5)
 		if each.reason == "manual" {
@@ -121,12 +121,12 @@ func TestStatusesHoldDeliveriesAndResumeThemInOrder(t *testing.T) {
 		}
 		status.Store(http.StatusOK)
 		expect.Equal(t, "status", installed.Must(200, "PATCH "+endpoint.Path, `{"status": "active"}`).Get("status"), "active")
-		awaitInOrder(t, receiver, 5*round+5)
-		harness.Eventually(t, "the lane to empty", func() bool { return installed.Metric("waybill_deliveries_pending") == 0 })
+		harness.AwaitInOrder(t, receiver, 5*round+5)
+		installed.AwaitZero("waybill_deliveries_pending")
 	}
 
 	status.Store(http.StatusGone)
-	installed.Produce(steps("acme", 1, 15, 17)...)
+	installed.Produce(harness.Steps("acme", 1, 15, 17)...)
 	installed.AwaitStatus(endpoint, "disabled", "gone")
 	expect.Contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("last_delivery_at"), "Z")
 	installed.Must(200, "PATCH "+endpoint.Path, `{"policy": {"hold": 0.5}}`)
@@ -139,15 +139,15 @@ func TestAReceiverThatIsDownSeesOnlyProbesAndThenItsBacklogWithinItsRateLimit(t 
 	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve()
-	receiver, status := switchable(t, http.StatusServiceUnavailable)
+	receiver, status := harness.Switchable(t, http.StatusServiceUnavailable)
 	const documents, events, rate = 100, 3, 150
 	installed.AddEndpoint("acme", receiver.URL, `"rate_limit": 150, "policy": {"retry_intervals": ["1h"]}`)
-	installed.Produce(steps("acme", documents, 0, events-1)...)
+	installed.Produce(harness.Steps("acme", documents, 0, events-1)...)
 	installed.AwaitMetric("waybill_breakers_open", 1)
-	harness.Eventually(t, "the first requests to end", func() bool { return installed.Metric("waybill_deliveries_in_flight") == 0 })
+	installed.AwaitZero("waybill_deliveries_in_flight")
 
 	opened, before := time.Now(), len(receiver.Requests())
-	installed.Produce(steps("acme", documents, events-1, events)...)
+	installed.Produce(harness.Steps("acme", documents, events-1, events)...)
 	probes := len(receiver.Await(before+3)) - before
 	if length := time.Since(opened); before >= documents || float64(probes) > length.Seconds()+2 {
 		t.Fatalf("%d requests before the breaker opened, and %d in the %s after", before, probes, length)
@@ -156,7 +156,7 @@ func TestAReceiverThatIsDownSeesOnlyProbesAndThenItsBacklogWithinItsRateLimit(t 
 	// Without the early resumption, the lanes that failed would wait for an hour.
 	back := time.Now()
 	status.Store(http.StatusOK)
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, documents*events), 0)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, documents*events), 0)
 	if length := time.Since(back); length < (documents*events-3)*time.Second/rate {
 		t.Errorf("%d deliveries in %s break the rate limit", documents*events, length)
 	}

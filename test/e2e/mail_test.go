@@ -42,7 +42,10 @@ func (m *mailbox) to(address string) []string {
 
 func (m *mailbox) await(address string, count int) []string {
 	m.t.Helper()
-	harness.Eventually(m.t, "mail to "+address, func() bool { return len(m.to(address)) >= count })
+	harness.Eventually(m.t, "mail to "+address, func() (int, bool) {
+		seen := len(m.to(address))
+		return seen, seen >= count
+	})
 	return m.to(address)
 }
 

@@ -33,8 +33,8 @@ func TestDocumentsStayInOrderWhileRequestsFail(t *testing.T) {
 	installed.Serve()
 	receiver := flakyEndpoints(t, installed)
 	documents, events := loadSize()
-	installed.Produce(steps("acme", documents, 0, events)...)
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 3*documents*events), 0)
+	installed.Produce(harness.Steps("acme", documents, 0, events)...)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, 3*documents*events), 0)
 	if failures := len(receiver.Requests()) - 3*documents*events; failures < documents*events/5 {
 		t.Errorf("only %d requests failed", failures)
 	}
@@ -46,15 +46,15 @@ func TestAKillLosesNothingAndNoLaneGoesBackwards(t *testing.T) {
 	first := installed.Serve()
 	receiver := flakyEndpoints(t, installed)
 	documents, events := loadSize()
-	installed.Produce(steps("acme", documents, 0, events*3/4)...)
+	installed.Produce(harness.Steps("acme", documents, 0, events*3/4)...)
 	receiver.AwaitAccepted(documents * events / 2)
 	first.Kill()
-	if before, _ := checkOrder(t, receiver.Requests()); before >= 3*documents*(events*3/4) {
+	if before, _ := harness.CheckOrder(t, receiver.Requests()); before >= 3*documents*(events*3/4) {
 		t.Fatal("the kill came after the work was done")
 	}
-	installed.Produce(steps("acme", documents, events*3/4, events)...)
+	installed.Produce(harness.Steps("acme", documents, events*3/4, events)...)
 	installed.Serve()
-	t.Logf("%d repeats", awaitInOrder(t, receiver, 3*documents*events))
+	t.Logf("%d repeats", harness.AwaitInOrder(t, receiver, 3*documents*events))
 }
 
 func TestScalingOutAndStoppingRepeatNothing(t *testing.T) {
@@ -64,20 +64,21 @@ func TestScalingOutAndStoppingRepeatNothing(t *testing.T) {
 	const documents = 20
 	published := 0
 	publish := func() {
-		installed.Produce(steps("acme", documents, published, published+2)...)
+		installed.Produce(harness.Steps("acme", documents, published, published+2)...)
 		published += 2
 	}
 	publish()
 	installed.Serve()
-	harness.Eventually(t, "the second process to own a partition", func() bool {
+	harness.Eventually(t, "the second process to own a partition", func() (float64, bool) {
 		publish()
 		receiver.AwaitAccepted(3 * documents * (published - 2))
-		return installed.Metric("waybill_sender_partitions") == 1
+		owned := installed.Metric("waybill_sender_partitions")
+		return owned, owned == 1
 	})
 	publish()
 	first.Stop()
 	publish()
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 3*documents*published), 0)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, 3*documents*published), 0)
 }
 
 func TestAnEndpointThatHangsDoesNotDelayItsNeighbour(t *testing.T) {
@@ -99,25 +100,31 @@ func TestAnEndpointThatHangsDoesNotDelayItsNeighbour(t *testing.T) {
 	installed.AddEndpoint("stuck", stuck, `"policy": {"timeout": "60s"}`)
 	installed.AddEndpoint("acme", healthy.URL, "")
 
-	installed.Produce(steps("stuck", 500, 0, 4)...)
-	harness.Eventually(t, "requests to hang", func() bool { return hanging.Load() > 0 })
-	installed.Produce(steps("acme", 20, 0, 10)...)
-	awaitInOrder(t, healthy, 200)
+	installed.Produce(harness.Steps("stuck", 500, 0, 4)...)
+	harness.Eventually(t, "requests to hang", func() (int32, bool) {
+		seen := hanging.Load()
+		return seen, seen > 0
+	})
+	installed.Produce(harness.Steps("acme", 20, 0, 10)...)
+	harness.AwaitInOrder(t, healthy, 200)
 	expect.Equal(t, "hanging requests that ended before the neighbour had everything", ended.Load(), 0)
 
 	// The same holds while a stop waits for those requests. Another process does the fan-out meanwhile.
 	installed.Serve("--roles", "fanout")
 	process.Signal(syscall.SIGTERM)
 	process.AwaitOutput("stopping")
-	installed.Produce(steps("acme", 20, 10, 15)...)
-	awaitInOrder(t, healthy, 300)
+	installed.Produce(harness.Steps("acme", 20, 10, 15)...)
+	harness.AwaitInOrder(t, healthy, 300)
 	expect.Equal(t, "hanging requests that ended during the stop", ended.Load(), 0)
 	close(release)
 	expect.Equal(t, "exit status", process.Wait(), 0)
 
 	// The backlog is no longer in any cache, and comes from Kafka.
 	installed.Serve()
-	harness.Eventually(t, "the backlog", func() bool { return ended.Load() >= 2000 })
+	harness.Eventually(t, "the backlog", func() (int32, bool) {
+		seen := ended.Load()
+		return seen, seen >= 2000
+	})
 	expect.Equal(t, "requests to the endpoint that hung", hanging.Load(), 2000)
 	installed.AwaitMetric("waybill_payload_fetches_total", 1)
 }

@@ -38,14 +38,14 @@ func TestPublishChecksTheWholeFileAndThenKeepsItsOrder(t *testing.T) {
 	expect.Contains(t, run(t, installed, 1, "publish", "-"), "standard input has no events")
 
 	var lines []string
-	for _, each := range steps("acme", 110, 0, 10) {
+	for _, each := range harness.Steps("acme", 110, 0, 10) {
 		lines = append(lines, string(each.Value))
 	}
 	good := harness.WriteFile(t, "good.json", "\ufeff[\n"+strings.Join(lines, ",\n")+"\n]")
 	expect.Contains(t, run(t, installed, 0, "publish", "--check", good), "Checked 1100 events")
 	result := harness.Answer{Body: run(t, installed, 0, "publish", "--json", good)}
 	expect.Equal(t, "result", result.Get("published")+" "+result.Get("ids.1099")+" "+result.Get("problems"), "1100 d109-9 []")
-	awaitInOrder(t, receiver, 1100)
+	harness.AwaitInOrder(t, receiver, 1100)
 	expect.Equal(t, "events in Kafka", len(installed.Consume("events", 1100)), 1100)
 
 	one := harness.WriteFile(t, "one.json", "{\n  \"type\": \"counted\",\n  \"data\": {\"count\": 1.50}\n}\n")

@@ -43,7 +43,7 @@ func TestTheDrillForALostRedis(t *testing.T) {
 			t.Parallel()
 			installed, file := harness.Install(t), filepath.Join(t.TempDir(), "backup.json")
 			serving := installed.Serve()
-			failing, status := switchable(t, http.StatusOK)
+			failing, status := harness.Switchable(t, http.StatusOK)
 			paused, late, unwanted := harness.NewReceiver(t, nil), harness.NewReceiver(t, nil), harness.NewReceiver(t, nil)
 			installed.AddEndpoint("acme", failing.URL, patientRetries)
 			pausedEndpoint := installed.AddEndpoint("acme", paused.URL, patientRetries+`, "status": "paused"`)
@@ -54,12 +54,12 @@ func TestTheDrillForALostRedis(t *testing.T) {
 			expect.Lacks(t, string(saved), pausedEndpoint.Secret, paused.URL, key)
 
 			lateEndpoint := installed.AddEndpoint("late", late.URL, `"status": "paused"`)
-			installed.Produce(append(steps("acme", 3, 0, 2), steps("late", 2, 0, 2)...)...)
+			installed.Produce(append(harness.Steps("acme", 3, 0, 2), harness.Steps("late", 2, 0, 2)...)...)
 			installed.AwaitMetric(`waybill_outcomes_total{result="succeeded"}`, 6)
 			installed.Must(204, "DELETE "+unwantedEndpoint.Path, "")
 			installed.AwaitMetric(`waybill_outcomes_total{result="cancelled"}`, 6)
 			status.Store(http.StatusInternalServerError)
-			installed.Produce(steps("acme", 3, 2, 5)...)
+			installed.Produce(harness.Steps("acme", 3, 2, 5)...)
 			installed.AwaitMetric(`waybill_outcomes_total{result="retrying"}`, 3)
 			installed.AwaitMetric("waybill_deliveries_pending", 9+15+4)
 
@@ -73,7 +73,7 @@ func TestTheDrillForALostRedis(t *testing.T) {
 			awaitNotReady(t, installed, "run `waybill restore FILE`")
 			expect.Contains(t, command(t, installed, 1, "backup", file).Body, "nothing to back up")
 			// The first step comes again from its publisher, and must still be known as a duplicate.
-			installed.Produce(append(append(steps("acme", 3, 0, 1), steps("acme", 3, 5, 6)...), steps("late", 2, 2, 3)...)...)
+			installed.Produce(append(append(harness.Steps("acme", 3, 0, 1), harness.Steps("acme", 3, 5, 6)...), harness.Steps("late", 2, 2, 3)...)...)
 			expect.Contains(t, command(t, installed, 0, "restore", file, "--dry-run").Body, "nothing was written", lateEndpoint.ID, "PATCH /v1/webhook_endpoints/")
 			awaitNotReady(t, installed, "the registry is gone from Redis")
 
@@ -84,7 +84,7 @@ func TestTheDrillForALostRedis(t *testing.T) {
 			if !senderSurvives {
 				expect.Equal(t, "waiting deliveries", report.Get("waiting_deliveries"), "28")
 			}
-			harness.Eventually(t, "readiness", func() bool { return installed.Call("GET /readyz", "").Status == http.StatusOK })
+			installed.AwaitOK("GET /readyz")
 			installed.AwaitMetric(`waybill_events_total{result="duplicate"}`, 3)
 			installed.Must(404, "GET "+unwantedEndpoint.Path, "")
 			installed.As(key).Must(200, "GET "+pausedEndpoint.Path, "")
@@ -94,9 +94,9 @@ func TestTheDrillForALostRedis(t *testing.T) {
 			installed.Must(200, "PATCH "+pausedEndpoint.Path, `{"status": "active"}`)
 			installed.Must(200, "PATCH "+lateEndpoint.Path, `{"url": %q, "secret": %q, "expire_old_secret": true, "types": ["*"], "status": "active", %s}`,
 				late.URL, lateEndpoint.Secret, patientRetries)
-			expect.Equal(t, "repeats at the failing endpoint", awaitInOrder(t, failing, 18), 0)
-			expect.Equal(t, "repeats at the paused endpoint", awaitInOrder(t, paused, 18), 0)
-			expect.Equal(t, "repeats at the endpoint that was brought back", awaitInOrder(t, late, 6), 0)
+			expect.Equal(t, "repeats at the failing endpoint", harness.AwaitInOrder(t, failing, 18), 0)
+			expect.Equal(t, "repeats at the paused endpoint", harness.AwaitInOrder(t, paused, 18), 0)
+			expect.Equal(t, "repeats at the endpoint that was brought back", harness.AwaitInOrder(t, late, 6), 0)
 			expect.Equal(t, "requests to the deleted endpoint", len(unwanted.Requests()), 0)
 
 			again := command(t, installed, 0, "restore", file, "--json")
@@ -115,18 +115,18 @@ func TestALostLedgerStopsTheSenderUntilItIsRebuilt(t *testing.T) {
 	revoked := installed.Must(201, "POST /v1/api_keys", `{"partner_id": "acme", "scopes": ["webhooks:read"]}`)
 	command(t, installed, 0, "backup", file)
 	installed.Must(204, "DELETE /v1/api_keys/"+revoked.Get("id"), "")
-	installed.Produce(steps("acme", 2, 0, 3)...)
+	installed.Produce(harness.Steps("acme", 2, 0, 3)...)
 	installed.AwaitMetric(`waybill_outcomes_total{result="succeeded"}`, 6)
 	serving.Stop()
 
 	wipe(t, installed.Prefix+":*{ledger.0}*")
-	installed.Produce(steps("acme", 2, 3, 4)...)
+	installed.Produce(harness.Steps("acme", 2, 3, 4)...)
 	installed.Start()
 	installed.AwaitMetric(`waybill_role_failures_total{role="sender"}`, 2)
 	awaitNotReady(t, installed, "is gone from Redis: run `waybill restore FILE`")
 	expect.Equal(t, "requests before the restore", len(receiver.Requests()), 6)
 	expect.Equal(t, "partitions rebuilt", strings.Join(strings.Fields(command(t, installed, 0, "restore", file, "--json").Get("rebuilt_partitions")), ""), "[0]")
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, 8), 0)
 	installed.As(revoked.Get("key")).Must(401, "GET "+endpoint.Path, "")
 }
 
@@ -134,12 +134,12 @@ func TestANewerBackupReplacesStandInsAndAGoneEndpointStaysDisabled(t *testing.T)
 	t.Parallel()
 	installed, older, newer := harness.Install(t), filepath.Join(t.TempDir(), "older"), filepath.Join(t.TempDir(), "newer")
 	serving := installed.Serve()
-	gone, _ := switchable(t, http.StatusGone)
+	gone, _ := harness.Switchable(t, http.StatusGone)
 	goneEndpoint := installed.AddEndpoint("acme", gone.URL, "")
 	command(t, installed, 0, "backup", older)
 	late := installed.AddEndpoint("late", "https://127.0.0.1:1/hook", `"status": "paused"`)
 	command(t, installed, 0, "backup", newer)
-	installed.Produce(append(steps("acme", 1, 0, 3), steps("late", 1, 0, 1)...)...)
+	installed.Produce(append(harness.Steps("acme", 1, 0, 3), harness.Steps("late", 1, 0, 1)...)...)
 	installed.AwaitStatus(goneEndpoint, "disabled", "gone")
 	installed.AwaitMetric(`waybill_events_total{result="accepted"}`, 4)
 	serving.Stop()
@@ -167,7 +167,7 @@ func TestARedisThatWentBackIsBroughtForward(t *testing.T) {
 	receiver := harness.NewReceiver(t, nil)
 	installed.AddEndpoint("acme", receiver.URL, patientRetries)
 	revoked := installed.Must(201, "POST /v1/api_keys", `{"partner_id": "acme", "scopes": ["webhooks:read"]}`)
-	installed.Produce(steps("acme", 2, 0, 1)...)
+	installed.Produce(harness.Steps("acme", 2, 0, 1)...)
 	installed.AwaitMetric(`waybill_outcomes_total{result="succeeded"}`, 2)
 	serving.Stop()
 	redis, key := stack.Redis(t), installed.Prefix+":v1:"
@@ -179,7 +179,7 @@ func TestARedisThatWentBackIsBroughtForward(t *testing.T) {
 	serving = installed.Serve()
 	installed.Must(204, "DELETE /v1/api_keys/"+revoked.Get("id"), "")
 	command(t, installed, 0, "backup", file)
-	installed.Produce(steps("acme", 2, 1, 3)...)
+	installed.Produce(harness.Steps("acme", 2, 1, 3)...)
 	installed.AwaitMetric(`waybill_outcomes_total{result="succeeded"}`, 4)
 	serving.Stop()
 	for name, fields := range earlier {
@@ -190,6 +190,6 @@ func TestARedisThatWentBackIsBroughtForward(t *testing.T) {
 	command(t, installed, 0, "restore", file, "--all-ledgers")
 	installed.Serve()
 	installed.As(revoked.Get("key")).Must(401, "GET /v1/webhook_endpoints", "")
-	installed.Produce(steps("acme", 2, 3, 4)...)
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 8), 0)
+	installed.Produce(harness.Steps("acme", 2, 3, 4)...)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, 8), 0)
 }

@@ -23,10 +23,10 @@ func TestWaitingDeliveriesAreDeadLetteredWholeBeforeAShortenedRetentionEnds(t *t
 	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Serve()
-	failing, status := switchable(t, 500)
+	failing, status := harness.Switchable(t, 500)
 	retrying := installed.AddEndpoint("acme", failing.URL+"/retrying", `"policy": {"retry_intervals": ["1h"]}`)
 	installed.AddEndpoint("acme", failing.URL+"/paused", `"status": "paused"`)
-	installed.Produce(steps("acme", 1, 0, 2)...)
+	installed.Produce(harness.Steps("acme", 1, 0, 2)...)
 	failing.Await(1)
 	installed.AwaitMetric("waybill_deliveries_pending", 4)
 
@@ -36,7 +36,7 @@ func TestWaitingDeliveriesAreDeadLetteredWholeBeforeAShortenedRetentionEnds(t *t
 	for _, letter := range installed.Consume("dlq", 4) {
 		expect.Equal(t, "reason", harness.Header(letter, "waybill-reason"), "expired")
 		expect.Contains(t, harness.Header(letter, "waybill-detail"), "Kafka was about to remove it")
-		delivery := decodeAvro(t, "delivery.avsc", letter)
+		delivery := harness.DecodeAvro(t, "delivery.avsc", letter)
 		event := delivery["event_id"].(string)
 		expect.Equal(t, "data", string(delivery["data"].([]byte)), fmt.Sprintf(`{"document":"d0","step":%s}`, event[len("d0-"):]))
 		letters[harness.Header(letter, "waybill-delivery-id")] = true
@@ -46,7 +46,7 @@ func TestWaitingDeliveriesAreDeadLetteredWholeBeforeAShortenedRetentionEnds(t *t
 
 	setRetention(t, installed, "86400000")
 	status.Store(200)
-	installed.Produce(steps("acme", 1, 2, 3)...)
+	installed.Produce(harness.Steps("acme", 1, 2, 3)...)
 	requests := failing.AwaitAccepted(1)
 	expect.Equal(t, "the lane's next step", requests[len(requests)-1].Get("data.step"), "2")
 	installed.AwaitStatus(retrying, "active", "null")
@@ -58,9 +58,9 @@ func TestARecordRemovedUnderARunningSenderIsReportedAndItsLaneGoesOn(t *testing.
 	process := installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
 	endpoint := installed.AddEndpoint("acme", receiver.URL, `"status": "paused"`)
-	installed.Produce(steps("acme", 1, 0, 1)...)
+	installed.Produce(harness.Steps("acme", 1, 0, 1)...)
 	removed := deliveryOf(t, installed, endpoint, "d0-0")
-	installed.Produce(steps("acme", 1, 1, 2)...)
+	installed.Produce(harness.Steps("acme", 1, 1, 2)...)
 	installed.AwaitMetric("waybill_deliveries_pending", 2)
 
 	var offsets kadm.Offsets
@@ -75,5 +75,5 @@ func TestARecordRemovedUnderARunningSenderIsReportedAndItsLaneGoesOn(t *testing.
 	expect.Contains(t, harness.Header(letter, "waybill-detail"), "gone from Kafka")
 	process.AwaitOutput("Kafka removed a delivery that was still waiting")
 	installed.AwaitMetric("waybill_records_lost_total", 1)
-	expect.Equal(t, "its data in the history", awaitValue(t, installed.API, "GET "+removed, "status", "failed").Get("data"), "null")
+	expect.Equal(t, "its data in the history", installed.AwaitValue("GET "+removed, "status", "failed").Get("data"), "null")
 }

@@ -20,15 +20,15 @@ func TestAFailedAttemptIsOnItsTierAndAnExhaustedOneOnTheDLQ(t *testing.T) {
 	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve()
-	receiver, _ := switchable(t, http.StatusForbidden)
+	receiver, _ := harness.Switchable(t, http.StatusForbidden)
 	endpoint := installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": [6.2, "50ms", "50ms"], "jitter": 0}`)
 	const data = `{"z":1,"id":7615917337495251231,"p":599.00,"e":1E3,"s":"é\u00e9<&>\u0000"}`
 	installed.Produce(harness.Event("acme", "d", "e1", data))
 
 	retry := installed.Consume("retry.5s", 1)[0]
-	expect.Equal[any](t, "the retry's event", decodeAvro(t, "retry.avsc", retry)["event_id"], "e1")
+	expect.Equal[any](t, "the retry's event", harness.DecodeAvro(t, "retry.avsc", retry)["event_id"], "e1")
 	expect.Lacks(t, string(retry.Value), "599.00")
-	expect.Equal[any](t, "the hop", decodeAvro(t, "retry.avsc", installed.Consume("retry.1s", 1)[0])["endpoint_id"], endpoint.ID)
+	expect.Equal[any](t, "the hop", harness.DecodeAvro(t, "retry.avsc", installed.Consume("retry.1s", 1)[0])["endpoint_id"], endpoint.ID)
 
 	letter := installed.Consume("dlq", 1)[0]
 	requests := receiver.Requests()
@@ -49,18 +49,18 @@ func TestAFailedAttemptIsOnItsTierAndAnExhaustedOneOnTheDLQ(t *testing.T) {
 	expect.Equal(t, "event", harness.Header(letter, "waybill-event-id"), "e1")
 	expect.Equal(t, "endpoint", harness.Header(letter, "waybill-endpoint-id"), endpoint.ID)
 	expect.Contains(t, harness.Header(letter, "waybill-detail"), "403")
-	expect.Equal(t, "the dead letter's data", string(decodeAvro(t, "delivery.avsc", letter)["data"].([]byte)), data)
+	expect.Equal(t, "the dead letter's data", string(harness.DecodeAvro(t, "delivery.avsc", letter)["data"].([]byte)), data)
 
 	var results []string
 	for _, record := range installed.Consume("outcomes", 4) {
-		outcome := decodeAvro(t, "outcome.avsc", record)
+		outcome := harness.DecodeAvro(t, "outcome.avsc", record)
 		results = append(results, fmt.Sprint(outcome["attempt"], " ", outcome["status_code"], " ", outcome["result"]))
 	}
 	expect.Equal(t, "outcomes", strings.Join(results, ", "), "1 403 retrying, 2 403 retrying, 3 403 retrying, 4 403 exhausted")
 
 	var returned int
 	for _, record := range installed.Consume("deliveries", 4) {
-		if _, _, err := codec(t, "retry.avsc").NativeFromSingle(record.Value); err == nil {
+		if _, _, err := harness.Codec(t, "retry.avsc").NativeFromSingle(record.Value); err == nil {
 			returned++
 		}
 	}
@@ -98,7 +98,7 @@ func TestAnEventAtTheSizeLimitSurvivesARetryAndTheDLQ(t *testing.T) {
 	installed := harness.Install(t)
 	installed.Environment = append(installed.Environment, "WAYBILL_PAYLOAD_CACHE_MIB=1")
 	installed.Serve()
-	receiver, _ := switchable(t, http.StatusInternalServerError)
+	receiver, _ := harness.Switchable(t, http.StatusInternalServerError)
 	installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": ["10ms"]}`)
 	data := `{"a":"` + strings.Repeat("x", 1<<20-8) + `"}`
 	installed.Must(202, "POST /v1/events", `{"type": "big", "partner_id": "acme", "data": %s}`, data)
@@ -137,9 +137,9 @@ func TestADeliveryThatKafkaRemovedIsReportedAndItsLaneGoesOn(t *testing.T) {
 	first := installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
 	endpoint := installed.AddEndpoint("acme", receiver.URL, `"status": "paused"`)
-	installed.Produce(steps("acme", 1, 0, 1)...)
+	installed.Produce(harness.Steps("acme", 1, 0, 1)...)
 	installed.Consume("deliveries", 1)
-	installed.Produce(steps("acme", 1, 1, 2)...)
+	installed.Produce(harness.Steps("acme", 1, 1, 2)...)
 	installed.AwaitMetric("waybill_deliveries_pending", 2)
 	first.Stop()
 

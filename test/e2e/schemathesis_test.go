@@ -16,9 +16,9 @@ import (
 func TestSchemathesisFindsNoServerErrorAndNoAnswerOutsideTheSchema(t *testing.T) {
 	installed := harness.Install(t)
 	pipeline := installed.Serve("--catalogs", "warehouse")
-	receiver, _ := switchable(t, 403)
+	receiver, _ := harness.Switchable(t, 403)
 	endpoint := installed.AddEndpoint("acme", receiver.URL, `"profile": "fgai"`)
-	installed.Produce(steps("acme", 2, 0, 2)...)
+	installed.Produce(harness.Steps("acme", 2, 0, 2)...)
 	installed.Consume("outcomes", 4)
 	delivery := installed.Must(200, "GET "+endpoint.Path+"/deliveries", "").Get("data.0.id")
 	// With no sender running, nothing goes to the URLs that schemathesis makes up.

@@ -26,16 +26,16 @@ func TestKafkaAndRedisCanBeKilledUnderLoad(t *testing.T) {
 		server *stack.Server
 		name   string
 	}{{store, "Redis"}, {kafka, "Kafka"}} {
-		installed.Produce(steps("acme", documents, round*events, (round+1)*events)...)
+		installed.Produce(harness.Steps("acme", documents, round*events, (round+1)*events)...)
 		receiver.AwaitAccepted(3*documents*events*round + 300)
 		outage.server.Kill()
 		awaitNotReady(t, installed, outage.name)
 		if err := outage.server.Start(); err != nil {
 			t.Fatal(err)
 		}
-		expect.Equal(t, "repeats after "+outage.name+" was killed", awaitInOrder(t, receiver, 3*documents*events*(round+1)), 0)
+		expect.Equal(t, "repeats after "+outage.name+" was killed", harness.AwaitInOrder(t, receiver, 3*documents*events*(round+1)), 0)
 	}
-	harness.Eventually(t, "readiness", func() bool { return installed.Call("GET /readyz", "").Status == http.StatusOK })
+	installed.AwaitOK("GET /readyz")
 	expect.Equal(t, "dead letters", installed.Metric(`waybill_outcomes_total{result="exhausted"}`), 0)
 }
 
@@ -43,23 +43,23 @@ func TestFanOutWaitsWhileRedisIsNearlyFull(t *testing.T) {
 	store := stack.Own(t, stack.NewRedis)
 	installed := harness.InstallOn(t, stack.KafkaAddress(t), store.Address)
 	first := installed.Serve()
-	receiver, status := switchable(t, http.StatusInternalServerError)
+	receiver, status := harness.Switchable(t, http.StatusInternalServerError)
 	installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": [2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2, 2]}`)
-	installed.Produce(steps("acme", 1, 0, 3)...)
+	installed.Produce(harness.Steps("acme", 1, 0, 3)...)
 	installed.AwaitMetric("waybill_deliveries_pending", 3)
 	receiver.Await(2)
 
 	client := redis.NewClient(&redis.Options{Addr: store.Address})
 	defer client.Close()
 	expect.Equal(t, "limiting", client.ConfigSet(t.Context(), "maxmemory", "1").Err(), nil)
-	installed.Produce(steps("acme", 1, 3, 4)...)
+	installed.Produce(harness.Steps("acme", 1, 3, 4)...)
 	awaitNotReady(t, installed, "maxmemory")
 	first.Stop()
 	installed.Serve()
 	status.Store(http.StatusOK)
-	awaitInOrder(t, receiver, 3)
+	harness.AwaitInOrder(t, receiver, 3)
 	expect.Equal(t, "lifting", client.ConfigSet(t.Context(), "maxmemory", "0").Err(), nil)
-	awaitInOrder(t, receiver, 4)
+	harness.AwaitInOrder(t, receiver, 4)
 }
 
 func TestAStopDoesNotWaitForEverForRedis(t *testing.T) {
@@ -80,27 +80,27 @@ func TestRedisReturnsToItsSizeAfterTenThousandDeliveries(t *testing.T) {
 	installed.AddEndpoint("acme", receiver.URL, quickRetries)
 	client := stack.Redis(t)
 	atRest := func(what string) (keys, fields int) {
-		harness.Eventually(t, what, func() bool {
+		harness.Eventually(t, what, func() (string, bool) {
 			keys, fields = 0, 0
 			for _, key := range client.Keys(t.Context(), installed.Prefix+":*").Val() {
 				names := client.HKeys(t.Context(), key).Val() // Other types have none.
 				if strings.Contains(key, "{seen.") || slices.ContainsFunc(names, func(name string) bool { return strings.HasPrefix(name, "page:") }) {
-					return false
+					return key, false
 				}
 				keys, fields = keys+1, fields+len(names)
 			}
-			return true
+			return "", true
 		})
 		return keys, fields
 	}
 	// A ledger keeps a field for each endpoint and input partition that it has met.
 	installed.AwaitMetric("waybill_sender_partitions", 2)
-	installed.Produce(steps("acme", 200, 0, 1)...)
-	awaitInOrder(t, receiver, 200)
+	installed.Produce(harness.Steps("acme", 200, 0, 1)...)
+	harness.AwaitInOrder(t, receiver, 200)
 	keysBefore, fieldsBefore := atRest("the first deliveries to be forgotten")
 
-	installed.Produce(steps("acme", 200, 1, 51)...)
-	awaitInOrder(t, receiver, 10_200)
+	installed.Produce(harness.Steps("acme", 200, 1, 51)...)
+	harness.AwaitInOrder(t, receiver, 10_200)
 	keys, fields := atRest("the dedupe window to pass")
 	expect.Equal(t, "keys", keys, keysBefore)
 	expect.Equal(t, "fields of hashes", fields, fieldsBefore)

@@ -18,14 +18,14 @@ func TestAnEmptyRedisStopsThePipelineInsteadOfDroppingEvents(t *testing.T) {
 	first := installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
 	installed.AddEndpoint("acme", receiver.URL, "")
-	installed.Produce(steps("acme", 1, 0, 1)...)
+	installed.Produce(harness.Steps("acme", 1, 0, 1)...)
 	installed.Consume("outcomes", 1)
 
 	redis, moved := stack.Redis(t), stack.Redis(t).Keys(t.Context(), installed.Prefix+":*:{registry}*").Val()
 	for _, key := range moved {
 		expect.Equal(t, "moving a key away", redis.Rename(t.Context(), key, "away:"+key).Err(), nil)
 	}
-	installed.Produce(steps("acme", 1, 1, 2)...)
+	installed.Produce(harness.Steps("acme", 1, 1, 2)...)
 	awaitNotReady(t, installed, "the registry is gone from Redis")
 	installed.Must(http.StatusServiceUnavailable, "POST /v1/partners", `{"id": "other"}`)
 	first.Stop()
@@ -35,7 +35,7 @@ func TestAnEmptyRedisStopsThePipelineInsteadOfDroppingEvents(t *testing.T) {
 	for _, key := range moved {
 		redis.Rename(t.Context(), "away:"+key, key)
 	}
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, 2), 0)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, 2), 0)
 }
 
 func TestAnUnreadableEndpointKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
@@ -51,8 +51,8 @@ func TestAnUnreadableEndpointKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
 	expect.Lacks(t, stored, endpoint.Secret, damaged.URL)
 	redis.HSet(t.Context(), key, field, stored[:len(stored)/2])
 	second := installed.Serve()
-	installed.Produce(steps("acme", 2, 0, 3)...)
-	awaitInOrder(t, healthy, 6)
+	installed.Produce(harness.Steps("acme", 2, 0, 3)...)
+	harness.AwaitInOrder(t, healthy, 6)
 	second.AwaitOutput(`"endpoint_id":"` + endpoint.ID + `","error":"its stored record is damaged"`)
 	expect.Contains(t, installed.Must(200, "GET "+endpoint.Path, "").Get("problem"), "damaged")
 	installed.Must(409, "PATCH "+endpoint.Path, `{"status": "active"}`)
@@ -60,7 +60,7 @@ func TestAnUnreadableEndpointKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
 
 	redis.HSet(t.Context(), key, field, stored)
 	installed.Serve()
-	awaitInOrder(t, damaged, 6)
+	harness.AwaitInOrder(t, damaged, 6)
 }
 
 func TestTheEncryptionKeyCanBeReplaced(t *testing.T) {
@@ -82,30 +82,30 @@ func TestTheEncryptionKeyCanBeReplaced(t *testing.T) {
 func TestDeletingAnEndpointCancelsWhatWaitsAndFreesItsState(t *testing.T) {
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Serve()
-	receiver, _ := switchable(t, http.StatusInternalServerError)
+	receiver, _ := harness.Switchable(t, http.StatusInternalServerError)
 	endpoint := installed.AddEndpoint("acme", receiver.URL, `"policy": {"retry_intervals": ["1h"]}`)
-	installed.Produce(steps("acme", 1, 0, 5)...)
+	installed.Produce(harness.Steps("acme", 1, 0, 5)...)
 	installed.AwaitMetric("waybill_deliveries_pending", 5)
 	installed.Must(204, "DELETE "+endpoint.Path, "")
 	installed.AwaitMetric(`waybill_outcomes_total{result="cancelled"}`, 5)
 	installed.Must(404, "GET "+endpoint.Path, "")
 	redis := stack.Redis(t)
-	harness.Eventually(t, "the ledger to forget the endpoint", func() bool {
+	harness.Eventually(t, "the ledger to forget the endpoint", func() ([]string, bool) {
 		pages, _ := redis.HScan(t.Context(), installed.Prefix+":v1:{ledger.0}:state", 0, "[ph][ae][ga][el]*", 1000).Val()
-		return len(pages) == 0
+		return pages, len(pages) == 0
 	})
 }
 
 func TestRetriesGoToACorrectedURL(t *testing.T) {
 	installed := harness.Install(t)
 	installed.Serve()
-	wrong, _ := switchable(t, http.StatusNotFound)
+	wrong, _ := harness.Switchable(t, http.StatusNotFound)
 	right := harness.NewReceiver(t, nil)
 	endpoint := installed.AddEndpoint("acme", wrong.URL, `"policy": {"retry_intervals": [1, 1, 1, 1, 1, 5, 5, 5, 5, 5]}`)
-	installed.Produce(steps("acme", 2, 0, 3)...)
+	installed.Produce(harness.Steps("acme", 2, 0, 3)...)
 	wrong.Await(2)
 	installed.Must(200, "PATCH "+endpoint.Path, `{"url": %q}`, right.URL)
-	awaitInOrder(t, right, 6)
+	harness.AwaitInOrder(t, right, 6)
 }
 
 func TestAnEndpointGetsTheEventPublishedRightAfterItsCreation(t *testing.T) {
@@ -118,9 +118,9 @@ func TestAnEndpointGetsTheEventPublishedRightAfterItsCreation(t *testing.T) {
 	for number := range endpoints {
 		partner := fmt.Sprint("partner", number)
 		installed.AddEndpoint(partner, receiver.URL+"/"+partner, "")
-		expect.Equal(t, "produce", producer.ProduceSync(t.Context(), steps(partner, 1, 0, 1)...).FirstErr(), nil)
+		expect.Equal(t, "produce", producer.ProduceSync(t.Context(), harness.Steps(partner, 1, 0, 1)...).FirstErr(), nil)
 	}
-	expect.Equal(t, "repeats", awaitInOrder(t, receiver, endpoints), 0)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, endpoints), 0)
 }
 
 func TestAnEndpointThatCannotBeDecryptedKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
@@ -133,12 +133,12 @@ func TestAnEndpointThatCannotBeDecryptedKeepsItsDeliveriesAndOthersGoOn(t *testi
 
 	second := installed.Serve()
 	installed.AddEndpoint("acme", healthy.URL, "")
-	installed.Produce(steps("acme", 2, 0, 3)...)
-	awaitInOrder(t, healthy, 6)
+	installed.Produce(harness.Steps("acme", 2, 0, 3)...)
+	harness.AwaitInOrder(t, healthy, 6)
 	second.AwaitOutput(`"endpoint_id":"` + endpoint.ID + `","error":"`)
 	expect.Contains(t, second.Output(), "an endpoint's deliveries wait", "WAYBILL_ENCRYPTION_KEY")
 	second.Stop()
 
 	installed.Serve("--encryption-key", lostKey)
-	expect.Equal(t, "repeats", awaitInOrder(t, sealed, 6), 0)
+	expect.Equal(t, "repeats", harness.AwaitInOrder(t, sealed, 6), 0)
 }

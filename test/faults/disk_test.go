@@ -4,10 +4,6 @@ package faults
 
 import (
 	"fmt"
-	"net/http"
-	"strings"
-
-	"github.com/waybill-hq/waybill/test/harness"
 )
 
 // diskMebibytes is a little more than the history wants to have free.
@@ -16,7 +12,7 @@ const diskMebibytes = 320
 var diskFull = fault{name: "the history's disk full, and two restarts", cost: latestAgain, setting: setting{smallDisk: true}, inject: func(w *world) {
 	w.must(w.disk.Fill())
 	for _, each := range w.running() {
-		harness.Eventually(w.t, "/readyz to name the disk", func() bool { return strings.Contains(each.Call("GET /readyz", "").Body, "disk") })
+		each.AwaitText("GET /readyz", "disk")
 	}
 	w.load.flow()
 	// A stop cannot write out the history, and a start cannot open it.
@@ -27,7 +23,7 @@ var diskFull = fault{name: "the history's disk full, and two restarts", cost: la
 	w.must(w.disk.Fill())
 	w.load.flow()
 	for _, each := range w.running() {
-		harness.Eventually(w.t, "a process on the full disk to send", func() bool { return each.Metric(`waybill_outcomes_total{result="succeeded"}`) > 0 })
+		each.AwaitMetric(`waybill_outcomes_total{result="succeeded"}`, 1)
 	}
 
 	// No history has the latest event yet.
@@ -36,8 +32,6 @@ var diskFull = fault{name: "the history's disk full, and two restarts", cost: la
 	w.load.mutex.Unlock()
 	w.must(w.disk.Free())
 	for _, each := range w.running() {
-		harness.Eventually(w.t, "the history to catch up", func() bool {
-			return each.Call(fmt.Sprintf("GET /v1/events/e%d?partner_id=p%d", missed, missed%partners), "").Status == http.StatusOK
-		})
+		each.AwaitOK(fmt.Sprintf("GET /v1/events/e%d?partner_id=p%d", missed, missed%partners))
 	}
 }}

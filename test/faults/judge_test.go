@@ -4,6 +4,7 @@ package faults
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -119,13 +120,14 @@ func (w *world) deadLetters() []*kgo.Record {
 	defer cancel()
 	var count int64
 	topic := w.Prefix + ".dlq"
-	harness.Eventually(w.t, "the DLQ's offsets", func() bool {
+	harness.Eventually(w.t, "the DLQ's offsets", func() (error, bool) {
 		ends, err := w.admin.ListEndOffsets(ctx, topic)
 		count = 0
 		for _, end := range ends[topic] {
 			count += end.Offset
 		}
-		return err == nil && ends.Error() == nil
+		err = errors.Join(err, ends.Error())
+		return err, err == nil
 	})
 	return w.Consume("dlq", int(count))
 }

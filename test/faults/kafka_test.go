@@ -4,6 +4,7 @@ package faults
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -29,7 +30,10 @@ var (
 		w.moveTo(node, "events", "deliveries", "outcomes", "retry.1s", "dlq")
 		w.withoutNode(node, func() {
 			outage := time.After(pastTheSession)
-			harness.Eventually(w.t, "a partition without a leader", func() bool { return w.partition("deliveries", 0).Leader < 0 })
+			harness.Eventually(w.t, "a partition without a leader", func() (int32, bool) {
+				leader := w.partition("deliveries", 0).Leader
+				return leader, leader < 0
+			})
 			w.stop(0)
 			w.start(0)
 			<-outage
@@ -45,15 +49,14 @@ func directSeeds() kgo.Opt {
 	return kgo.SeedBrokers(addresses...)
 }
 
-func (w *world) partition(topic string, number int32) (detail kadm.PartitionDetail) {
+func (w *world) partition(topic string, number int32) kadm.PartitionDetail {
 	topic = w.Prefix + "." + topic
-	harness.Eventually(w.t, "the metadata of "+topic, func() (found bool) {
+	return harness.Eventually(w.t, "the metadata of "+topic, func() (kadm.PartitionDetail, bool) {
 		time.Sleep(pollPause)
 		topics, _ := w.admin.ListTopics(w.t.Context(), topic)
-		detail, found = topics[topic].Partitions[number]
-		return found
+		detail, found := topics[topic].Partitions[number]
+		return detail, found
 	})
-	return detail
 }
 
 // withoutNode kills a node for the time of a function. It is started again even if that fails the test, since others need it.
@@ -63,7 +66,7 @@ func (w *world) withoutNode(id int32, meanwhile func()) {
 	defer func() {
 		w.must(node.Start())
 		// After a crash, Kafka does not trust a sole replica by itself. This one has lost nothing, since the machine ran on.
-		harness.Eventually(w.t, "every partition to have a leader", func() bool {
+		harness.Eventually(w.t, "every partition to have a leader", func() (string, bool) {
 			time.Sleep(pollPause)
 			topics, err := w.admin.ListTopics(w.t.Context())
 			var orphans kadm.TopicsSet
@@ -76,7 +79,7 @@ func (w *world) withoutNode(id int32, meanwhile func()) {
 				_, _ = w.admin.ElectLeaders(w.t.Context(), kadm.ElectLiveReplica, orphans) // The next round tries again.
 				w.mended()
 			}
-			return err == nil && len(orphans) == 0
+			return fmt.Sprint("leaderless: ", orphans, err), err == nil && len(orphans) == 0
 		})
 		w.awaitReplicas()
 	}()
@@ -92,20 +95,26 @@ func (w *world) moveTo(node int32, topics ...string) {
 	moved, err := w.admin.AlterPartitionAssignments(w.t.Context(), moves)
 	w.must(errors.Join(err, moved.Error()))
 	for _, topic := range topics {
-		harness.Eventually(w.t, topic+" to move", func() bool { return slices.Equal(w.partition(topic, 0).Replicas, []int32{node}) })
+		harness.Eventually(w.t, topic+" to move", func() ([]int32, bool) {
+			replicas := w.partition(topic, 0).Replicas
+			return replicas, slices.Equal(replicas, []int32{node})
+		})
 	}
 }
 
 // awaitReplicas waits until the cluster can lose a node, and then spreads the leaders again.
 func (w *world) awaitReplicas() {
-	harness.Eventually(w.t, "every replica to be in sync", func() bool {
+	harness.Eventually(w.t, "every replica to be in sync", func() (string, bool) {
 		time.Sleep(pollPause)
 		metadata, err := w.admin.Metadata(w.t.Context())
-		whole := err == nil && len(metadata.Brokers) == len(shared.kafka.Nodes)
+		behind := 0
 		metadata.Topics.EachPartition(func(each kadm.PartitionDetail) {
-			whole = whole && each.Leader >= 0 && len(each.ISR) == len(each.Replicas)
+			if each.Leader < 0 || len(each.ISR) != len(each.Replicas) {
+				behind++
+			}
 		})
-		return whole
+		seen := fmt.Sprintf("%d brokers, %d partitions behind, error %v", len(metadata.Brokers), behind, err)
+		return seen, err == nil && len(metadata.Brokers) == len(shared.kafka.Nodes) && behind == 0
 	})
 	_, _ = w.admin.ElectLeaders(w.t.Context(), kadm.ElectPreferredReplica, nil) // Leaders that stay where they are do no harm.
 }

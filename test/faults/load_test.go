@@ -165,9 +165,9 @@ func (l *load) await(more int) {
 	published, concluded := l.progress()
 	for concluded < published+more {
 		oldest := concluded
-		harness.Eventually(l.world.t, fmt.Sprint("the deliveries of e", oldest/endpointsPerPartner), func() bool {
+		harness.Eventually(l.world.t, fmt.Sprint("the deliveries of e", oldest/endpointsPerPartner), func() (int, bool) {
 			_, concluded = l.progress()
-			return concluded > oldest
+			return concluded, concluded > oldest
 		})
 	}
 }

@@ -82,8 +82,9 @@ func killWithRequestsHeld(w *world) {
 	release := w.load.hold()
 	w.load.resume()
 	for _, name := range w.load.names {
-		harness.Eventually(w.t, "a held request at "+name, func() bool {
-			return w.load.count(func(each *owed) bool { return each.held && each.Endpoint == name && !each.concluded.IsZero() }) > 0
+		harness.Eventually(w.t, "a held request at "+name, func() (int, bool) {
+			held := w.load.count(func(each *owed) bool { return each.held && each.Endpoint == name && !each.concluded.IsZero() })
+			return held, held > 0
 		})
 	}
 	w.kill(w.choose(processCount))

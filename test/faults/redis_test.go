@@ -12,8 +12,9 @@ import (
 var (
 	restartRedis = fault{name: "Redis restarted", cost: latestAgain, inject: func(w *world) { w.withoutRedis(0) }}
 	redisAway    = fault{name: "Redis away for a minute", cost: latestAgain, inject: func(w *world) {
-		harness.Eventually(w.t, "a retry to be waiting", func() bool {
-			return w.load.count(func(each *owed) bool { return !each.begun.IsZero() && each.concluded.IsZero() }) > 0
+		harness.Eventually(w.t, "a retry to be waiting", func() (int, bool) {
+			waiting := w.load.count(func(each *owed) bool { return !each.begun.IsZero() && each.concluded.IsZero() })
+			return waiting, waiting > 0
 		})
 		w.withoutRedis(time.Minute)
 	}}

@@ -38,9 +38,10 @@ var (
 func (w *world) failOver(lag time.Duration, meanwhile func()) {
 	ctx, primary := w.t.Context(), w.sentinels.Master()
 	replica := stack.RedisSetup{}.Client(w.t, w.sentinels.Nodes[1-slices.Index(w.sentinels.Nodes, primary)].Address)
-	harness.Eventually(w.t, "the replica to follow", func() bool {
+	harness.Eventually(w.t, "the replica to follow", func() (string, bool) {
 		time.Sleep(pollPause)
-		return strings.Contains(replica.Info(ctx, "replication").Val(), "master_link_status:up")
+		seen := replica.Info(ctx, "replication").Val()
+		return seen, strings.Contains(seen, "master_link_status:up")
 	})
 	lost := w.Prefix + ":written-before-the-failover"
 	if lag > 0 {
@@ -53,9 +54,10 @@ func (w *world) failOver(lag time.Duration, meanwhile func()) {
 	primary.Kill()
 	meanwhile()
 	w.must(replica.Do(ctx, "config", "set", "masteruser", "", "masterauth", "").Err())
-	harness.Eventually(w.t, "the failover", func() bool {
+	harness.Eventually(w.t, "the failover", func() (string, bool) {
 		time.Sleep(pollPause)
-		return w.sentinels.Master() != primary
+		master := w.sentinels.Master()
+		return master.Address, master != primary
 	})
 	if replica.Exists(ctx, lost).Val() > 0 {
 		w.t.Error("the failover was to lose writes, and lost none")

@@ -4,6 +4,7 @@ package faults
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -171,11 +172,15 @@ func (w *world) running() []*process {
 func (w *world) awaitBalance() {
 	w.t.Helper()
 	running := w.running()
-	harness.Eventually(w.t, "the processes to be ready and share the partitions", func() bool {
+	harness.Eventually(w.t, "the processes to be ready and share the partitions", func() (string, bool) {
 		time.Sleep(pollPause)
-		return !slices.ContainsFunc(running, func(each *process) bool {
-			return each.Call("GET /readyz", "").Body != "ok\n" || each.Metric("waybill_sender_partitions") != float64(partitions/len(running))
-		})
+		for index, each := range running {
+			readiness, owned := each.Call("GET /readyz", "").Body, each.Metric("waybill_sender_partitions")
+			if readiness != "ok\n" || owned != float64(partitions/len(running)) {
+				return fmt.Sprintf("running process %d owns %v and says %s", index, owned, readiness), false
+			}
+		}
+		return "", true
 	})
 }
 
@@ -186,18 +191,24 @@ const pollPause = 200 * time.Millisecond
 func (w *world) awaitIdle() {
 	w.t.Helper()
 	ctx, topic := w.t.Context(), w.Prefix+".deliveries"
-	harness.Eventually(w.t, "the ledgers to be empty", func() bool {
+	harness.Eventually(w.t, "the ledgers to be empty", func() (string, bool) {
 		time.Sleep(pollPause)
 		ends, err := w.admin.ListEndOffsets(ctx, topic)
-		idle := err == nil && ends.Error() == nil && len(ends[topic]) == partitions
+		if err = errors.Join(err, ends.Error()); err != nil || len(ends[topic]) != partitions {
+			return fmt.Sprintf("the ends of %d partitions, and the error %v", len(ends[topic]), err), false
+		}
 		for partition, end := range ends[topic] {
 			fields := w.store().HGetAll(ctx, fmt.Sprintf("%s:v1:{ledger.%d}:state", w.Prefix, partition)).Val()
-			idle = idle && fields["position"] == strconv.FormatInt(end.Offset, 10)
+			if fields["position"] != strconv.FormatInt(end.Offset, 10) {
+				return fmt.Sprintf("ledger %d at %s of %d", partition, fields["position"], end.Offset), false
+			}
 			for field := range fields {
-				idle = idle && !strings.HasPrefix(field, "page:")
+				if strings.HasPrefix(field, "page:") {
+					return fmt.Sprintf("ledger %d with %s", partition, field), false
+				}
 			}
 		}
-		return idle
+		return "", true
 	})
 }
 

@@ -33,6 +33,9 @@ type Answer struct {
 	Body   string
 }
 
+// String leaves out the header, whose date would make an unchanged answer look new.
+func (a Answer) String() string { return fmt.Sprint(a.Status, " ", a.Body) }
+
 // Get returns the value at a dotted path such as "data.0.id": a string as it is, anything else as JSON, and "" if there is none.
 func (a Answer) Get(path string) string {
 	value := json.RawMessage(a.Body)
@@ -54,6 +57,15 @@ func (a Answer) Get(path string) string {
 		return text
 	}
 	return string(value)
+}
+
+// Column joins one member of every item of a list.
+func Column(answer Answer, list, member string) string {
+	var values []string
+	for index := 0; answer.Get(fmt.Sprint(list, ".", index)) != ""; index++ {
+		values = append(values, answer.Get(fmt.Sprint(list, ".", index, ".", member)))
+	}
+	return strings.Join(values, " ")
 }
 
 // Call takes a request line such as "GET /v1/partners", and a body, which is a format if there are arguments.
@@ -98,6 +110,33 @@ func (a API) Must(status int, line, body string, arguments ...any) Answer {
 	return answer
 }
 
+// Await repeats a request without a body until its answer is as wanted, and returns that answer.
+func (a API) Await(line, what string, wanted func(Answer) bool) Answer {
+	a.t.Helper()
+	return Eventually(a.t, line+" to show "+what, func() (Answer, bool) {
+		answer := a.Call(line, "")
+		return answer, wanted(answer)
+	})
+}
+
+// AwaitOK waits for the status 200.
+func (a API) AwaitOK(line string) Answer {
+	a.t.Helper()
+	return a.Await(line, "200", func(answer Answer) bool { return answer.Status == http.StatusOK })
+}
+
+// AwaitText waits for a part of the body.
+func (a API) AwaitText(line, part string) Answer {
+	a.t.Helper()
+	return a.Await(line, part, func(answer Answer) bool { return strings.Contains(answer.Body, part) })
+}
+
+// AwaitValue waits for a value at a path, as Answer.Get takes it.
+func (a API) AwaitValue(line, path, value string) Answer {
+	a.t.Helper()
+	return a.Await(line, path+" = "+value, func(answer Answer) bool { return answer.Get(path) == value })
+}
+
 // Endpoint is a created endpoint.
 type Endpoint struct {
 	ID, Secret string
@@ -119,9 +158,9 @@ func (a API) AddEndpoint(partner, url, extra string) Endpoint {
 // AwaitStatus waits for an endpoint's status and the reason for it.
 func (a API) AwaitStatus(endpoint Endpoint, status, reason string) {
 	a.t.Helper()
-	Eventually(a.t, "the status "+status, func() bool {
+	Eventually(a.t, "the status "+status, func() (Answer, bool) {
 		shown := a.Must(http.StatusOK, "GET "+endpoint.Path, "")
-		return shown.Get("status") == status && shown.Get("status_reason") == reason
+		return shown, shown.Get("status") == status && shown.Get("status_reason") == reason
 	})
 }
 
@@ -140,5 +179,17 @@ func (a API) Metric(series string) float64 {
 // AwaitMetric waits until a series has at least the value.
 func (a API) AwaitMetric(series string, value float64) {
 	a.t.Helper()
-	Eventually(a.t, fmt.Sprintf("%s to reach %v", series, value), func() bool { return a.Metric(series) >= value })
+	Eventually(a.t, fmt.Sprintf("%s to reach %v", series, value), func() (float64, bool) {
+		seen := a.Metric(series)
+		return seen, seen >= value
+	})
+}
+
+// AwaitZero waits until a gauge has fallen to nothing.
+func (a API) AwaitZero(series string) {
+	a.t.Helper()
+	Eventually(a.t, series+" to be 0", func() (float64, bool) {
+		seen := a.Metric(series)
+		return seen, seen == 0
+	})
 }

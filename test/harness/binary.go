@@ -7,46 +7,51 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"testing"
-	"time"
+
+	"github.com/gofrs/flock"
 
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
-// Patience is how long a test waits for something that should happen. It is no measure of speed.
-const Patience = 120 * time.Second
-
 var binary string
 
-// Main builds the binary, with the race detector if the tests have it, and runs the tests.
+// Main brings the binary up to date, with the race detector if the tests have it, and runs the tests.
 func Main(m *testing.M) {
-	directory, err := os.MkdirTemp("", "waybill-binary-")
-	if err != nil {
+	var err error
+	if binary, err = build(); err != nil {
 		panic(err)
-	}
-	defer os.RemoveAll(directory)
-	binary = filepath.Join(directory, "waybill")
-	info, _ := debug.ReadBuildInfo()
-	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-	build := exec.Command("go", "build", fmt.Sprintf("-race=%t", race), "-o", binary, "./cmd/waybill")
-	build.Dir = Root()
-	if output, err := build.CombinedOutput(); err != nil {
-		panic(fmt.Sprintf("building waybill: %v\n%s", err, output))
 	}
 	stack.Main(m)
 }
 
-// Root is the repository's top directory. Suites run two levels below it.
-func Root() string { return filepath.Join("..", "..") }
-
-// Eventually waits for a condition.
-func Eventually(t testing.TB, what string, condition func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(Patience); !condition(); time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
+// build keeps the binary in bin/test. Go links it only if it is stale, so the first suite of a run does that for all.
+func build() (path string, _ error) {
+	info, _ := debug.ReadBuildInfo()
+	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+	directory := filepath.Join(Root(), "bin", "test", map[bool]string{false: "plain", true: "race"}[race])
+	if err := os.MkdirAll(directory, 0o755); err != nil {
+		return "", err
 	}
+	lock := flock.New(filepath.Join(directory, "lock"))
+	if err := lock.Lock(); err != nil {
+		return "", err
+	}
+	defer lock.Close()
+	path = filepath.Join(directory, "waybill")
+	command := exec.Command("go", "build", fmt.Sprintf("-race=%t", race), "-o", path, "./cmd/waybill")
+	command.Dir = Root()
+	if output, err := command.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("building waybill: %w\n%s", err, output)
+	}
+	return path, nil
+}
+
+// Root is the repository's top directory.
+func Root() string {
+	_, source, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(source), "..", "..")
 }

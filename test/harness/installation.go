@@ -3,6 +3,7 @@ package harness
 import (
 	"cmp"
 	"regexp"
+	"slices"
 	"testing"
 
 	"github.com/waybill-hq/waybill/test/stack"
@@ -20,6 +21,8 @@ type Installation struct {
 	Environment []string
 	// Binary, if it is set, is launched instead of the one built from this tree.
 	Binary string
+	// InProcess, if it is set, runs instead of any binary.
+	InProcess Command
 }
 
 // Install uses the package's shared servers. The arguments go to `waybill topics apply`.
@@ -31,13 +34,7 @@ func Install(t testing.TB, topicArguments ...string) *Installation {
 // InstallOn uses the given servers.
 func InstallOn(t testing.TB, kafka, redis string, topicArguments ...string) *Installation {
 	t.Helper()
-	installed := &Installation{API: API{t: t, Key: OperatorKey}, Prefix: stack.Prefix(), Kafka: kafka, Redis: redis, DataDirectory: t.TempDir()}
-	installed.Environment = []string{
-		"WAYBILL_KAFKA_BROKERS=" + kafka, "WAYBILL_REDIS_URL=redis://" + redis, "WAYBILL_PREFIX=" + installed.Prefix,
-		"WAYBILL_LISTEN=127.0.0.1:0", "WAYBILL_DATA_DIR=" + installed.DataDirectory, "WAYBILL_OPERATOR_KEY=" + OperatorKey,
-		"WAYBILL_ENCRYPTION_KEY=MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=",
-		"WAYBILL_EGRESS_ALLOW=127.0.0.0/8", "WAYBILL_EGRESS_CA_FILE=" + CertificateFile(t),
-	}
+	installed := Prepare(t, kafka, redis)
 	if len(topicArguments) == 0 {
 		topicArguments = []string{"--partitions", "2"}
 	}
@@ -47,9 +44,25 @@ func InstallOn(t testing.TB, kafka, redis string, topicArguments ...string) *Ins
 	return installed
 }
 
+// Prepare returns an installation whose topics are still to be made.
+func Prepare(t testing.TB, kafka, redis string) *Installation {
+	t.Helper()
+	installed := &Installation{API: API{t: t, Key: OperatorKey}, Prefix: stack.Prefix(), Kafka: kafka, Redis: redis, DataDirectory: t.TempDir()}
+	installed.Environment = []string{
+		"WAYBILL_KAFKA_BROKERS=" + kafka, "WAYBILL_REDIS_URL=redis://" + redis, "WAYBILL_PREFIX=" + installed.Prefix,
+		"WAYBILL_LISTEN=127.0.0.1:0", "WAYBILL_DATA_DIR=" + installed.DataDirectory, "WAYBILL_OPERATOR_KEY=" + OperatorKey,
+		"WAYBILL_ENCRYPTION_KEY=MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=",
+		"WAYBILL_EGRESS_ALLOW=127.0.0.0/8", "WAYBILL_EGRESS_CA_FILE=" + CertificateFile(t),
+	}
+	return installed
+}
+
 // Launch starts a command in the installation's environment.
 func (i *Installation) Launch(arguments ...string) *Process {
 	i.t.Helper()
+	if i.InProcess != nil {
+		return i.InProcess.launch(i.t, slices.Clone(i.Environment), arguments)
+	}
 	return launch(i.t, cmp.Or(i.Binary, binary), i.Environment, arguments)
 }
 

@@ -41,15 +41,16 @@ func (i *Installation) Produce(records ...*kgo.Record) {
 // Consume returns at least count records from the start of a topic, which is named without the prefix.
 func (i *Installation) Consume(topic string, count int) (records []*kgo.Record) {
 	i.t.Helper()
-	ctx, cancel := context.WithTimeout(i.t.Context(), Patience)
-	defer cancel()
 	client := i.Client(kgo.ConsumeTopics(i.Prefix+"."+topic), kgo.FetchMaxWait(100*time.Millisecond))
 	defer client.Close()
-	for len(records) < count {
-		if records = append(records, client.PollFetches(ctx).Records()...); ctx.Err() != nil {
-			i.t.Fatalf("%s has %d records, want %d", topic, len(records), count)
+	Eventually(i.t, fmt.Sprintf("%d records on %s", count, topic), func() (int, bool) {
+		ctx, cancel := context.WithTimeout(i.t.Context(), time.Second)
+		defer cancel()
+		if len(records) < count {
+			records = append(records, client.PollFetches(ctx).Records()...)
 		}
-	}
+		return len(records), len(records) >= count
+	})
 	return records
 }
 

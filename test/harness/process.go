@@ -2,7 +2,9 @@ package harness
 
 import (
 	"bytes"
+	"context"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"slices"
@@ -15,9 +17,11 @@ import (
 
 // Process is a running command. Its output is shown if the test fails.
 type Process struct {
-	t       testing.TB
-	command *exec.Cmd
-	exited  chan struct{}
+	t      testing.TB
+	signal func(syscall.Signal)
+	// status is set before exited is closed.
+	status int
+	exited chan struct{}
 
 	mutex  sync.Mutex
 	output bytes.Buffer
@@ -31,27 +35,55 @@ func Launch(t testing.TB, environment []string, arguments ...string) *Process {
 
 func launch(t testing.TB, program string, environment, arguments []string) *Process {
 	t.Helper()
-	process := &Process{t: t, command: exec.Command(program, arguments...), exited: make(chan struct{})}
+	process, command := &Process{t: t}, exec.Command(program, arguments...)
 	inherited := slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "WAYBILL_") })
-	process.command.Env = slices.Concat(inherited, []string{"GORACE=atexit_sleep_ms=0"}, environment)
-	process.command.Dir, process.command.Stdout, process.command.Stderr = t.TempDir(), process, process
-	if err := process.command.Start(); err != nil {
+	command.Env = slices.Concat(inherited, []string{"GORACE=atexit_sleep_ms=0"}, environment)
+	command.Dir, command.Stdout, command.Stderr = t.TempDir(), process, process
+	if err := command.Start(); err != nil {
 		t.Fatal(err)
 	}
+	process.signal = func(signal syscall.Signal) { _ = command.Process.Signal(signal) } // It may have ended.
+	process.watch(arguments, func() int {
+		_ = command.Wait() // The status says the same.
+		return command.ProcessState.ExitCode()
+	})
+	return process
+}
+
+// Command stands in for the binary, inside the test's own process. It stops cleanly when its context ends.
+type Command func(ctx context.Context, environment, arguments []string, output io.Writer) error
+
+// launch takes every signal for SIGTERM, so a test of a crash needs the binary.
+func (c Command) launch(t testing.TB, environment, arguments []string) *Process {
+	ctx, cancel := context.WithCancel(context.Background())
+	process := &Process{t: t, signal: func(syscall.Signal) { cancel() }}
+	process.watch(arguments, func() int {
+		if err := c(ctx, environment, arguments, process); err != nil {
+			fmt.Fprintln(process, err)
+			return 1
+		}
+		return 0
+	})
+	return process
+}
+
+// watch calls wait on a goroutine that ends with the test.
+func (p *Process) watch(arguments []string, wait func() (status int)) {
+	t := p.t
+	p.exited = make(chan struct{})
 	go func() {
-		defer close(process.exited)
-		_ = process.command.Wait() // Wait returns the status.
+		defer close(p.exited)
+		p.status = wait()
 	}()
 	t.Cleanup(func() {
-		process.Kill()
-		output := process.Output()
+		p.Kill()
+		output := p.Output()
 		if strings.Contains(output, "DATA RACE") || strings.Contains(output, "goroutine ") {
 			t.Errorf("waybill %v raced or panicked:\n%s", arguments, output[:min(len(output), 16<<10)])
 		} else if t.Failed() {
 			t.Logf("waybill %v:\n%s", arguments, output[max(0, len(output)-6<<10):])
 		}
 	})
-	return process
 }
 
 func (p *Process) Write(output []byte) (int, error) {
@@ -70,7 +102,7 @@ func (p *Process) Output() string {
 // AwaitOutput waits until the process has printed the text.
 func (p *Process) AwaitOutput(text string) {
 	p.t.Helper()
-	Eventually(p.t, fmt.Sprintf("the output %q", text), func() bool {
+	Eventually(p.t, fmt.Sprintf("the output %q", text), func() (string, bool) {
 		select {
 		case <-p.exited:
 			if !strings.Contains(p.Output(), text) {
@@ -78,7 +110,8 @@ func (p *Process) AwaitOutput(text string) {
 			}
 		default:
 		}
-		return strings.Contains(p.Output(), text)
+		output := p.Output()
+		return output[max(0, len(output)-1<<10):], strings.Contains(output, text)
 	})
 }
 
@@ -90,11 +123,11 @@ func (p *Process) Wait() int {
 	case <-time.After(Patience):
 		p.t.Fatal("waybill did not exit")
 	}
-	return p.command.ProcessState.ExitCode()
+	return p.status
 }
 
 // Signal does nothing to a process that has ended.
-func (p *Process) Signal(signal syscall.Signal) { _ = p.command.Process.Signal(signal) }
+func (p *Process) Signal(signal syscall.Signal) { p.signal(signal) }
 
 // Kill is kill -9.
 func (p *Process) Kill() {

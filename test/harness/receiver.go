@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -79,17 +80,20 @@ func (r *Receiver) Requests() []Request {
 // Await returns all requests once there are at least count.
 func (r *Receiver) Await(count int) []Request {
 	r.t.Helper()
-	Eventually(r.t, fmt.Sprintf("%d requests", count), func() bool { return len(r.Requests()) >= count })
+	Eventually(r.t, fmt.Sprintf("%d requests", count), func() (int, bool) {
+		seen := len(r.Requests())
+		return seen, seen >= count
+	})
 	return r.Requests()
 }
 
 // AwaitAccepted returns all requests once at least count have had a 2xx.
 func (r *Receiver) AwaitAccepted(count int) []Request {
 	r.t.Helper()
-	Eventually(r.t, fmt.Sprintf("%d accepted requests", count), func() bool {
+	Eventually(r.t, fmt.Sprintf("%d accepted requests", count), func() (string, bool) {
 		r.mutex.Lock()
 		defer r.mutex.Unlock()
-		return r.accepted >= count
+		return fmt.Sprintf("%d accepted of %d", r.accepted, len(r.requests)), r.accepted >= count
 	})
 	return r.Requests()
 }
@@ -99,4 +103,11 @@ func CertificateFile(t testing.TB) string {
 	server := httptest.NewTLSServer(nil)
 	defer server.Close()
 	return WriteFile(t, "roots.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})))
+}
+
+// Switchable returns a receiver that answers with whatever status is stored.
+func Switchable(t testing.TB, initial int32) (*Receiver, *atomic.Int32) {
+	var status atomic.Int32
+	status.Store(initial)
+	return NewReceiver(t, func(Request, http.Header) int { return int(status.Load()) }), &status
 }

@@ -113,5 +113,5 @@ func TestTheSettingsOfKubernetesDeliverAndTheProbesPass(t *testing.T) {
 	serve(workers)
 	client := serve(api)
 	deliver(t, client)
-	harness.Eventually(t, "the history", func() bool { return client.Call("GET /v1/dead_letters", "").Status == http.StatusOK })
+	client.AwaitOK("GET /v1/dead_letters")
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
@@ -101,7 +102,10 @@ func TestFloodIsCountedExactlyInFewMessages(t *testing.T) {
 	started := time.Now()
 	in.start(Settings{WebhookURL: posts.url, DigestInterval: interval})
 	in.start(Settings{WebhookURL: posts.url, DigestInterval: interval})
-	eventually(t, "every dead letter to be told", func() bool { return posts.total() >= int64(2*each) })
+	expect.Eventually(t, "every dead letter to be told", func() (int64, bool) {
+		told := posts.total()
+		return told, told >= int64(2*each)
+	})
 	elapsed := time.Since(started)
 	t.Logf("%d dead letters in %d messages and %s", posts.total(), len(posts.all()), elapsed)
 	in.awaitDone(webhook)

@@ -46,17 +46,6 @@ type installation struct {
 	logs    *observer.ObservedLogs
 }
 
-func eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	ticker := time.NewTicker(10 * time.Millisecond)
-	defer ticker.Stop()
-	for deadline := time.Now().Add(patience); !holds(); <-ticker.C {
-		if time.Now().After(deadline) {
-			t.Fatalf("timed out waiting for %s", what)
-		}
-	}
-}
-
 func install(t *testing.T) *installation {
 	core, logs := observer.New(zap.DebugLevel)
 	in := &installation{T: t, logs: logs, role: Role{
@@ -196,7 +185,10 @@ func (in *installation) count(through medium, of result) (value float64) {
 
 func (in *installation) awaitCount(through medium, of result, least float64) {
 	in.Helper()
-	eventually(in, fmt.Sprint(least, " ", through, " ", of), func() bool { return in.count(through, of) >= least })
+	expect.Eventually(in, fmt.Sprint(least, " ", through, " ", of), func() (float64, bool) {
+		seen := in.count(through, of)
+		return seen, seen >= least
+	})
 }
 
 // awaitRead waits until a channel's group has committed all of the topic.
@@ -205,14 +197,14 @@ func (in *installation) awaitRead(through medium) {
 	prefix := in.role.Cluster.Prefix
 	ends, err := in.admin.ListEndOffsets(in.Context(), prefix.Topic(names.Alerts))
 	expect.NoError(in, err)
-	eventually(in, "the topic to be read", func() bool {
+	expect.Eventually(in, "the topic to be read", func() (int64, bool) {
 		committed, err := in.admin.FetchOffsets(in.Context(), prefix.Group("notifier."+string(through)))
-		read := err == nil
+		var unread int64
 		ends.Each(func(end kadm.ListedOffset) {
 			offset, _ := committed.Lookup(end.Topic, end.Partition)
-			read = read && offset.At >= end.Offset
+			unread += max(0, end.Offset-offset.At)
 		})
-		return read
+		return unread, err == nil && unread == 0
 	})
 }
 
@@ -220,15 +212,15 @@ func (in *installation) awaitRead(through medium) {
 func (in *installation) awaitDone(through medium) {
 	in.Helper()
 	in.awaitRead(through)
-	eventually(in, "the outbox to empty", func() bool {
+	expect.Eventually(in, "the outbox to empty", func() ([]string, bool) {
 		keys, err := in.role.Redis.Keys(in.Context(), in.outbox(through).key("*")).Result()
 		expect.NoError(in, err)
 		for _, key := range keys {
 			if in.role.Redis.TTL(in.Context(), key).Val() <= 0 {
-				return false
+				return keys, false
 			}
 		}
-		return true
+		return keys, true
 	})
 }
 

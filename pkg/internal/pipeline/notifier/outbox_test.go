@@ -30,12 +30,10 @@ func TestClaimOutlivesACrashAndEveryWriteCanBeRepeated(t *testing.T) {
 	for range 2 {
 		expect.NoError(t, claimScript.Run(ctx, box.client, box.claimKeys(name), string(name), crashed.token, 100).Err())
 	}
-	var held *claim
-	eventually(t, "the lease to end", func() bool {
-		var err error
-		held, err = box.claim(ctx, name)
+	held := expect.Eventually(t, "the lease to end", func() (*claim, bool) {
+		claimed, err := box.claim(ctx, name)
 		expect.NoError(t, err)
-		return held != nil
+		return claimed, claimed != nil
 	})
 	if rival, err := box.claim(ctx, name); rival != nil || err != nil || !bytes.Contains(held.notice, []byte(record.AlertFailure)) {
 		t.Fatalf("claimed %s, and then %v (%v)", held.notice, rival, err)
@@ -55,7 +53,10 @@ func TestAlertsWaitInKafkaWhileTheOutboxIsFull(t *testing.T) {
 	expect.NoError(t, in.role.Redis.Set(t.Context(), counter, maxWaiting, 0).Err())
 	in.publish(alertOf(record.AlertFailure, in.partner("acme", everything(registry.Contacts{Mobiles: []string{"+15005550010"}}))))
 	in.start(Settings{SMSURL: texts.url})
-	eventually(t, "a warning", func() bool { return in.logs.FilterFieldKey("messages").Len() == 1 })
+	expect.Eventually(t, "a warning", func() (int, bool) {
+		warnings := in.logs.FilterFieldKey("messages").Len()
+		return warnings, warnings == 1
+	})
 	if got := texts.all(); len(got) > 0 {
 		t.Fatalf("got %v", got)
 	}

@@ -45,7 +45,10 @@ func (i *inbox[T]) all() []T {
 
 func (i *inbox[T]) await(t testing.TB, count int) []T {
 	t.Helper()
-	eventually(t, "messages", func() bool { return len(i.all()) >= count })
+	expect.Eventually(t, "messages", func() (int, bool) {
+		seen := len(i.all())
+		return seen, seen >= count
+	})
 	return i.all()
 }
 

@@ -8,7 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/waybill-hq/waybill/test/harness"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
@@ -27,7 +27,7 @@ func TestAFullDiskMakesWritesWaitAndStopsNothingElse(t *testing.T) {
 	must(small.Fill())
 	flushed, err := store.database.AsyncFlush()
 	must(err)
-	harness.Eventually(t, "the flush to wait", store.disk.blocking.Load)
+	expect.Eventually(t, "the flush to wait", func() (string, bool) { return "no blocked write", store.disk.blocking.Load() })
 	var value string
 	if _, err := get(store.database, []byte("key"), &value); value != "value" {
 		t.Errorf("a read gave %q, %v", value, err)

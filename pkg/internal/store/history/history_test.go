@@ -16,6 +16,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+	"github.com/waybill-hq/waybill/test/expect"
 )
 
 var endpoints = []ids.Endpoint{{1}, {2, 0xff, 0xff}, {3}}
@@ -136,11 +137,10 @@ func TestExpiryFreesTheDiskAndKeepsTheRest(t *testing.T) {
 		t.Fatal(err)
 	}
 	// Pebble removes files in the background.
-	for deadline := time.Now().Add(time.Minute); f.fileBytes() > before/5; time.Sleep(10 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("%d of %d bytes are left after nine tenths expired", f.fileBytes(), before)
-		}
-	}
+	expect.Eventually(t, fmt.Sprintf("a fifth of %d bytes to be left, since nine tenths expired", before), func() (int64, bool) {
+		left := f.fileBytes()
+		return left, left <= before/5
+	})
 	kept := 0
 	for _, endpoint := range endpoints {
 		kept += len(f.walk(t, Query{Endpoint: endpoint}, len(f.rows)))

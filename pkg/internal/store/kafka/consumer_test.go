@@ -11,7 +11,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
-	"github.com/waybill-hq/waybill/test/harness"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
@@ -26,7 +26,7 @@ func TestARebalanceBetweenAPollAndItsProcessingCommitsOnlyWhatWasProcessed(t *te
 		}
 	}
 	cluster := kafka.Cluster{Brokers: []string{stack.KafkaAddress(t)}, Prefix: names.Prefix(stack.Prefix()), Logger: zap.NewNop()}
-	ctx, cancel := context.WithTimeout(t.Context(), harness.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), expect.Patience)
 	defer cancel()
 	topic, group := cluster.Prefix.Topic("work"), cluster.Prefix.Group("work")
 	admin, err := cluster.Admin()
@@ -60,9 +60,10 @@ func TestARebalanceBetweenAPollAndItsProcessingCommitsOnlyWhatWasProcessed(t *te
 	second, err := cluster.Consumer(kafka.Group{Name: "work", Topics: []string{topic}, Serial: true})
 	must(err)
 	defer second.Leave()
-	harness.Eventually(t, "a rebalance to begin", func() bool {
+	expect.Eventually(t, "a second member", func() (int, bool) {
 		described, _ := admin.DescribeGroups(ctx, group)
-		return len(described[group].Members) == 2
+		members := len(described[group].Members)
+		return members, members == 2
 	})
 	// Longer than the interval of commits, and than a revocation takes.
 	time.Sleep(1500 * time.Millisecond)

@@ -12,7 +12,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/test/expect"
-	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
@@ -20,7 +19,7 @@ import (
 func TestRecyclingLeavesLaterRecordsWholeUnderEveryCompression(t *testing.T) {
 	const batches, batchRecords, pollRecords = 6, 20, 7
 	cluster := kafka.Cluster{Brokers: []string{stack.KafkaAddress(t)}, Prefix: names.Prefix(stack.Prefix()), Logger: zap.NewNop()}
-	ctx, cancel := context.WithTimeout(t.Context(), harness.Patience)
+	ctx, cancel := context.WithTimeout(t.Context(), expect.Patience)
 	defer cancel()
 	topic := cluster.Prefix.Topic("work")
 	admin, err := cluster.Admin()

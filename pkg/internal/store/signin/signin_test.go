@@ -7,6 +7,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
@@ -35,11 +36,7 @@ func TestATokenEndsWithItsLifeOrWhenNewerOnesCrowdItOut(t *testing.T) {
 
 	// The lasting one keeps their keys in Redis, so the brief one must end by its own time.
 	lasting, brief := issue("quiet", time.Hour), issue("quiet", time.Millisecond)
-	for deadline := time.Now().Add(time.Minute); known(Link, brief); {
-		if time.Now().After(deadline) {
-			t.Fatal("a link outlives its life")
-		}
-	}
+	expect.Eventually(t, "the link to end", func() (string, bool) { return "a valid link", !known(Link, brief) })
 	if known(Session, lasting) {
 		t.Error("a link passes for a session")
 	}

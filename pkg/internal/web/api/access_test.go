@@ -1,44 +1,26 @@
-package e2e
+package api_test
 
 import (
 	"encoding/json"
-	"flag"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
 
+	"github.com/waybill-hq/waybill/pkg/internal/service/servicetest"
 	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
-var update = flag.Bool("update", false, "rewrite schemas/openapi.json")
-
-func TestTheOpenAPIDocumentInTheRepositoryIsCurrent(t *testing.T) {
-	installed := harness.Install(t)
-	installed.Serve("--roles", "api")
-	served, path := installed.As("").Must(200, "GET /openapi.json", "").Body, filepath.Join(harness.Root(), "schemas", "openapi.json")
-	if *update {
-		expect.Equal(t, "writing", os.WriteFile(path, []byte(served), 0o644), nil)
-	}
-	if kept, _ := os.ReadFile(path); string(kept) != served {
-		t.Error("schemas/openapi.json is stale; run `make generate`")
-	}
-	installed.Must(201, "POST /v1/event_types", `{"name": "paid", "example": {"total": 599.00}, "schema": {"required": ["total"]}}`)
-	expect.Contains(t, installed.Must(200, "GET /openapi.json", "").Get("webhooks.paid.post.requestBody.content.application/json.schema.allOf.0.required"), "total")
-	expect.Equal(t, "a type's payload", installed.Must(200, "GET /openapi.json", "").Get("webhooks.paid.post.requestBody.content.application/json.example.total"), "599.00")
-}
-
 // TestNoRouteLetsAPartnerNearAnother walks the OpenAPI document, so it covers a new route by itself.
 // It fails for a path parameter that it has no victim's object for.
 func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
-	installed := harness.Install(t)
+	t.Parallel()
+	installed := servicetest.Install(t)
 	process := installed.Serve("--api-rate-limit", "100000", "--log-level", "debug")
 	receiver := harness.NewReceiver(t, nil)
 	victim := installed.AddEndpoint("victim", receiver.URL+"/victim", `"auth": {"type": "basic", "username": "u", "password": "victims-password"}`)
@@ -47,7 +29,7 @@ func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
 	installed.Must(201, "POST /webhook_topics", `{"site_id": "victim", "topic": "victims.type"}`)
 	installed.Produce(harness.Event("victim", "d", "victims-event", `{"of":"victim"}`))
 	delivery := receiver.Await(1)[0].Header.Get("Webhook-Id")
-	awaitValue(t, installed.API, "GET "+victim.Path+"/deliveries/"+delivery, "status", "succeeded")
+	installed.AwaitValue("GET "+victim.Path+"/deliveries/"+delivery, "status", "succeeded")
 	replay := installed.Must(202, "POST "+victim.Path+"/replay?status=failed", "").Get("id")
 	objects := map[string]string{
 		"partners/{id}": "victim", "api_keys/{id}": victimKey.Get("id"), "event_types/{name}": "victims.type", "events/{id}": "victims-event",
@@ -124,7 +106,8 @@ func TestNoRouteLetsAPartnerNearAnother(t *testing.T) {
 }
 
 func TestIdempotencyKeys(t *testing.T) {
-	installed := harness.Install(t)
+	t.Parallel()
+	installed := servicetest.Install(t)
 	installed.Serve("--roles", "api")
 	keys := map[string]harness.API{}
 	for _, partner := range []string{"acme", "other"} {
@@ -173,7 +156,8 @@ func TestIdempotencyKeys(t *testing.T) {
 }
 
 func TestListsLimitsAndTheAuditLog(t *testing.T) {
-	installed := harness.Install(t)
+	t.Parallel()
+	installed := servicetest.Install(t)
 	installed.Serve("--roles", "api", "--api-rate-limit", "1")
 	for _, id := range []string{"a", "b", "c"} {
 		installed.Must(201, "POST /v1/partners", `{"id": %q}`, id)
@@ -181,14 +165,14 @@ func TestListsLimitsAndTheAuditLog(t *testing.T) {
 	page := installed.Must(200, "GET /v1/partners?limit=2", "")
 	installed.Must(201, "POST /v1/partners", `{"id": "d"}`)
 	last := installed.Must(200, "GET /v1/partners?limit=2&cursor="+page.Get("next_cursor"), "")
-	expect.Equal(t, "pages", column(page, "data", "id")+", "+column(last, "data", "id")+" "+last.Get("has_more")+" "+last.Get("next_cursor"), "c b, a false null")
+	expect.Equal(t, "pages", harness.Column(page, "data", "id")+", "+harness.Column(last, "data", "id")+" "+last.Get("has_more")+" "+last.Get("next_cursor"), "c b, a false null")
 
 	key := installed.Must(201, "POST /v1/api_keys", `{"partner_id": "a"}`)
 	partner := installed.As(key.Get("key"))
 	endpoint := partner.Must(201, "POST /v1/webhook_endpoints", `{"url": "https://127.0.0.1:1/", "types": ["*"]}`).Get("id")
-	harness.Eventually(t, "the rate limit", func() bool {
+	harness.Eventually(t, "the rate limit", func() (harness.Answer, bool) {
 		answer := partner.Call("GET /v1/event_types", "")
-		return answer.Get("error.code") == "rate_limited" && answer.Status == 429 && answer.Header.Get("Retry-After") == "1"
+		return answer, answer.Get("error.code") == "rate_limited" && answer.Status == 429 && answer.Header.Get("Retry-After") == "1"
 	})
 	newest := installed.Must(200, "GET /v1/audit_log?limit=1", "")
 	expect.Equal(t, "entry", newest.Get("data.0.by")+newest.Get("data.0.action")+newest.Get("data.0.objects")+newest.Get("data.0.fields"),
@@ -204,55 +188,5 @@ func TestListsLimitsAndTheAuditLog(t *testing.T) {
 			installed.Must(201, "POST /v1/webhook_endpoints", `{"partner_id": "a", "mode": "poll", "types": ["*"]}`)
 		}
 		expect.Contains(t, installed.Must(409, "POST /v1/webhook_endpoints", `{"partner_id": "a", "mode": "poll", "types": ["*"]}`).Body, "1000 endpoints")
-	}
-}
-
-func TestOneStocksRoutesAndTestEvents(t *testing.T) {
-	installed := harness.Install(t)
-	installed.Serve("--catalogs", "onestock,fulfillbot")
-	receiver := harness.NewReceiver(t, nil)
-	installed.Must(201, "POST /v1/partners", `{"id": "c00", "profile": "onestock"}`)
-	site := fmt.Sprintf(`"site_id": "c00", "token": %q`, installed.Must(201, "POST /v1/api_keys", `{"partner_id": "c00"}`).Get("key"))
-	anonymous := installed.As("")
-	webhook := fmt.Sprintf(`{%s, "webhook": {"url": %q, "http_method": "PUT", "status": "disabled", "topics": ["return_parcel_created@v3", "gift_wrapped", "order.*"]}}`, site, receiver.URL)
-	expect.Contains(t, anonymous.Must(400, "POST /webhooks", webhook).Body, "gift_wrapped")
-	anonymous.Must(201, "POST /webhook_topics", `{%s, "topic": "gift_wrapped"}`, site)
-	installed.Must(404, "GET /v1/event_types/gift_wrapped", "")
-	expect.Lacks(t, installed.Must(200, "GET /v1/event_types?limit=100", "").Body, "gift_wrapped")
-	expect.Contains(t, installed.Must(200, "GET /v1/event_types?limit=100&partner_id=c00", "").Body, "gift_wrapped")
-	created := anonymous.Must(201, "POST /webhooks", webhook)
-	other := harness.NewReceiver(t, nil)
-	installed.AddEndpoint("c00", other.URL, "")
-
-	path := "/v1/webhook_endpoints/" + created.Get("id")
-	test := installed.Must(202, "POST "+path+"/test", `{"type": "order.created"}`)
-	installed.Must(400, "POST "+path+"/test", `{"type": "unknown"}`)
-	expect.Equal(t, "the default type", installed.Must(202, "POST "+path+"/test", "").Get("type"), "gift_wrapped")
-	expect.Equal(t, "status", anonymous.Must(200, "PATCH /webhooks/"+created.Get("id")+"/status", `{%s, "status": "enabled"}`, site).Get("status"), "enabled")
-	request := receiver.Await(2)[0]
-	expect.Equal(t, "request", request.Method+request.Header.Get("Message-Id")+request.Get("totalAmount"), "PUT"+test.Get("id")+"599.00")
-	expect.Equal(t, "signature", verifies(schemes["onestock"], created.Get("hash_key"), request), true)
-	awaitValue(t, installed.API, "GET "+path+"/deliveries/"+test.Get("id"), "status", "succeeded")
-	expect.Equal(t, "requests to the other endpoint", len(other.Requests()), 0)
-}
-
-func TestARefusalOnOneStocksRoutesNamesTheMemberThatWasWritten(t *testing.T) {
-	installed := harness.Install(t)
-	installed.Serve("--roles", "api")
-	installed.Must(201, "POST /v1/partners", `{"id": "c00"}`)
-	token := installed.Must(201, "POST /v1/api_keys", `{"partner_id": "c00"}`).Get("key")
-	webhook := func(members string) string {
-		return fmt.Sprintf(`{"site_id": "c00", "token": %q, "webhook": {"url": "https://127.0.0.1:1/", %s}}`, token, members)
-	}
-	for want, body := range map[string]string{
-		"400 webhook.topics":      webhook(`"topics": ["unknown"]`),
-		"400 webhook.hash_key":    webhook(`"hash_key": "not for the standard profile"`),
-		"400 webhook.http_method": webhook(`"http_method": "CONNECT"`),
-		"400 site_id":             fmt.Sprintf(`{"site_id": 7, "token": %q}`, token),
-		"401 token":               `{"site_id": "c00", "token": "wrong"}`,
-	} {
-		refusal := installed.As("").Call("POST /webhooks", body)
-		field, _, _ := strings.Cut(refusal.Get("error.message"), ":")
-		expect.Equal(t, refusal.Body, fmt.Sprint(refusal.Status, " ", field), want)
 	}
 }

@@ -1,0 +1,5 @@
+//go:build !full
+
+package expect
+
+const realServers = false
