@@ -21,6 +21,8 @@ linters:
   exclusions:
     presets: [std-error-handling]
   settings:
+    gocritic:
+      enabled-checks: [initClause]
     exhaustive:
       default-signifies-exhaustive: true
     depguard:

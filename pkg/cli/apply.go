@@ -46,7 +46,8 @@ func (o *applyOptions) run(ctx context.Context, r remote) error {
 	var result applyResult
 	shown := newProgress(r.command)
 	result.Changes, err = manifest.Plan(ctx, r.api, file, func(done, total int) { shown.set("Comparing endpoint %d of %d", done, total) })
-	if shown.end(); err != nil {
+	shown.end()
+	if err != nil {
 		return fmt.Errorf("%s: nothing was changed: %w", o.file, err)
 	}
 	var drawn screen

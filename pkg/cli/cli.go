@@ -38,7 +38,8 @@ func Main(arguments []string) int {
 	root.SetArgs(append([]string{}, arguments...))
 	err := root.ExecuteContext(ctx)
 	stop()
-	if background.Wait(); err != nil {
+	background.Wait()
+	if err != nil {
 		fmt.Fprintln(os.Stderr, "waybill:", err)
 		return 1
 	}

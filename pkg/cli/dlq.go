@@ -70,7 +70,8 @@ func dlqListCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if err = show(r.command, r.format, letters, drawLetters); more {
+		err = show(r.command, r.format, letters, drawLetters)
+		if more {
 			r.note("There are more than these %d; --limit 0 lists all.", limit)
 		}
 		return err

@@ -66,7 +66,8 @@ func (r remote) deliveriesOf(ctx context.Context, ids []string) (deliveries []st
 			if err != nil {
 				return nil, err
 			}
-			if id = string(letter.Value.DeliveryID); id == "" {
+			id = string(letter.Value.DeliveryID)
+			if id == "" {
 				return nil, fmt.Errorf("%s is an invalid event, which must be corrected and published again", letter.Value.ID)
 			}
 		}

@@ -49,7 +49,8 @@ func doctorCommand() *cobra.Command {
 func drawFindings(drawn *screen, findings []doctor.Finding) {
 	rows := [][]string{{"CHECK", "RESULT", "DETAIL"}}
 	for _, finding := range findings {
-		if rows = append(rows, []string{finding.Check, string(finding.Result), finding.Detail}); finding.Remedy != "" {
+		rows = append(rows, []string{finding.Check, string(finding.Result), finding.Detail})
+		if finding.Remedy != "" {
 			rows = append(rows, []string{" ", " ", "Remedy: " + finding.Remedy})
 		}
 	}

@@ -65,7 +65,8 @@ func (o *publishOptions) run(command *cobra.Command, path string) error {
 		job.terminal = os.Stderr
 	}
 	result := publication{Events: len(file.Entries) + len(file.Problems)}
-	if result.Problems, err = job.check(command.Context()); len(result.Problems) > 0 {
+	result.Problems, err = job.check(command.Context())
+	if len(result.Problems) > 0 {
 		err = errors.Join(fmt.Errorf("nothing was published, because %s did not pass the check", countEvents(len(result.Problems))), err)
 	}
 	if err == nil && !o.checkOnly {

@@ -43,7 +43,8 @@ func timelineOf(traces []client.Answer[apitypes.TraceView], now time.Time) (step
 	for _, answer := range traces {
 		trace, read := answer.Value, now
 		add := func(at time.Time, endpoint, what, why string) {
-			if steps = append(steps, step{at, trace.PartnerID, trace.ID, endpoint, what, why}); at.Before(read) {
+			steps = append(steps, step{at, trace.PartnerID, trace.ID, endpoint, what, why})
+			if at.Before(read) {
 				read = at
 			}
 		}
@@ -77,7 +78,8 @@ func addDelivery(delivery apitypes.DeliveryView, letters []apitypes.DeadLetterVi
 	for _, attempt := range delivery.Attempts {
 		what, result := "failed", cmp.Or(string(attempt.Error), fmt.Sprint("status ", attempt.StatusCode))
 		why := fmt.Sprintf("attempt %d, %.0f ms: %s", attempt.Attempt, attempt.DurationMS, result)
-		if last = attempt.At; attempt.Accepted() {
+		last = attempt.At
+		if attempt.Accepted() {
 			what = "delivered"
 		} else if response := strings.TrimSpace(attempt.Response); response != "" {
 			why = qualified(why, response)

@@ -131,7 +131,8 @@ func drawChanges(drawn *screen, changes []topic.Change) {
 	var remedies []string
 	topicsOf := map[string][]string{}
 	for _, change := range changes {
-		if rows = append(rows, []string{change.Topic, string(change.Action), change.Detail}); change.Remedy == "" {
+		rows = append(rows, []string{change.Topic, string(change.Action), change.Detail})
+		if change.Remedy == "" {
 			continue
 		}
 		if topicsOf[change.Remedy] == nil {

@@ -35,7 +35,8 @@ func traceCommand() *cobra.Command {
 			return noSuchEvent(partner)
 		}
 		slices.Reverse(traces)
-		if err = show(r.command, r.format, traceResult{traces, timelineOf(traces, time.Now().UTC().Truncate(time.Millisecond))}, drawTrace); more {
+		err = show(r.command, r.format, traceResult{traces, timelineOf(traces, time.Now().UTC().Truncate(time.Millisecond))}, drawTrace)
+		if more {
 			r.note("These are the latest %d events; --limit 0 shows the earlier ones too.", limit)
 		}
 		return err

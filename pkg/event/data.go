@@ -47,7 +47,8 @@ func compactData(data []byte) ([]byte, error) {
 				}
 			}
 		case '{', '[':
-			if depth++; depth > MaxDataDepth {
+			depth++
+			if depth > MaxDataDepth {
 				return nil, fmt.Errorf("data: is more than %d levels deep", MaxDataDepth)
 			}
 		case '}', ']':

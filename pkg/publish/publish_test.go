@@ -45,7 +45,8 @@ func consume(t *testing.T, cluster *kfake.Cluster, count int) (records []*kgo.Re
 	}
 	defer client.Close()
 	for len(records) < count {
-		if records = append(records, client.PollFetches(ctx).Records()...); ctx.Err() != nil {
+		records = append(records, client.PollFetches(ctx).Records()...)
+		if ctx.Err() != nil {
 			t.Fatalf("got %d records, want %d", len(records), count)
 		}
 	}
@@ -73,7 +74,8 @@ func TestEventsKeepTheirKeyIDAndOrderWhateverTheOptions(t *testing.T) {
 	for step := range cap(results) {
 		data = append(data, fmt.Sprintf(`{"step":%d.0}`, step))
 		id, err := publisher.PublishAsync(t.Context(), paid(" "+data[step+1]), func(_ string, err error) { results <- err })
-		if ids = append(ids, id); err != nil {
+		ids = append(ids, id)
+		if err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -97,7 +97,8 @@ func TestMiddleware(t *testing.T) {
 	for sent, status := range map[string]int{body: 200, body + " ": 401, strings.Repeat("x", 65): 413} {
 		request, response := httptest.NewRequest(http.MethodPost, "/", strings.NewReader(sent)), httptest.NewRecorder()
 		request.Header = signed(t, "fpt", secret, time.Now())
-		if echo.ServeHTTP(response, request); response.Code != status || (response.Body.String() == sent) != (status == 200) {
+		echo.ServeHTTP(response, request)
+		if response.Code != status || (response.Body.String() == sent) != (status == 200) {
 			t.Errorf("%q: %d %s", sent, response.Code, response.Body)
 		}
 	}

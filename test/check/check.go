@@ -75,7 +75,8 @@ func newChecker(published []Published) *checker {
 			continue
 		}
 		name := [2]string{entry.Endpoint, entry.Lane}
-		if added.lane = lanes[name]; added.lane == nil {
+		added.lane = lanes[name]
+		if added.lane == nil {
 			added.lane = &lane{}
 			lanes[name] = added.lane
 		}

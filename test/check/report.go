@@ -74,7 +74,8 @@ func (r Report) Err(admitted ...Kind) error {
 		if slices.Contains(admitted, violation.Kind) {
 			continue
 		}
-		if count++; count <= maxListed {
+		count++
+		if count <= maxListed {
 			lines = append(lines, violation.String())
 		}
 	}

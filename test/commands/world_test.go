@@ -38,7 +38,8 @@ func (w *world) ServeHTTP(writer http.ResponseWriter, request *http.Request) {
 	}
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
-	if writer.WriteHeader(w.status); w.status == http.StatusOK {
+	writer.WriteHeader(w.status)
+	if w.status == http.StatusOK {
 		w.accepted = append(w.accepted, fmt.Sprintf("%s %s", request.URL.Path, body.Data))
 	} else {
 		fmt.Fprint(writer, "out of\nstock")

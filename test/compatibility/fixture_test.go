@@ -56,7 +56,8 @@ type fixture struct {
 
 func eachFixture(t *testing.T, test func(*testing.T, fixture)) {
 	directories, err := filepath.Glob(filepath.Join("testdata", "*"))
-	if expect.NoError(t, err); len(directories) == 0 {
+	expect.NoError(t, err)
+	if len(directories) == 0 {
 		t.Fatal("there is no fixture")
 	}
 	for _, directory := range directories {

@@ -64,7 +64,8 @@ func TestThePublishedSchemasReadEveryRecord(t *testing.T) {
 				continue
 			}
 			fingerprint, _, err := goavro.FingerprintFromSOE(record.Value)
-			if expect.NoError(t, err); codecs[fingerprint] == nil {
+			expect.NoError(t, err)
+			if codecs[fingerprint] == nil {
 				t.Fatalf("no schema has the fingerprint of a record on %s", record.Topic)
 			}
 			_, _, err = codecs[fingerprint].NativeFromSingle(record.Value)

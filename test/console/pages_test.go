@@ -103,7 +103,8 @@ func TestOnEveryPage(t *testing.T) {
 		tried := 0
 		for _, pages := range []map[string]page{portalPages, consolePages} {
 			for path := range pages {
-				if path = strings.Replace(path, "/console/", "/portal/", 1); ownsNothing(path) {
+				path = strings.Replace(path, "/console/", "/portal/", 1)
+				if ownsNothing(path) {
 					continue
 				}
 				tried++

@@ -137,7 +137,8 @@ func (v *visitor) crawl(queue ...string) (pages map[string]page, posts []string)
 		if _, seen := pages[path]; seen {
 			continue
 		}
-		if pages[path] = v.get(path); len(pages) > 500 {
+		pages[path] = v.get(path)
+		if len(pages) > 500 {
 			v.t.Fatal("the links do not end")
 		}
 		if !strings.HasPrefix(pages[path].Header.Get("Content-Type"), "text/html") {

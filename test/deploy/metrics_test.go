@@ -106,7 +106,8 @@ func TestEachAlertHasAnEntryInTheRunbookAndCasesOfBothKinds(t *testing.T) {
 	}
 	entries := matches(`(?m)^### (\w+)$`, read(t, harness.Root(), "docs/runbook.md"))
 	slices.Sort(alerts)
-	if slices.Sort(entries); !slices.Equal(alerts, entries) {
+	slices.Sort(entries)
+	if !slices.Equal(alerts, entries) {
 		t.Errorf("the alerts are %q, and the runbook has %q", alerts, entries)
 	}
 }

@@ -63,7 +63,8 @@ func TestTheHistoryAnswersAlikeInEveryProcessAndAfterARebuild(t *testing.T) {
 		for _, line := range []string{deliveries + "?limit=1", "GET /v1/dead_letters?limit=2", "GET /v1/events/1?partner_id=acme"} {
 			for cursor := ""; len(pages) < 20; {
 				answer := processes[len(pages)%len(processes)].Must(200, line+cursor, "")
-				if pages, cursor = append(pages, answer.Body), "&cursor="+answer.Get("next_cursor"); answer.Get("has_more") != "true" {
+				pages, cursor = append(pages, answer.Body), "&cursor="+answer.Get("next_cursor")
+				if answer.Get("has_more") != "true" {
 					break
 				}
 			}

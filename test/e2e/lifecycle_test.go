@@ -110,7 +110,8 @@ func TestStatusesHoldDeliveriesAndResumeThemInOrder(t *testing.T) {
 		status, reason string
 	}{{200, "paused", "manual"}, {200, "disabled", "manual"}, {500, "suspended", "failing"}} {
 		before := len(receiver.Requests())
-		if status.Store(each.answer); each.reason == "manual" {
+		status.Store(each.answer)
+		if each.reason == "manual" {
 			installed.Must(200, "PATCH "+endpoint.Path, `{"status": %q}`, each.status)
 		}
 		installed.Produce(harness.Steps("acme", 1, 5*round, 5*round+5)...)

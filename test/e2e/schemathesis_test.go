@@ -33,7 +33,8 @@ func TestSchemathesisFindsNoServerErrorAndNoAnswerOutsideTheSchema(t *testing.T)
 		}, arguments...)...)
 		command.Dir = directory
 		output, err := command.CombinedOutput()
-		if t.Logf("%s", output); err != nil {
+		t.Logf("%s", output)
+		if err != nil {
 			t.Error(err)
 		}
 	}

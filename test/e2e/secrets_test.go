@@ -27,7 +27,8 @@ func TestARotationUnderLoadFailsNoAttemptWheneverTheReceiverSwitches(t *testing.
 				if !strings.Contains(string(request.Body), `"step":0`) {
 					seen++
 				}
-				if request.Header = request.Header.Clone(); name == "fibric" {
+				request.Header = request.Header.Clone()
+				if name == "fibric" {
 					// Fibric's sample receiver keeps only the last v1.
 					pairs := strings.Split(request.Header.Get("Fibric-Signature"), ",")
 					request.Header.Set("Fibric-Signature", pairs[0]+","+pairs[len(pairs)-1])

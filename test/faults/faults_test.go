@@ -65,7 +65,8 @@ func (w *world) mix(first []fault, others ...[]fault) {
 					each.inject(w)
 				})
 			}
-			if running.Wait(); w.t.Failed() {
+			running.Wait()
+			if w.t.Failed() {
 				w.t.FailNow()
 			}
 		}})

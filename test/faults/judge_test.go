@@ -80,7 +80,8 @@ func (w *world) judge(suffered fault) {
 	stale := map[[2]string]int{}
 	for _, violation := range report.Violations {
 		lane := [2]string{violation.Endpoint, w.load.byDelivery[violation.Delivery].Lane}
-		if stale[lane]++; stale[lane] == 2 && suffered.cost == oneStale {
+		stale[lane]++
+		if stale[lane] == 2 && suffered.cost == oneStale {
 			w.t.Errorf("%s made the lane %v go back more than once", suffered.name, lane)
 		}
 	}

@@ -50,7 +50,8 @@ func NewReceiver(t testing.TB, decide func(Request, http.Header) int) *Receiver 
 		if decide != nil {
 			seen.Status = decide(seen, writer.Header())
 		}
-		if receiver.requests = append(receiver.requests, seen); seen.Status/100 == 2 {
+		receiver.requests = append(receiver.requests, seen)
+		if seen.Status/100 == 2 {
 			receiver.accepted++
 		}
 		writer.WriteHeader(seen.Status)

@@ -74,7 +74,8 @@ func (s *service) historyRoles() (_ []role, release func()) {
 				}
 			}
 			tried()
-			if opening.Unlock(); err != nil {
+			opening.Unlock()
+			if err != nil {
 				return err
 			}
 			return run(ctx, s.history.Load())

@@ -27,7 +27,8 @@ func (r *readiness) set(part string, problem error) (changed bool) {
 	if r.byPart == nil {
 		r.byPart = map[string]string{}
 	}
-	if delete(r.byPart, part); problem != nil {
+	delete(r.byPart, part)
+	if problem != nil {
 		r.byPart[part] = problem.Error()
 	}
 	return r.byPart[part] != before

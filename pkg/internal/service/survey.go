@@ -29,7 +29,8 @@ func (s *service) keepSurveying(ctx context.Context) {
 		}
 		s.metrics.SetSurvey(survey)
 		pause := surveyInterval
-		switch failures++; {
+		failures++
+		switch {
 		case err == nil:
 			failures = 0
 		case failures < surveyTries:

@@ -19,7 +19,8 @@ var zonedLayouts = []string{
 
 // ParseTime reads a time as people and programs write it, and refuses one that is ambiguous. Blank text gives the zero time.
 func ParseTime(written string) (time.Time, error) {
-	if written = strings.TrimSpace(written); written == "" {
+	written = strings.TrimSpace(written)
+	if written == "" {
 		return time.Time{}, nil
 	}
 	spelled := strings.ToUpper(written)

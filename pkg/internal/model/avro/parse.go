@@ -141,7 +141,8 @@ func (p parser) define(parsed *node, declared *declaration, namespace string, de
 	p[parsed.name] = parsed
 	switch parsed.kind {
 	case kindEnum:
-		if parsed.symbols = declared.Symbols; parsed.symbols == nil {
+		parsed.symbols = declared.Symbols
+		if parsed.symbols == nil {
 			return fmt.Errorf("the enum %.80s has no symbols", parsed.name)
 		}
 	case kindFixed:

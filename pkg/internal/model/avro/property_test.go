@@ -85,7 +85,8 @@ func TestWhateverGoavroWritesReadsBackAndNoPartOfItDoes(t *testing.T) {
 		written, err := schema.JSON(encoded)
 		var got any
 		decoder := json.NewDecoder(strings.NewReader(string(written)))
-		if decoder.UseNumber(); err != nil || decoder.Decode(&got) != nil || !reflect.DeepEqual(got, drawn.want) {
+		decoder.UseNumber()
+		if err != nil || decoder.Decode(&got) != nil || !reflect.DeepEqual(got, drawn.want) {
 			t.Fatalf("seed %d: %s gave %s, %v; want %v", seed, drawn.schema, written, err, drawn.want)
 		}
 		if len(encoded) > 0 {

@@ -44,7 +44,8 @@ func TestThePointerFindsAMissingDocument(t *testing.T) {
 		`[1]`: {"", "must be a string or a number"}, `"` + strings.Repeat("a", 513) + `"`: {"", "longer than 512"},
 	} {
 		published := event.Event{Data: []byte(`{"id":0,"order":{"id":` + id + `}}`)}
-		if expectError(t, pointing.Complete(&published), want[1]); published.DocumentID != want[0] {
+		expectError(t, pointing.Complete(&published), want[1])
+		if published.DocumentID != want[0] {
 			t.Errorf("%.20s gave %q", id, published.DocumentID)
 		}
 	}

@@ -31,7 +31,8 @@ func (c *costCheck) Visit(node *ast.Node) {
 	case *ast.CallNode:
 		c.problem = errors.New("may call only " + strings.Join(functions, ", "))
 	case *ast.BuiltinNode:
-		if c.scans++; !slices.Contains(functions, typed.Name) {
+		c.scans++
+		if !slices.Contains(functions, typed.Name) {
 			c.problem = fmt.Errorf("may not call %s, only %s", typed.Name, strings.Join(functions, ", "))
 		}
 	case *ast.PredicateNode:

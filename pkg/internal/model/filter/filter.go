@@ -57,7 +57,8 @@ func Compile(source string) (*Filter, error) {
 		return nil, brief(err)
 	}
 	var costs costCheck
-	if ast.Walk(&tree.Node, &costs); costs.problem != nil {
+	ast.Walk(&tree.Node, &costs)
+	if costs.problem != nil {
 		return nil, costs.problem
 	}
 	if costs.cost() > maxCost {

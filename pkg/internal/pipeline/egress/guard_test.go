@@ -30,7 +30,8 @@ type network struct {
 func (n *network) LookupNetIP(_ context.Context, _, host string) (addresses []netip.Addr, _ error) {
 	n.mutex.Lock()
 	defer n.mutex.Unlock()
-	if n.asked = append(n.asked, host); len(n.answers) == 0 {
+	n.asked = append(n.asked, host)
+	if len(n.answers) == 0 {
 		return nil, &net.DNSError{Name: host, IsNotFound: true}
 	}
 	for _, address := range n.answers[min(len(n.asked), len(n.answers))-1] {

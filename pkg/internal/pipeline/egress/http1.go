@@ -86,7 +86,8 @@ func (e *exchange) encode(request *Request) error {
 			head = append(append(append(append(head, "\r\n"...), name...), ": "...), strings.Trim(value, " \t")...)
 		}
 	}
-	if head = append(head, "\r\n\r\n"...); len(request.Body) <= maxInlineBytes {
+	head = append(head, "\r\n\r\n"...)
+	if len(request.Body) <= maxInlineBytes {
 		head = append(head, request.Body...)
 	}
 	e.head = head

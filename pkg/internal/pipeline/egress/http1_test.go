@@ -102,7 +102,8 @@ func TestNothingButItsOwnAnswerCountsForARequest(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			spoken := make(chan struct{})
 			send := rawHost(t, func(number int32, connection net.Conn, next func() *http.Request) {
-				if next(); number == 1 {
+				next()
+				if number == 1 {
 					afterFirst(connection, next, func() { close(spoken) })
 				} else {
 					say(connection, refused)
@@ -185,7 +186,8 @@ func TestRequestsThatFindAConnectionMeanwhileDoNotEachLeaveADialBehind(t *testin
 	const senders, requests = 4, 50
 	var connections atomic.Int32
 	send := rawHost(t, func(number int32, connection net.Conn, next func() *http.Request) {
-		if connections.Add(1); number > 1 {
+		connections.Add(1)
+		if number > 1 {
 			<-t.Context().Done()
 			return
 		}

@@ -68,7 +68,8 @@ func (c *Client) poolFor(request *Request) *pool {
 		if request.Certificate != nil {
 			found.config.Certificates = []tls.Certificate{*request.Certificate}
 		}
-		if c.pools[key] = found; c.sweeper == nil {
+		c.pools[key] = found
+		if c.sweeper == nil {
 			c.sweeper = time.AfterFunc(sweepInterval, c.sweep)
 		}
 	}
@@ -106,7 +107,8 @@ func (c *Client) Close() {
 	for _, each := range c.pools {
 		each.prune(time.Now(), true)
 	}
-	if clear(c.pools); c.sweeper != nil && c.sweeper.Stop() {
+	clear(c.pools)
+	if c.sweeper != nil && c.sweeper.Stop() {
 		c.sweeper = nil
 	}
 }

@@ -35,7 +35,8 @@ func (i *Input) read(source *kgo.Record, value payload, decoded *event.Event) er
 	if err != nil {
 		return err
 	}
-	if decoded.Data = checked.Data; i.ID == nil {
+	decoded.Data = checked.Data
+	if i.ID == nil {
 		// The timestamp tells the record from one at the same offset of a recreated topic.
 		decoded.ID = fmt.Sprintf("%s-%d-%d-%d", source.Topic, source.Partition, source.Offset, source.Timestamp.UnixMilli())
 	}

@@ -97,7 +97,8 @@ func (s *session) try(ctx context.Context, waiting notice, recipient string) out
 	var template string
 	if about := waiting.Incident; about.Kind != record.AlertDeadLetter {
 		var recipients []string
-		if recipients, template = s.contacts(about.PartnerID, about.Kind); !slices.Contains(recipients, recipient) {
+		recipients, template = s.contacts(about.PartnerID, about.Kind)
+		if !slices.Contains(recipients, recipient) {
 			return outcome{result: withdrawn}
 		}
 	}

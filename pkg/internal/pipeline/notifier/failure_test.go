@@ -37,7 +37,8 @@ func TestSilentMailServerHoldsUpNothingElse(t *testing.T) {
 	texts.await(t, 2)
 	in.awaitRead(email)
 	started := time.Now()
-	if stop(); time.Since(started) > sendTimeout/3 {
+	stop()
+	if time.Since(started) > sendTimeout/3 {
 		t.Errorf("the stop took %s", time.Since(started))
 	}
 	in.start(Settings{SMTPURL: mails.url(), SMSURL: texts.url})

@@ -114,7 +114,8 @@ func TestTemplatesAreChosenByName(t *testing.T) {
 		recipient := partner + "@acme.test"
 		about := in.partner(partner, everything(registry.Contacts{Emails: []string{recipient}, EmailTemplate: choice.template}))
 		in.publish(alertOf(record.AlertFailure, about))
-		if want[recipient] = []string{choice.subject}; choice.subject == "" {
+		want[recipient] = []string{choice.subject}
+		if choice.subject == "" {
 			want[recipient] = []string{failing(about)}
 		}
 	}

@@ -106,7 +106,10 @@ func (s *session) decode(sources []*kgo.Record) ([]record.Alert, error) {
 		alert, err := decodeAlert(source)
 		if err == nil {
 			alerts = append(alerts, alert)
-		} else if passed++; problem == nil {
+			continue
+		}
+		passed++
+		if problem == nil {
 			problem = fmt.Errorf("%s: %w", record.Position(source), err)
 		}
 	}

@@ -121,7 +121,8 @@ func (*mailSession) AuthMechanisms() []string             { return []string{sasl
 
 func (s *mailSession) Auth(string) (sasl.Server, error) {
 	return sasl.NewPlainServer(func(_, username, password string) error {
-		if s.current.loggedIn = username == "waybill" && password == hidden+"/"; !s.current.loggedIn {
+		s.current.loggedIn = username == "waybill" && password == hidden+"/"
+		if !s.current.loggedIn {
 			return &smtp.SMTPError{Code: 535, Message: "wrong password " + password}
 		}
 		return nil

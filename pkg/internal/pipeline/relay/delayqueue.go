@@ -77,7 +77,8 @@ func (d *DelayQueue) Hold(now time.Time, held Held, delay time.Duration) {
 		index, d.queues = len(d.queues), append(d.queues, &queue{Partition: at})
 	}
 	waiting := d.queues[index]
-	if waiting.records = append(waiting.records, held); len(waiting.records) == d.Limit {
+	waiting.records = append(waiting.records, held)
+	if len(waiting.records) == d.Limit {
 		d.Kafka.Pause(at)
 	}
 }

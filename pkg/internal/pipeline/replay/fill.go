@@ -67,7 +67,8 @@ func (s *Service) fillTurn(ctx context.Context, client *kgo.Client, id string) (
 	}
 	job, target := *before, s.registry.Target(before.Endpoint)
 	job.Cursors, job.Waiting = slices.Clone(job.Cursors), ""
-	if job.Cancelled = cancelled > 0 || target == nil || target.Deleted; !job.Cancelled {
+	job.Cancelled = cancelled > 0 || target == nil || target.Deleted
+	if !job.Cancelled {
 		limited, cancel := context.WithTimeout(ctx, fillTimeout)
 		defer cancel()
 		current := page{Service: s, job: &job, target: target, taken: map[ids.Delivery]bool{}}
@@ -170,7 +171,8 @@ func (p *page) consider(ctx context.Context, decoder *intake.Decoder, source *kg
 		job.AlreadyHad++
 		return nil
 	}
-	if p.taken[id], job.Queued = true, job.Queued+1; !job.DryRun {
+	p.taken[id], job.Queued = true, job.Queued+1
+	if !job.DryRun {
 		made := &delivery.Delivery{
 			ID: id, Endpoint: p.target.ID, Event: published, CreatedAt: time.Now().Truncate(time.Millisecond), Traceparent: intake.TraceparentOf(source, &published),
 		}

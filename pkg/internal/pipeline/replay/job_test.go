@@ -41,7 +41,8 @@ func TestAStalledTurnDoesNotEndItsSuccessors(t *testing.T) {
 	turns := 0
 	for _, overtaken := range []bool{false, true, false} {
 		expect.NoError(t, service.inTurn(t.Context(), "job", func() error {
-			if turns++; overtaken {
+			turns++
+			if overtaken {
 				return service.redis.Set(t.Context(), service.key("turn:job"), "successor", time.Minute).Err()
 			}
 			return nil

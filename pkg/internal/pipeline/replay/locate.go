@@ -41,7 +41,8 @@ func (s *Service) locate(ctx context.Context, job *Backfill) error {
 	var refusal error
 	firsts.Each(func(first kadm.ListedOffset) {
 		start, end := starts[first.Topic][first.Partition].Offset, ends[first.Topic][first.Partition].Offset
-		if job.Truncated = job.Truncated || start > 0 && first.Offset <= start; first.Offset < 0 || first.Offset >= end {
+		job.Truncated = job.Truncated || start > 0 && first.Offset <= start
+		if first.Offset < 0 || first.Offset >= end {
 			return
 		}
 		if first.Timestamp < known.UnixMilli() && first.Offset < checkable[first.Topic][first.Partition].Offset {

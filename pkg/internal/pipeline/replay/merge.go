@@ -45,7 +45,8 @@ func (m *merge) head(ctx context.Context, index int) (*kgo.Record, error) {
 	for cursor.Next < cursor.End {
 		switch {
 		case len(ahead.Records) > 0:
-			if m.move(index, ahead.Records[0].Offset); cursor.Next < cursor.End {
+			m.move(index, ahead.Records[0].Offset)
+			if cursor.Next < cursor.End {
 				return ahead.Records[0], nil
 			}
 		case ahead.Next > cursor.Next:

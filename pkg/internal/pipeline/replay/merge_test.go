@@ -42,7 +42,8 @@ func TestAMergeGivesEachRecordTheSameRisingWatermarkWhereverItResumes(t *testing
 			first.Cursors, first.Total = append(first.Cursors, Cursor{Partition: partition, End: logEnd}), first.Total+logEnd
 			for offset := range int64(logEnd + 2) {
 				if at := rapid.Int64Range(-3, 9).Draw(t, "time, or a gap"); at >= 0 {
-					if logs[partition] = append(logs[partition], &kgo.Record{Partition: partition, Offset: offset, Timestamp: time.Unix(at, 0)}); offset < logEnd {
+					logs[partition] = append(logs[partition], &kgo.Record{Partition: partition, Offset: offset, Timestamp: time.Unix(at, 0)})
+					if offset < logEnd {
 						inside++
 					}
 				}

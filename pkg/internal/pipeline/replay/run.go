@@ -41,7 +41,8 @@ func (s *Service) runReplays(ctx context.Context) error {
 		pause := idlePause
 		if err == nil && len(jobs) > 0 {
 			var behind int64
-			if behind, err = s.history.CatchUp(ctx, historyPatience); behind > 0 {
+			behind, err = s.history.CatchUp(ctx, historyPatience)
+			if behind > 0 {
 				jobs = nil
 			}
 		}
@@ -131,7 +132,8 @@ func (s *Service) replayPage(ctx context.Context, job *Job) error {
 			finished = false
 			break
 		}
-		if part.From = row.Offset + 1; row.Status == delivery.StatusPending || target == nil || target.Deleted {
+		part.From = row.Offset + 1
+		if row.Status == delivery.StatusPending || target == nil || target.Deleted {
 			job.Skipped++
 			continue
 		}
@@ -147,7 +149,8 @@ func (s *Service) replayPage(ctx context.Context, job *Job) error {
 		records = append(records, s.address(target, again, delivery.Origin{ID: id, Partition: delivery.Resent, Epoch: int32(job.Part), Offset: row.Offset}))
 		size += len(again.Event.Data)
 	}
-	if job.Queued += int64(len(records)); finished {
+	job.Queued += int64(len(records))
+	if finished {
 		job.Part++
 	}
 	return s.write(ctx, records)

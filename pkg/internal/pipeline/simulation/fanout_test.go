@@ -112,7 +112,8 @@ func (f *fanoutMember) Deliver(made delivery.Delivery, partition int32) bool {
 
 func (f *fanoutMember) Flush(context.Context) error {
 	round := f.buffer
-	if f.buffer = nil; len(round) == 0 {
+	f.buffer = nil
+	if len(round) == 0 {
 		return nil
 	}
 	return f.send(round)

@@ -65,7 +65,8 @@ func (s *sender) lose(number int32, verdict delivery.Verdict) {
 	if verdict == delivery.Applied {
 		s.note("released", s.name, s.sprint("p%d", int64(number)))
 	}
-	if s.claims[number] = (claim{}); s.assignments[number].owner == s {
+	s.claims[number] = (claim{})
+	if s.assignments[number].owner == s {
 		s.assignments[number].owner = nil
 	}
 	s.assign()

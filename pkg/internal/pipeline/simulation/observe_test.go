@@ -94,7 +94,8 @@ func (w *world) observeArrival(log *log, arrived message) {
 		known = &debt{key: added.key(), event: &added.Event, to: added.Endpoint, source: added.Origin.Offset, owed: added.Origin.Partition == delivery.Resent}
 		w.debts[known.key] = known
 	}
-	if added.first = !known.written; added.first {
+	added.first = !known.written
+	if added.first {
 		known.written, w.inTopicOrder = true, append(w.inTopicOrder, known)
 	}
 }

@@ -119,7 +119,8 @@ func (h *ledgerHash) write(now time.Time, under claim, write *core.Write) delive
 		h.activeAt = now.Truncate(time.Microsecond).Add(time.Millisecond - 1).UnixMilli()
 	}
 	for first, pointers := range write.Pages {
-		if h.pages[first] = pointers; len(pointers) == 0 {
+		h.pages[first] = pointers
+		if len(pointers) == 0 {
 			delete(h.pages, first)
 		}
 	}

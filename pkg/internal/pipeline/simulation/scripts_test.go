@@ -30,7 +30,8 @@ func newScripts(t *testing.T) *scripts {
 func (s *scripts) claim(host *process, partition int32, made claim, want delivery.Ledger) {
 	s.server.SetTime(host.clock())
 	claimed, got, err := s.store.Claim(s.t.Context(), partition)
-	if s.claims[made] = claimed; len(got.Pointers) == 0 {
+	s.claims[made] = claimed
+	if len(got.Pointers) == 0 {
 		got.Pointers = nil
 	}
 	if err != nil || !reflect.DeepEqual(got, want) {

@@ -53,7 +53,8 @@ func TestSchedules(t *testing.T) {
 			}
 		})
 	}
-	if workers.Wait(); len(failed) > 0 {
+	workers.Wait()
+	if len(failed) > 0 {
 		t.Fatal(traced(slices.Min(failed), nil).account())
 	}
 	t.Log(happened)
@@ -74,7 +75,8 @@ func TestTheModelOfTheLedgerAgreesWithTheScripts(t *testing.T) {
 	for _, wanted := range []string{"released", "fenced", "gap"} {
 		for seed, found := *firstSeed, 0; found < 5; seed++ {
 			plain := newWorld(seed)
-			if plain.run(); plain.happened[wanted] == 0 && plain.violation == "" {
+			plain.run()
+			if plain.happened[wanted] == 0 && plain.violation == "" {
 				continue
 			}
 			found++

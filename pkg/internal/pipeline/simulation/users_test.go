@@ -107,7 +107,8 @@ func (w *world) publish() {
 	w.note("published", name, published.DocumentID)
 	w.observePublishing(published)
 	w.land(message{to: w.kafka.inputs[document%len(w.kafka.inputs)], event: published})
-	if w.unpublished--; w.unpublished > 0 {
+	w.unpublished--
+	if w.unpublished > 0 {
 		w.after(pick(w, 0, w.latency(), 3*w.latency()), w.publish)
 	}
 }
@@ -144,7 +145,8 @@ func (w *world) replay(target *registry.Target) {
 func (w *world) answer() core.Report {
 	report := core.Report{Kind: core.Answered, Status: 200}
 	if !w.calm && w.random.IntN(100) < w.failingPercent {
-		if report.Status = 500; w.failingPercent < 100 {
+		report.Status = 500
+		if w.failingPercent < 100 {
 			report.Status, report.RetryAfter = pick(w, 500, 500, 500, 500, 500, 500, 503, 429, 400, 410), pick(w, 0, 2*time.Second)
 		}
 	}

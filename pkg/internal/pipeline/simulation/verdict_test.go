@@ -26,7 +26,8 @@ func (w *world) checkLedger(partition int32) {
 			continue
 		}
 		pointer := pointers[0]
-		if pointers = pointers[1:]; pointer.Attempts > max(each.attempts, each.PriorAttempts) {
+		pointers = pointers[1:]
+		if pointer.Attempts > max(each.attempts, each.PriorAttempts) {
 			w.fail("the ledger has attempt %d of %s before Kafka has its outcome", pointer.Attempts, each.label)
 		}
 		if pointer.Due != 0 && !slices.Contains(each.retries, pointer.Due) {
@@ -137,7 +138,8 @@ func (w *world) checkPromises(admitted ...check.Kind) {
 			published.Lane = "all"
 		case policy.Unordered:
 		}
-		if history.Published = append(history.Published, published); target.Deleted && !each.finished {
+		history.Published = append(history.Published, published)
+		if target.Deleted && !each.finished {
 			history.Cancelled = append(history.Cancelled, each.key)
 		}
 	}

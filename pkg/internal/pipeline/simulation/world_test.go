@@ -66,7 +66,8 @@ func (w *world) run() {
 	w.setUp()
 	rarity := 8 << w.random.IntN(4)
 	for length := 50 + w.random.IntN(50*w.unpublished); w.steps < length && w.violation == ""; w.steps++ {
-		if w.advance(); len(w.faults) > 0 && w.oneIn(rarity) {
+		w.advance()
+		if len(w.faults) > 0 && w.oneIn(rarity) {
 			chosen := w.faults[w.random.IntN(len(w.faults))]
 			chosen.strike(w, chosen.name)
 		}
@@ -125,7 +126,8 @@ func (w *world) runUntil(condition func() bool, limit time.Duration) bool {
 			w.fail("a process spins")
 		}
 		if w.now >= nextLook {
-			if nextLook = w.now + 100*time.Millisecond; condition() {
+			nextLook = w.now + 100*time.Millisecond
+			if condition() {
 				return true
 			}
 		}

@@ -57,7 +57,8 @@ func Load(input Input) (_ Settings, warnings []string, _ error) {
 	for _, entry := range input.Environment {
 		name, value, _ := strings.Cut(entry, "=")
 		if key, ours := strings.CutPrefix(name, variablePrefix); ours && strings.TrimSpace(value) != "" {
-			if key = strings.ToLower(key); variableOf(key) == name && (known(key) || key == fileKey) {
+			key = strings.ToLower(key)
+			if variableOf(key) == name && (known(key) || key == fileKey) {
 				variables[key] = value
 			} else {
 				warnings = append(warnings, name+" is not a setting, and is ignored")
@@ -87,7 +88,8 @@ func Load(input Input) (_ Settings, warnings []string, _ error) {
 			value, origin, err = lookUp(sources, defined.key)
 		}
 		settings.Given[defined.key] = origin != ""
-		if value = strings.TrimSpace(cmp.Or(value, input.Defaults[defined.key], defined.fallback)); err == nil && value != "" {
+		value = strings.TrimSpace(cmp.Or(value, input.Defaults[defined.key], defined.fallback))
+		if err == nil && value != "" {
 			err = defined.apply(&settings, value)
 		}
 		if err != nil {

@@ -33,7 +33,8 @@ func plain[T ~string](written string) (T, error) { return T(written), nil }
 func listOf[T any](parse func(string) (T, error), least int) func(string) ([]T, error) {
 	return func(written string) (list []T, _ error) {
 		for item := range strings.SplitSeq(written, ",") {
-			if item = strings.TrimSpace(item); item != "" {
+			item = strings.TrimSpace(item)
+			if item != "" {
 				parsed, err := parse(item)
 				if err != nil {
 					return nil, err

@@ -36,7 +36,8 @@ func Keep(ctx context.Context) {
 	for current, interval := goDefault, quietInterval; wait.For(ctx, interval); {
 		metrics.Read(samples)
 		before := allocated
-		if allocated, interval = samples[1].Value.Uint64(), quietInterval; allocated-before >= busyBytes {
+		allocated, interval = samples[1].Value.Uint64(), quietInterval
+		if allocated-before >= busyBytes {
 			interval = busyInterval
 		}
 		if percent := percentFor(samples[0].Value.Uint64()); percent != current {

@@ -22,7 +22,8 @@ func TestASmallHeapMayGrowMoreThanALargeOne(t *testing.T) {
 	for _, each := range []struct{ liveMiB, want uint64 }{{0, 400}, {97, 160}, {180, 50}, {400, 30}, {0, 400}} {
 		live := make([]byte, each.liveMiB<<20)
 		for metrics.Read(percent); percent[0].Value.Uint64() != each.want; metrics.Read(percent) {
-			if runtime.GC(); ctx.Err() != nil {
+			runtime.GC()
+			if ctx.Err() != nil {
 				t.Fatalf("%d MiB may grow by %d%%, want %d%%", each.liveMiB, percent[0].Value.Uint64(), each.want)
 			}
 		}

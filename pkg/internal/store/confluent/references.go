@@ -27,7 +27,8 @@ func (r *references) gather(ctx context.Context, schema sr.Schema) error {
 		if r.visited[key] {
 			continue
 		}
-		if r.visited[key] = true; len(r.visited) > maxReferences {
+		r.visited[key] = true
+		if len(r.visited) > maxReferences {
 			return errTooManyReferences
 		}
 		found, err := r.client.SchemaByVersion(ctx, key.subject, key.version)

@@ -108,7 +108,8 @@ func TestEveryQueryGivesWhatAPlainSearchDoes(t *testing.T) {
 				want = append(want, row.Offset)
 			}
 		}
-		if found += len(want); query.NewestFirst {
+		found += len(want)
+		if query.NewestFirst {
 			slices.Reverse(want)
 		}
 		if got := f.walk(t, query, len(f.rows)); !slices.Equal(got, want) {

@@ -53,7 +53,8 @@ func (i *intersection) require(prefixes ...[]byte) {
 	var condition []*index
 	for _, prefix := range prefixes {
 		iterator, err := i.reader.NewIter(&pebble.IterOptions{LowerBound: withNumber(prefix, i.first), UpperBound: withNumber(prefix, i.end)})
-		if i.err = errors.Join(i.err, err); err == nil {
+		i.err = errors.Join(i.err, err)
+		if err == nil {
 			condition = append(condition, &index{prefix: prefix, iterator: iterator})
 		}
 	}
@@ -70,7 +71,8 @@ func (i *intersection) next() (int64, bool) {
 		if !found || i.first >= i.end {
 			return 0, false
 		}
-		if agreed++; nearest != candidate {
+		agreed++
+		if nearest != candidate {
 			candidate, agreed = nearest, 1
 		}
 	}
@@ -89,7 +91,8 @@ func (i *intersection) before(first, second int64) bool {
 func (i *intersection) nearest(condition []*index, candidate int64) (nearest int64, found bool) {
 	for _, each := range condition {
 		if !each.sought || each.exists && i.before(each.at, candidate) {
-			if each.sought = true; i.descending {
+			each.sought = true
+			if i.descending {
 				each.exists = each.iterator.SeekLT(withNumber(each.prefix, candidate+1))
 			} else {
 				each.exists = each.iterator.SeekGE(withNumber(each.prefix, candidate))

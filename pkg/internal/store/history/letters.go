@@ -122,7 +122,8 @@ func (s *Store) deadLetters(period Period, place string, limit int, ascending bo
 			next = place
 			break
 		}
-		if place = string(key[1:]); matches {
+		place = string(key[1:])
+		if matches {
 			letters = append(letters, letter)
 		}
 	}

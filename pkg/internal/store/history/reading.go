@@ -121,7 +121,8 @@ func (r *reading) step(ctx context.Context) error {
 
 // economise gives memory back when the feed has gone quiet. Pebble would keep a burst's writes until more had come.
 func (r *reading) economise(read int) error {
-	if r.unflushed += read; read < busyRecords {
+	r.unflushed += read
+	if read < busyRecords {
 		r.batch = nil
 	}
 	if read > 0 || r.unflushed < burstRecords {
@@ -189,7 +190,8 @@ func (r *reading) release(batch *ingest, log Log) error {
 		}
 		batch.advance(r.logs[log], queue[0].offset+1)
 	}
-	if r.held[log] = queue; len(queue) == 0 {
+	r.held[log] = queue
+	if len(queue) == 0 {
 		delete(r.held, log)
 	}
 	if partition := (kafka.Partitions{r.Cluster.Prefix.Topic(log.Topic): {log.Partition}}); len(queue) >= maxHeld {

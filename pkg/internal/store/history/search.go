@@ -23,7 +23,8 @@ func (s *Store) probe(ctx context.Context, endpoints []ids.Endpoint, prefix func
 	// Bounds that only move forward let Pebble go on from the block that it has.
 	for _, endpoint := range slices.SortedFunc(slices.Values(endpoints), ids.Endpoint.Compare) {
 		first, more := prefix(endpoint), true
-		if iterator.SetBounds(first, after(first)); iterator.SeekGE(first) {
+		iterator.SetBounds(first, after(first))
+		if iterator.SeekGE(first) {
 			more, err = visit(endpoint, iterator)
 		}
 		if err = errors.Join(err, iterator.Error(), ctx.Err()); err != nil || !more {

@@ -32,8 +32,8 @@ func Open(directory, identity string, logger *zap.Logger) (*Store, error) {
 	if err := os.MkdirAll(directory, 0o700); err != nil {
 		return nil, err
 	}
-	room := &disk{directory: directory, logger: logger}
-	if err := room.checkRoom(leastBytesToOpen); err != nil {
+	volume := &disk{directory: directory, logger: logger}
+	if err := volume.checkRoom(leastBytesToOpen); err != nil {
 		return nil, err
 	}
 	for number := range maxSharers {
@@ -44,22 +44,22 @@ func Open(directory, identity string, logger *zap.Logger) (*Store, error) {
 		} else if !locked {
 			continue
 		}
-		database, err := openAs(path, format+" "+identity, room, logger)
+		database, err := openAs(path, format+" "+identity, volume, logger)
 		if err != nil {
 			logger.Warn("rebuilding the history", zap.Error(err))
 			if err = os.RemoveAll(path); err == nil {
-				database, err = openAs(path, format+" "+identity, room, logger)
+				database, err = openAs(path, format+" "+identity, volume, logger)
 			}
 		}
 		if err != nil {
 			return nil, errors.Join(err, lock.Close())
 		}
-		return &Store{database: database, lock: lock, disk: room}, nil
+		return &Store{database: database, lock: lock, disk: volume}, nil
 	}
 	return nil, fmt.Errorf("%d processes use %s already", maxSharers, directory)
 }
 
-func openAs(path, identity string, room *disk, logger *zap.Logger) (*pebble.DB, error) {
+func openAs(path, identity string, volume *disk, logger *zap.Logger) (*pebble.DB, error) {
 	database, err := pebble.Open(path, &pebble.Options{
 		// Kafka is the log. Positions are written with what they cover, so a crash only means reading again.
 		DisableWAL: true,
@@ -67,7 +67,7 @@ func openAs(path, identity string, room *disk, logger *zap.Logger) (*pebble.DB, 
 		MemTableSize: 32 << 20, CacheSize: 80 << 20, FormatMajorVersion: pebble.FormatNewest,
 		// Every flush spans all endpoints, so a compaction rewrites most of the level below. Fewer of them cost reads a little.
 		L0CompactionThreshold: 16, L0StopWritesThreshold: 100,
-		Logger: pebbleLog{logger.Sugar()}, FS: room.filesystem(),
+		Logger: pebbleLog{logger.Sugar()}, FS: volume.filesystem(),
 		// Pebble would end the process, and with it the sender. The read that met the damage fails instead.
 		EventListener: &pebble.EventListener{DataCorruption: func(damage pebble.DataCorruptionInfo) {
 			logger.Error("the history is damaged; stop the process and delete WAYBILL_DATA_DIR to have it rebuilt", zap.Error(damage.Details))

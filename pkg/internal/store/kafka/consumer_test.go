@@ -68,7 +68,8 @@ func TestARebalanceBetweenAPollAndItsProcessingCommitsOnlyWhatWasProcessed(t *te
 	// Longer than the interval of commits, and than a revocation takes.
 	time.Sleep(1500 * time.Millisecond)
 	committed, err := admin.FetchOffsets(ctx, group)
-	if must(err); revoked.Load() != 0 || len(committed) != 0 {
+	must(err)
+	if revoked.Load() != 0 || len(committed) != 0 {
 		t.Fatalf("before any record was processed, %d partitions were revoked and %v committed", revoked.Load(), committed)
 	}
 

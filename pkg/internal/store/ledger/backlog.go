@@ -51,7 +51,8 @@ func (b Backlog) with(pointer delivery.Pointer) Backlog {
 	if b.Deliveries == 0 || pointer.Created < b.Oldest {
 		b.Oldest = pointer.Created
 	}
-	if b.Deliveries++; pointer.Attempts > 0 {
+	b.Deliveries++
+	if pointer.Attempts > 0 {
 		b.Tried++
 	}
 	return b

@@ -59,11 +59,13 @@ func encodePage(first int64, pointers []delivery.Pointer) []byte {
 	var created int64
 	for _, pointer := range pointers {
 		index := slices.Index(endpoints, pointer.Endpoint)
-		if output = appendNumbers(output, pointer.Offset-first, int64(index)); index < 0 {
+		output = appendNumbers(output, pointer.Offset-first, int64(index))
+		if index < 0 {
 			output, endpoints = append(output, pointer.Endpoint[:]...), append(endpoints, pointer.Endpoint)
 		}
 		output = appendNumbers(output, int64(pointer.Document), pointer.Created-created, int64(pointer.Attempts))
-		if created = pointer.Created; pointer.Attempts > 0 {
+		created = pointer.Created
+		if pointer.Attempts > 0 {
 			output = appendNumbers(output, int64(pointer.Failures), pointer.FirstAttempt, pointer.Due, pointer.NotBefore)
 		}
 	}
@@ -121,7 +123,8 @@ func appendPage(pointers []delivery.Pointer, name, value string) ([]delivery.Poi
 		pointer.Document = uint64(input.number())
 		created += input.number()
 		pointer.Created = created
-		if pointer.Attempts = int32(input.number()); pointer.Attempts > 0 {
+		pointer.Attempts = int32(input.number())
+		if pointer.Attempts > 0 {
 			pointer.Failures, pointer.FirstAttempt = int32(input.number()), input.number()
 			pointer.Due, pointer.NotBefore = input.number(), input.number()
 		}

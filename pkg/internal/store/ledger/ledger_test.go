@@ -60,7 +60,8 @@ func TestWhatIsWrittenIsWhatTheNextOwnerReads(t *testing.T) {
 			pointer.Schedule = delivery.Schedule{Attempts: 5, Failures: 4, FirstAttempt: random.Int64(), Due: random.Int64(), NotBefore: random.Int64()}
 		}
 		first := offset - offset%delivery.PageSize
-		if pages[first] = append(pages[first], pointer); first > 0 {
+		pages[first] = append(pages[first], pointer)
+		if first > 0 {
 			want.Pointers = append(want.Pointers, pointer)
 		}
 	}
@@ -91,7 +92,8 @@ func TestFencing(t *testing.T) {
 	r.write(first, delivery.LedgerWrite{Sequence: 3}, delivery.Fenced)
 	r.write(first, delivery.LedgerWrite{Sequence: 3, Replace: true}, delivery.Fenced)
 	r.write(second, delivery.LedgerWrite{Sequence: 1, Position: 30, Release: true}, delivery.Applied)
-	if _, state = r.claim(); state.Position != 30 || !state.Unreleased {
+	_, state = r.claim()
+	if state.Position != 30 || !state.Unreleased {
 		t.Fatalf("a release in between hid the first owner's requests: %+v", state)
 	}
 }

@@ -61,7 +61,8 @@ func newReader(codec *goavro.Codec, value []byte) reader {
 }
 
 func (r *reader) fail() {
-	if r.rest = nil; r.err == nil {
+	r.rest = nil
+	if r.err == nil {
 		r.err = errCut
 	}
 }

@@ -152,7 +152,8 @@ func readGroups(ctx context.Context, admin *kadm.Client, prefix names.Prefix) ([
 
 func (g *group) fill(prefix names.Prefix, description kadm.DescribedGroup, committed kadm.OffsetResponses) {
 	// Kafka calls a group that has never had a member Dead.
-	if g.State, g.committed = description.State, committed; g.State == "" || g.State == "Dead" {
+	g.State, g.committed = description.State, committed
+	if g.State == "" || g.State == "Dead" {
 		g.State = "Empty"
 	}
 	for _, member := range description.Members {
@@ -171,7 +172,8 @@ func (g *group) fill(prefix names.Prefix, description kadm.DescribedGroup, commi
 		}
 	case names.FanoutGroup:
 		// The further inputs are those that its members ask for, or else those that it read last.
-		if g.topics = append(g.topics, description.JoinTopics()...); len(g.Members) == 0 {
+		g.topics = append(g.topics, description.JoinTopics()...)
+		if len(g.Members) == 0 {
 			g.topics = append(g.topics, committed.Partitions().Topics()...)
 		}
 		slices.Sort(g.topics)

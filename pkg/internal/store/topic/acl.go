@@ -80,7 +80,8 @@ func (p Planner) missingGrants(ctx context.Context) (changes []Change, _ error) 
 				return nil, err
 			}
 		}
-		if wanted = wanted.without(allowed[wanted.principal]); len(wanted.operations) > 0 {
+		wanted = wanted.without(allowed[wanted.principal])
+		if len(wanted.operations) > 0 {
 			changes = append(changes, wanted.change())
 		}
 	}

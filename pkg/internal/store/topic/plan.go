@@ -102,10 +102,12 @@ func (p Planner) Plan(ctx context.Context) ([]Change, error) {
 	}
 	for _, defined := range p.Definitions.Topics {
 		each := subject{name: defined.Name, topic: p.Prefix.Topic(defined.Name), partitions: defined.Partitions}
-		if each.found = current.existing[each.topic]; p.Partitions > 0 {
+		each.found = current.existing[each.topic]
+		if p.Partitions > 0 {
 			each.partitions = p.Partitions
 		}
-		if each.config = p.Definitions.configOf(defined, replication); each.exists() {
+		each.config = p.Definitions.configOf(defined, replication)
+		if each.exists() {
 			each.config = p.Definitions.configOf(defined, each.found.replication)
 		}
 		current.subjects[defined.Name] = each
@@ -142,7 +144,8 @@ func (p Planner) replication(ctx context.Context) (int16, error) {
 func (p plan) compare(ctx context.Context, each subject, replication int16) ([]Change, error) {
 	changes := p.unfitConfig(each)
 	retention, err := p.retention(ctx, each)
-	if changes = append(changes, retention...); err != nil || len(changes) > 0 && !each.exists() {
+	changes = append(changes, retention...)
+	if err != nil || len(changes) > 0 && !each.exists() {
 		return changes, err
 	}
 	if !each.exists() {

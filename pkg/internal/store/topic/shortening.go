@@ -83,7 +83,8 @@ func (p plan) tooShort(ctx context.Context, each subject) ([]Change, error) {
 
 // demand needs no Redis for a new topic, since no registry can be older than its deliveries topic.
 func (p plan) demand(ctx context.Context, deliveries subject) (demand Demand, err error) {
-	if demand = defaultDemand(); deliveries.exists() {
+	demand = defaultDemand()
+	if deliveries.exists() {
 		if demand, err = p.Demand(ctx); err != nil {
 			return demand, fmt.Errorf("a shorter retention of %s is checked against the policies and backlogs in Redis: %w", deliveries.topic, err)
 		}
@@ -114,7 +115,8 @@ func (p plan) liftOutcomes() (added bool) {
 	if !defined && !outcomes.exists() || outcomes.retention() >= kept {
 		return false
 	}
-	if outcomes.config[retentionKey] = "-1"; kept != forever {
+	outcomes.config[retentionKey] = "-1"
+	if kept != forever {
 		outcomes.config[retentionKey] = decode.Scalar(fmt.Sprint(kept.Milliseconds()))
 	}
 	p.subjects[names.Outcomes] = outcomes

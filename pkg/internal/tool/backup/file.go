@@ -62,7 +62,8 @@ func Take(ctx context.Context, source *registry.Registry, prefix names.Prefix) (
 		if err != nil {
 			return nil, err
 		}
-		if file.Audit = append(file.Audit, page...); len(page) < auditPage {
+		file.Audit = append(file.Audit, page...)
+		if len(page) < auditPage {
 			break
 		}
 		before = page[len(page)-1].ID

@@ -129,7 +129,8 @@ func (r *Restore) read(ctx context.Context, name string, spans map[int32]span, v
 		if fetches.NumRecords() == 0 && limited.Err() != nil && err == nil {
 			err = fmt.Errorf("reading %s: Kafka gave nothing for %s", topic, stallTimeout)
 		}
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return err
 		}
 		for source := range fetches.RecordsAll() {

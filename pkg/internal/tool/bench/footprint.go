@@ -24,7 +24,8 @@ func (r *run) fillBacklog(ctx context.Context, installed *installation, name str
 	}
 	for before, progressed := 0.0, time.Now(); err == nil && before < float64(size); {
 		var pending float64
-		switch pending, err = installed.api.Metric(ctx, "waybill_deliveries_pending"); {
+		pending, err = installed.api.Metric(ctx, "waybill_deliveries_pending")
+		switch {
 		case pending > before:
 			before, progressed = pending, time.Now()
 		case time.Since(progressed) > stallAfter:
@@ -104,7 +105,8 @@ func (r *run) dedupe(ctx context.Context, installed *installation) error {
 	r.stage(fmt.Sprintf("marking %d ids", size))
 	var batch []dedupe.Sighting
 	for event := 0; event < size && err == nil; event++ {
-		if batch = append(batch, dedupe.Sighting{PartnerID: "partner", EventID: strconv.Itoa(event)}); len(batch) == 1000 || event == size-1 {
+		batch = append(batch, dedupe.Sighting{PartnerID: "partner", EventID: strconv.Itoa(event)})
+		if len(batch) == 1000 || event == size-1 {
 			_, err = store.Duplicates(ctx, batch)
 			batch = batch[:0]
 		}

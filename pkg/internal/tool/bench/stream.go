@@ -41,10 +41,12 @@ func (s *stream) arrive(event int) (repeat bool) {
 	case s.steps[document] - 1:
 		return true
 	case s.steps[document]:
-		if s.steps[document]++; event < len(s.arrivals) {
+		s.steps[document]++
+		if event < len(s.arrivals) {
 			s.arrivals[event] = time.Now()
 		}
-		if s.arrived++; s.arrived == s.goal {
+		s.arrived++
+		if s.arrived == s.goal {
 			close(s.reached)
 		}
 	default:

@@ -36,7 +36,8 @@ func (r *run) throughput(ctx context.Context, installed *installation) error {
 		r.BarePerSecond, err = r.partners.expect(load).rate(ctx, bare.send, r.warming(), r.Events)
 		return err
 	})
-	if bare.client.CloseIdleConnections(); err != nil {
+	bare.client.CloseIdleConnections()
+	if err != nil {
 		return err
 	}
 	if r.Profile != nil {

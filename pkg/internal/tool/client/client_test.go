@@ -33,7 +33,8 @@ func TestABatchIsRepeatedOnlyWhileThatCanHelp(t *testing.T) {
 			fmt.Fprint(writer, answer.body)
 		}))
 		err := Client{URL: server.URL, Key: "key"}.PublishEvents(t.Context(), [][]byte{[]byte(`{"id":"1"}`)})
-		if server.Close(); !strings.Contains(fmt.Sprint(err), want) || int(requests.Load()) != len(script) {
+		server.Close()
+		if !strings.Contains(fmt.Sprint(err), want) || int(requests.Load()) != len(script) {
 			t.Errorf("got %v after %d requests, want %q", err, requests.Load(), want)
 		}
 	}

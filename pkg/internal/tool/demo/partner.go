@@ -54,7 +54,8 @@ func (d *Demo) receive(writer http.ResponseWriter, request *http.Request) {
 	d.mutex.Lock()
 	attempt := d.failures[id] + 1
 	fails := received.Data.Trouble == hopeless || received.Data.Trouble == flaky && attempt < attempts
-	if d.failures[id] = attempt; !fails || attempt == attempts {
+	d.failures[id] = attempt
+	if !fails || attempt == attempts {
 		delete(d.failures, id)
 	}
 	d.mutex.Unlock()

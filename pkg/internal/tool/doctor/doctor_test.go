@@ -21,7 +21,8 @@ func TestANodeIsJudgedByWhatItTells(t *testing.T) {
 	} {
 		var got []Result
 		for _, finding := range judgeNode(each.told) {
-			if got = append(got, finding.Result); (finding.Result == OK) != (finding.Remedy == "") {
+			got = append(got, finding.Result)
+			if (finding.Result == OK) != (finding.Remedy == "") {
 				t.Errorf("%+v: a fault, and only a fault, has a remedy", finding)
 			}
 		}

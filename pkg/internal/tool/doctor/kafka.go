@@ -49,7 +49,8 @@ func (d Doctor) drift(ctx context.Context, admin *kadm.Client) Finding {
 	if err != nil {
 		return Finding{check, Warn, err.Error(), "Run `waybill topics plan`."}
 	}
-	if changes = slices.DeleteFunc(changes, func(change topic.Change) bool { return change.Action != topic.Configure }); len(changes) > 0 {
+	changes = slices.DeleteFunc(changes, func(change topic.Change) bool { return change.Action != topic.Configure })
+	if len(changes) > 0 {
 		return Finding{check, Warn, fmt.Sprintf("configs that differ from the built-in ones: %d; apply would change %s %s", len(changes), changes[0].Topic, changes[0].Detail),
 			"Run `waybill topics apply`, unless your own file of definitions asks for this."}
 	}

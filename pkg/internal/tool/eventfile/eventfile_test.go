@@ -76,7 +76,8 @@ func TestACutLineIsBlamedAndNoOther(t *testing.T) {
 	for seed := range 300 {
 		var lines, good, bad []string
 		for index, cut := range cuts.Example(seed) {
-			if lines = append(lines, line(index)[:len(line(0))-cut]); cut == 0 {
+			lines = append(lines, line(index)[:len(line(0))-cut])
+			if cut == 0 {
 				good = append(good, fmt.Sprintf("%d@%d", index, index+1))
 			} else {
 				bad = append(bad, fmt.Sprint("!", index+1))

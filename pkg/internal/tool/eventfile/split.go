@@ -31,7 +31,10 @@ func (s *splitter) run() {
 		opening := listOpening.FindSubmatch(s.content[start:])
 		if opening == nil {
 			s.readEvent()
-		} else if s.advance(start + len(opening[0])); !s.readList(opening[1] != nil) {
+			continue
+		}
+		s.advance(start + len(opening[0]))
+		if !s.readList(opening[1] != nil) {
 			// Nothing shows where the next event of a broken array starts.
 			return
 		}
@@ -130,7 +133,8 @@ func (s *splitter) nextLine(position int) int {
 	if end < 0 {
 		return len(s.content)
 	}
-	if position += end; bytes.HasPrefix(s.content[position:], []byte("\r\n")) {
+	position += end
+	if bytes.HasPrefix(s.content[position:], []byte("\r\n")) {
 		return position + 2
 	}
 	return position + 1

@@ -66,7 +66,8 @@ func (p *planner) match(owner partner, wanted endpoint, stored []storedEndpoint)
 		}
 		address = parsed.String()
 	}
-	if previous = address; wanted.PreviousURL != "" {
+	previous = address
+	if wanted.PreviousURL != "" {
 		parsed, _, err := egress.ParseURL(wanted.PreviousURL)
 		if err != nil {
 			return -1, fmt.Errorf("previous_url: %w", err)

@@ -44,7 +44,8 @@ func TestTheInspectorMakesTheTroubleThatItIsToldTo(t *testing.T) {
 				inspector.ServeHTTP(answer, httptest.NewRequest(http.MethodPost, "/", nil))
 				got += fmt.Sprintf("%d/%s ", answer.Code, answer.Header().Get("Retry-After"))
 			}
-			if got += fmt.Sprint("in ", time.Since(started)); got != want {
+			got += fmt.Sprint("in ", time.Since(started))
+			if got != want {
 				t.Errorf("got %q, want %q", got, want)
 			}
 		}

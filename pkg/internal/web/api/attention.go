@@ -33,7 +33,8 @@ func (a *API) needingAttention(ctx context.Context, waiting apitypes.Waiting) (r
 	}
 	byPartition := map[int32][]*registry.Target{}
 	for _, target := range a.Registry.Targets() {
-		if byPartition[target.Partition] = append(byPartition[target.Partition], target); target.Pending != nil {
+		byPartition[target.Partition] = append(byPartition[target.Partition], target)
+		if target.Pending != nil {
 			result.AwaitingApproval++
 		}
 	}

@@ -102,7 +102,8 @@ func checkContacts(kind string, contacts registry.Contacts) error {
 		contacts.Emails[index] = address
 	}
 	for index, written := range contacts.Mobiles {
-		if contacts.Mobiles[index] = apitypes.PlainMobile(written); !validMobile.MatchString(contacts.Mobiles[index]) {
+		contacts.Mobiles[index] = apitypes.PlainMobile(written)
+		if !validMobile.MatchString(contacts.Mobiles[index]) {
 			return invalid("alerts.%s.contact_mobiles.%d: must be + and the country code and number, such as +15005550006", kind, index)
 		}
 	}

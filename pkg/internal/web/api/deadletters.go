@@ -83,7 +83,8 @@ func (a *API) listDeadLetters(ctx context.Context, _ caller, input *lettersInput
 		}
 		result.Data = append(result.Data, view)
 	}
-	if result.HasMore = next != ""; result.HasMore {
+	result.HasMore = next != ""
+	if result.HasMore {
 		result.NextCursor = encodeCursor(kind, next)
 	}
 	return answer(result), nil
@@ -97,7 +98,8 @@ func (a *API) viewLetter(letter *history.DeadLetter) (view apitypes.DeadLetterVi
 	}
 	if endpoint, unknown := ids.ParseEndpoint(letter.EndpointID); unknown == nil {
 		var row *history.Row
-		if row, err = a.History().Store.Delivery(endpoint, ids.DeliveryOf(endpoint, letter.EventID)); row != nil {
+		row, err = a.History().Store.Delivery(endpoint, ids.DeliveryOf(endpoint, letter.EventID))
+		if row != nil {
 			view.Replayed, view.DeliveryStatus = row.Latest > letter.SourceOffset(), row.Status
 		}
 	}

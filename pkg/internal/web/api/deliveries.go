@@ -73,7 +73,8 @@ func (a *API) listDeliveries(ctx context.Context, who caller, input *deliveriesI
 	}
 	result, shown := apitypes.List[apitypes.DeliveryView]{Object: "list"}, a.viewerOf(target)
 	for index, each := range rows {
-		if result.HasMore = index == input.Limit || shown.bytes >= maxPageBytes; result.HasMore {
+		result.HasMore = index == input.Limit || shown.bytes >= maxPageBytes
+		if result.HasMore {
 			result.NextCursor = offsetCursor(kind, rows[index-1].offset)
 			break
 		}

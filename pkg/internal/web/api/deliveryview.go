@@ -116,7 +116,8 @@ func (v *viewer) laneHead(row *history.Row) (*history.Row, error) {
 	}
 	// A resend goes to the back of the lane, so the search goes on while an earlier place is possible.
 	err := v.History().Store.Walk(query, func(offset int64, other *history.Row) bool {
-		if searched++; head == nil || other.Latest < head.Latest {
+		searched++
+		if head == nil || other.Latest < head.Latest {
 			head = other
 		}
 		return offset < head.Latest && searched < maxLaneSearch

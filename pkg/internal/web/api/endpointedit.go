@@ -99,7 +99,8 @@ func (a *API) applyPlainFields(endpoint *registry.Endpoint, requested edit) erro
 	); err != nil {
 		return err
 	}
-	if requested.Types.ApplyTo(&endpoint.Types); len(endpoint.Types) == 0 {
+	requested.Types.ApplyTo(&endpoint.Types)
+	if len(endpoint.Types) == 0 {
 		return invalid("types: needs at least one name or pattern; * is every type")
 	}
 	requested.Profile.ApplyTo(&endpoint.Profile)

@@ -135,7 +135,8 @@ func (a *API) parseAuth(ctx context.Context, fields apitypes.AuthFields) (auth r
 		}
 		auth.Basic = &registry.Basic{Username: fields.Username, Password: fields.Password}
 	case fields.Type == "bearer":
-		if auth.Bearer = fields.Token; fields.Token == "" || !httpguts.ValidHeaderFieldValue(fields.Token.Reveal()) {
+		auth.Bearer = fields.Token
+		if fields.Token == "" || !httpguts.ValidHeaderFieldValue(fields.Token.Reveal()) {
 			return auth, invalid("auth.token: is required, and cannot have control characters")
 		}
 	case fields.Type == "oauth2":

@@ -45,7 +45,8 @@ func (a *API) viewEndpoint(ctx context.Context, target *registry.Target) (apityp
 		if view.Headers == nil {
 			view.Headers = map[string]string{}
 		}
-		if view.Headers[name] = value.Reveal(); credentialName.MatchString(name) {
+		view.Headers[name] = value.Reveal()
+		if credentialName.MatchString(name) {
 			view.Headers[name] = value.Hint()
 		}
 	}
@@ -96,7 +97,8 @@ func viewAuth(private registry.Private) *apitypes.AuthView {
 	switch basic := cmp.Or(private.URL.Basic, auth.Basic); {
 	case basic != nil:
 		// A name without a password is a token.
-		if view.Type = "basic"; basic.Password != "" {
+		view.Type = "basic"
+		if basic.Password != "" {
 			view.Username = basic.Username
 		}
 	case auth.Bearer != "":

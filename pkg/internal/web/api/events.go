@@ -71,7 +71,8 @@ func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput
 		if batched {
 			field = fmt.Sprintf("events.%d.", index)
 		}
-		switch events[index], err = a.readEvent(who, value, index); {
+		events[index], err = a.readEvent(who, value, index)
+		switch {
 		case errors.Is(err, errOtherPartner):
 			return nil, notFound("partner")
 		case errors.Is(err, event.ErrTooLarge):

@@ -44,14 +44,16 @@ func (a *API) readFeed(ctx context.Context, who caller, input *feedInput) (*repl
 	}
 	result, shown := apitypes.List[apitypes.DeliveryView]{Object: "list"}, a.viewerOf(target)
 	for index, each := range rows {
-		if result.HasMore = index == input.Limit || 2*shown.bytes >= maxPageBytes; result.HasMore {
+		result.HasMore = index == input.Limit || 2*shown.bytes >= maxPageBytes
+		if result.HasMore {
 			break
 		}
 		view, delivery, err := shown.view(ctx, each.row)
 		if err != nil {
 			return nil, err
 		}
-		if view.Payload = jsontext.Value("null"); delivery != nil {
+		view.Payload = jsontext.Value("null")
+		if delivery != nil {
 			view.Payload = target.Contract.Body(&profile.Values{Delivery: delivery, Attempt: 1, Time: delivery.CreatedAt, PlannerID: a.PlannerID})
 		}
 		result.Data, query.From = append(result.Data, view), each.offset+1

@@ -83,9 +83,9 @@ func (a *API) addIntervention(ctx context.Context, change *registry.Change, inte
 			return nil
 		}
 	}
-	crowded := len(kept) >= maxInterventions
+	full := len(kept) >= maxInterventions
 	kept = slices.DeleteFunc(kept, func(earlier registry.Intervention) bool {
-		return (crowded || intervention.At.Sub(earlier.At) > interventionGrace) && a.carriedOut(earlier)
+		return (full || intervention.At.Sub(earlier.At) > interventionGrace) && a.carriedOut(earlier)
 	})
 	if len(kept) >= maxInterventions {
 		return problem(http.StatusTooManyRequests, "rate_limited", "%d deliveries are waiting for a sender to retry them or give them up", len(kept))

@@ -32,7 +32,8 @@ func (a *API) addSearchRoutes() {
 
 // reach lists the partners that a question is about, and every endpoint that they have had.
 func (a *API) reach(who caller, partnerID string) (partners []string, endpoints []ids.Endpoint, _ error) {
-	switch partnerID = cmp.Or(partnerID, who.partnerID); {
+	partnerID = cmp.Or(partnerID, who.partnerID)
+	switch {
 	case partnerID == "":
 		for _, partner := range a.Registry.Partners() {
 			partners = append(partners, partner.ID)
@@ -57,7 +58,8 @@ func (a *API) search(ctx context.Context, who caller, input *searchInput) (*repl
 	store := a.History().Store
 	if id, err := ids.ParseDelivery(input.ID); err == nil {
 		rows, err := store.FindDeliveries(ctx, endpoints, func(ids.Endpoint) ids.Delivery { return id }, 1)
-		if a.addMatches(&result, "delivery", rows); err != nil || len(rows) > 0 {
+		a.addMatches(&result, "delivery", rows)
+		if err != nil || len(rows) > 0 {
 			return answer(result), err
 		}
 	}
@@ -97,7 +99,8 @@ func (a *API) addSkipped(result *apitypes.SearchView, partners []string, eventID
 		if len(skips) == 0 || delivered[partnerID] {
 			continue
 		}
-		if added++; added > maxMatches {
+		added++
+		if added > maxMatches {
 			result.HasMore = true
 			break
 		}

@@ -54,7 +54,8 @@ func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, 
 	slices.SortStableFunc(skips, func(first, second record.Skipped) int { return first.At.Compare(second.At) })
 	read := time.Now()
 	for _, skipped := range skips {
-		if noteStatus(&trace, string(skipped.Reason), skipped.Type, skipped.DocumentID); skipped.Reason == record.Duplicate {
+		noteStatus(&trace, string(skipped.Reason), skipped.Type, skipped.DocumentID)
+		if skipped.Reason == record.Duplicate {
 			trace.Duplicates++
 		} else if skipped.Reason == record.Unrouted && skipped.At.Before(read) {
 			read = skipped.At
@@ -119,7 +120,8 @@ func (a *API) addDeliveries(ctx context.Context, trace *apitypes.TraceView, with
 			return nil, err
 		}
 		// Every delivery has the same data, so a large one is not shown a thousand times.
-		if bytes += len(view.Data); bytes > maxPageBytes {
+		bytes += len(view.Data)
+		if bytes > maxPageBytes {
 			view.Data = nil
 		}
 		noteStatus(trace, "accepted", row.Type, row.DocumentID)

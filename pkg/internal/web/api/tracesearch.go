@@ -75,7 +75,8 @@ func (a *API) sight(partnerID, eventID, documentID string) ([]sighting, error) {
 		}
 		if eventID != "" {
 			var row *history.Row
-			if row, err = store.Delivery(endpoint, ids.DeliveryOf(endpoint, eventID)); row != nil {
+			row, err = store.Delivery(endpoint, ids.DeliveryOf(endpoint, eventID))
+			if row != nil {
 				note(eventID, row.Created, row.Offset)
 			}
 			continue

@@ -108,7 +108,8 @@ func getPage[Item any](v *visit, from operation) (list[Item], error) {
 	page, err := get[list[Item]](v, from.with("cursor", v.query("cursor")))
 	at := func(cursor string) string {
 		query := v.request.URL.Query()
-		if query.Del("cursor"); cursor != "" {
+		query.Del("cursor")
+		if cursor != "" {
 			query.Set("cursor", cursor)
 		}
 		return "?" + query.Encode()
@@ -128,7 +129,8 @@ const maxChoices = 1000
 func getAll[Item any](v *visit, from operation) (all []Item, _ error) {
 	for cursor := ""; len(all) < maxChoices; {
 		page, err := get[apitypes.List[Item]](v, from.with("limit", "100").with("cursor", cursor))
-		if all, cursor = slices.Concat(all, page.Data), string(page.NextCursor); err != nil || cursor == "" {
+		all, cursor = slices.Concat(all, page.Data), string(page.NextCursor)
+		if err != nil || cursor == "" {
 			return all, err
 		}
 	}

@@ -118,7 +118,8 @@ func invalid(name, complaint string) *refusal {
 // entries splits a list that was typed with commas or on several lines.
 func entries(typed string) (all []string) {
 	for entry := range strings.FieldsFuncSeq(typed, func(letter rune) bool { return strings.ContainsRune(",;\r\n", letter) }) {
-		if entry = strings.TrimSpace(entry); entry != "" {
+		entry = strings.TrimSpace(entry)
+		if entry != "" {
 			all = append(all, entry)
 		}
 	}

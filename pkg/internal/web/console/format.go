@@ -77,7 +77,8 @@ func rate(perSecond float64) string {
 }
 
 func span(length time.Duration) string {
-	switch length = length.Abs(); {
+	length = length.Abs()
+	switch {
 	case length < time.Minute:
 		return fmt.Sprintf("%d s", length/time.Second)
 	case length < 2*time.Hour:

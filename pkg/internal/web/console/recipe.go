@@ -69,7 +69,8 @@ func newRecipe(profile apitypes.ProfileView) recipe {
 		case !placeholder.MatchString(each):
 			made.Signed = append(made.Signed, signedPart{Literal: each})
 		default:
-			if made.Signed = append(made.Signed, signedPart{Variable: variable(each)}); !seen[each] {
+			made.Signed = append(made.Signed, signedPart{Variable: variable(each)})
+			if !seen[each] {
 				seen[each] = true
 				made.locate(profile, each)
 			}

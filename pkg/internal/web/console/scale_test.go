@@ -189,13 +189,15 @@ func addDeliveries(b *testing.B, settings config.Settings, routes []registry.Rou
 			DeliveryID: made.ID.String(), Endpoint: route.ID, Partition: route.Partition, Offset: offsets[route.Partition],
 			Result: string(delivery.Succeeded), Attempt: 1, At: at, Duration: time.Duration(index%90) * time.Millisecond, StatusCode: http.StatusOK,
 		}
-		if offsets[route.Partition]++; index%failingShare == 0 {
+		offsets[route.Partition]++
+		if index%failingShare == 0 {
 			outcome.Result, outcome.StatusCode = string(delivery.Exhausted), http.StatusInternalServerError
 		}
 		if index == count/2 {
 			sample = made
 		}
-		if records = append(records, record.EncodeDelivery(settings.Prefix, route.Partition, &made), outcome.Record(settings.Prefix)); len(records) == 10_000 || index == count-1 {
+		records = append(records, record.EncodeDelivery(settings.Prefix, route.Partition, &made), outcome.Record(settings.Prefix))
+		if len(records) == 10_000 || index == count-1 {
 			expect.NoError(b, producer.Write(b.Context(), records))
 			records = nil
 		}

@@ -106,7 +106,8 @@ var exchanges = sync.Pool{New: func() any { return &exchange{request: egress.Req
 
 // release keeps nothing of an attempt but the room for its headers and body.
 func (e *exchange) release() {
-	if clear(e.request.Header); cap(e.request.Body) <= maxKeptBodyBytes {
+	clear(e.request.Header)
+	if cap(e.request.Body) <= maxKeptBodyBytes {
 		*e = exchange{request: egress.Request{Header: e.request.Header, Body: e.request.Body[:0]}}
 		exchanges.Put(e)
 	}

@@ -49,7 +49,8 @@ func TestOAuth2TokensAreCachedAndRenewedWhenRefused(t *testing.T) {
 				}
 			})
 		}
-		if senders.Wait(); issued.Load() != round+1 {
+		senders.Wait()
+		if issued.Load() != round+1 {
 			t.Fatalf("%d tokens after round %d", issued.Load(), round)
 		}
 	}

@@ -59,7 +59,8 @@ func BenchmarkDelivery(b *testing.B) {
 	sender.Claim(epoch, 0, delivery.Ledger{})
 	b.ReportAllocs()
 	for offset := int64(0); b.Loop(); offset++ {
-		if sender.Read(sender.now, 0, pointerAt(offset, 20), delivery.Source{}, delivery.Watermark{Offset: offset}); offset%500 == 499 {
+		sender.Read(sender.now, 0, pointerAt(offset, 20), delivery.Source{}, delivery.Watermark{Offset: offset})
+		if offset%500 == 499 {
 			sender.drain()
 		}
 	}
@@ -87,7 +88,8 @@ func BenchmarkBacklog(b *testing.B) {
 
 		started = time.Now()
 		sender.settings.Status, sender.settings.Activation = policy.Active, 2
-		if sender.Refresh(epoch); sender.drain() != backlog {
+		sender.Refresh(epoch)
+		if sender.drain() != backlog {
 			b.Fatal("the backlog did not drain")
 		}
 		b.ReportMetric(time.Since(started).Seconds(), "s/drain")

@@ -27,7 +27,8 @@ func (b *breaker) firstAttemptFailed(now time.Time, lane uint64) {
 	if b.open() || lane != 0 && slices.Contains(b.failedLanes, lane) {
 		return
 	}
-	if b.failedLanes = append(b.failedLanes, lane); len(b.failedLanes) >= breakerLanes {
+	b.failedLanes = append(b.failedLanes, lane)
+	if len(b.failedLanes) >= breakerLanes {
 		*b = breaker{openedAt: now, cursor: -1}
 		b.probed(now)
 	}
@@ -39,7 +40,8 @@ func (b *breaker) probed(now time.Time) {
 
 // nextProbe prefers a lane that has not been tried.
 func (e *endpoint) nextProbe(now time.Time) *pendingDelivery {
-	if e.breaker.fromNewest = !e.breaker.fromNewest; e.breaker.fromNewest {
+	e.breaker.fromNewest = !e.breaker.fromNewest
+	if e.breaker.fromNewest {
 		for each, looked := e.newest, 0; each != nil && looked < mostLookBack; each, looked = each.older, looked+1 {
 			if each.state == ready && !e.retrying[each] {
 				return each

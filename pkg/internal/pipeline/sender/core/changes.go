@@ -29,7 +29,8 @@ func (c *changed[K]) add(key K) {
 		return
 	}
 	// While Redis is away, nothing else bounds the list.
-	if c.keys = append(c.keys, key); len(c.keys) > 2*c.distinct+keptCapacity {
+	c.keys = append(c.keys, key)
+	if len(c.keys) > 2*c.distinct+keptCapacity {
 		seen, kept := make(map[K]bool, c.distinct), c.keys[:0]
 		for _, each := range c.keys {
 			if !seen[each] {
@@ -43,7 +44,8 @@ func (c *changed[K]) add(key K) {
 // take returns the keys, which are valid until the next add.
 func (c *changed[K]) take() []K {
 	keys := c.keys
-	if c.keys, c.distinct = keys[:0], 0; cap(keys) > keptCapacity {
+	c.keys, c.distinct = keys[:0], 0
+	if cap(keys) > keptCapacity {
 		c.keys = nil
 	}
 	return keys

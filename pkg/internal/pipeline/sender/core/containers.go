@@ -28,7 +28,8 @@ func (q *queue[T]) pop() T {
 	var none T
 	item := q.items[q.head]
 	q.items[q.head] = none
-	if q.head++; q.head == len(q.items) {
+	q.head++
+	if q.head == len(q.items) {
 		q.items, q.head = emptied(q.items), 0
 	}
 	return item

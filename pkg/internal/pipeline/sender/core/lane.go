@@ -82,7 +82,8 @@ func (e *endpoint) add(pointer delivery.Pointer) *pendingDelivery {
 func (e *endpoint) join(joining *pendingDelivery) {
 	joining.ahead, joining.behind = nil, nil
 	if key := e.lane(joining); key != 0 {
-		if joining.ahead = e.tails[key]; joining.ahead != nil {
+		joining.ahead = e.tails[key]
+		if joining.ahead != nil {
 			joining.ahead.behind = joining
 		}
 		e.tails[key] = joining
@@ -114,7 +115,8 @@ func (e *endpoint) remove(removed *pendingDelivery) *pendingDelivery {
 		delete(e.tails, e.lane(removed))
 	}
 	delete(e.retrying, removed)
-	if e.pending--; e.pending == 0 && e.grown {
+	e.pending--
+	if e.pending == 0 && e.grown {
 		// A map keeps its memory after it is emptied.
 		e.tails, e.retrying, e.grown = map[uint64]*pendingDelivery{}, map[*pendingDelivery]bool{}, false
 	}

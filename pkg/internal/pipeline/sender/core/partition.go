@@ -72,7 +72,8 @@ func (c *Core) partition(number int32) *partition {
 
 // Claim takes a partition over. No request starts before the first write is confirmed.
 func (c *Core) Claim(now time.Time, number int32, ledger delivery.Ledger) {
-	if c.drop(number); c.origin.IsZero() {
+	c.drop(number)
+	if c.origin.IsZero() {
 		c.origin = now
 	}
 	claimed := &partition{

@@ -102,7 +102,8 @@ func (r *rig) change(id ids.Endpoint, edit func(*delivery.Settings)) {
 
 func (r *rig) setStatus(id ids.Endpoint, to policy.Status) {
 	r.change(id, func(settings *delivery.Settings) {
-		if settings.Status, settings.StatusSince = to, r.now; to == policy.Active {
+		settings.Status, settings.StatusSince = to, r.now
+		if to == policy.Active {
 			settings.Activation++
 		}
 	})
@@ -164,7 +165,8 @@ func (r *rig) step() (progressed bool) {
 			r.core.Saved(r.now, write, delivery.Applied)
 			r.released = write.Release
 		}
-		if progressed = true; r.saving == 0 {
+		progressed = true
+		if r.saving == 0 {
 			saved()
 		} else {
 			r.agenda = append(r.agenda, appointment{r.now.Add(r.saving), saved})

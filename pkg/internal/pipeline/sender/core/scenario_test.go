@@ -257,10 +257,12 @@ func TestMoreEndpointsThanTheLimitCanHangBesideAQuickOne(t *testing.T) {
 	// It takes a request of each, and a second, to learn that they are slow.
 	r.run(4500 * time.Millisecond)
 	r.publish(r.endpoint("onestock", ""), documents("a", 100)...)
-	if r.run(600 * time.Millisecond); len(r.take()) != 100 {
+	r.run(600 * time.Millisecond)
+	if len(r.take()) != 100 {
 		t.Error("the quick endpoint had to take turns with those that hang")
 	}
-	if r.run(2 * time.Minute); len(r.take()) != 40*20 {
+	r.run(2 * time.Minute)
+	if len(r.take()) != 40*20 {
 		t.Error("the slow endpoints did not finish")
 	}
 }

@@ -36,7 +36,8 @@ func TestEachProfileWalksItsWholeSchedule(t *testing.T) {
 				least, _ := time.ParseDuration(written)
 				most := least + time.Duration(float64(least)*want.jitter)
 				gap := attempts[index+1].started - attempts[index].started
-				if jittered = jittered || gap > least; gap < least || gap > most {
+				jittered = jittered || gap > least
+				if gap < least || gap > most {
 					t.Errorf("retry %d came after %s, want %s to %s", index+1, gap, least, most)
 				}
 			}
