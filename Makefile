@@ -23,7 +23,8 @@ test-quick: ## Run the in-process tests of what has changed since their last run
 
 test: ## Run the tests on embedded servers; needs only Go
 	@# Go cannot see that the suites build the binary, and would reuse their results after it has changed.
-	go test $(RACE) -count=1 ./...
+	@# Go starts packages in the order given. The slowest go first, and most of their time is waiting.
+	GORACE=atexit_sleep_ms=0 go test $(RACE) -vet=off -count=1 -parallel 4 ./test/e2e ./test/compatibility ./test/commands ./...
 
 test-full: ## Run every suite on Apache Kafka and Redis
 	go test -tags full -count=1 -timeout 25m $$(go list -tags full ./... | grep -v /test/faults)

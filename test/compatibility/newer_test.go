@@ -22,6 +22,7 @@ func first(t *testing.T) fixture {
 }
 
 func TestNewerDataInRedisIsRefusedAndLeftAsItIs(t *testing.T) {
+	t.Parallel()
 	for key, message := range map[string]string{
 		":v1:{registry}:marker": "the registry in Redis has format 99, from a newer release",
 		":v1:{ledger.0}:state":  "the ledger has format 99, from a newer release",
@@ -41,6 +42,7 @@ func TestNewerDataInRedisIsRefusedAndLeftAsItIs(t *testing.T) {
 }
 
 func TestANewerRecordStopsItsReader(t *testing.T) {
+	t.Parallel()
 	for role, topic := range map[string]string{"sender": "deliveries", "relay": "retry.1s", "notifier": "alerts", "api": "outcomes"} {
 		t.Run(role, func(t *testing.T) {
 			installed := harness.Install(t, "--partitions", "1")
@@ -57,6 +59,7 @@ func TestANewerRecordStopsItsReader(t *testing.T) {
 }
 
 func TestANewerBackupIsRefused(t *testing.T) {
+	t.Parallel()
 	content, err := os.ReadFile(filepath.Join(first(t).directory, backupFile))
 	expect.NoError(t, err)
 	newer := regexp.MustCompile(`"waybill_backup": *1`).ReplaceAllString(string(content), `"waybill_backup": 99`)
@@ -67,6 +70,7 @@ func TestANewerBackupIsRefused(t *testing.T) {
 }
 
 func TestANewerHistoryIsRebuilt(t *testing.T) {
+	t.Parallel()
 	installed := first(t).loadKafka(t)
 	installed.loadRedis()
 	installed.loadHistory(func(stored []byte) []byte {

@@ -21,6 +21,7 @@ import (
 )
 
 func TestAnInstallationCarriesOnWhereItStopped(t *testing.T) {
+	t.Parallel()
 	eachFixture(t, func(t *testing.T, stored fixture) {
 		installed := stored.loadKafka(t)
 		installed.loadRedis()
@@ -35,6 +36,7 @@ func TestAnInstallationCarriesOnWhereItStopped(t *testing.T) {
 }
 
 func TestABackupAndTheTopicsBringAnInstallationBack(t *testing.T) {
+	t.Parallel()
 	eachFixture(t, func(t *testing.T, stored fixture) {
 		installed := stored.loadKafka(t)
 		if installed.Launch("restore", "--other-kafka", filepath.Join(stored.directory, backupFile)).Wait() != 0 {
@@ -47,6 +49,7 @@ func TestABackupAndTheTopicsBringAnInstallationBack(t *testing.T) {
 }
 
 func TestThePublishedSchemasReadEveryRecord(t *testing.T) {
+	t.Parallel()
 	codecs := map[uint64]*goavro.Codec{}
 	files, err := fs.Glob(schemas.Files, "*.avsc")
 	expect.NoError(t, err)

@@ -61,6 +61,7 @@ func TestTheDemoTellsItsStoryAndItsCurlLineWorks(t *testing.T) {
 }
 
 func TestTopicsApplyIsSafeToRepeatAndServeNeverCreatesOne(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	expect.Contains(t, run(t, installed, 0, "topics", "apply", "--partitions", "2"), "No changes")
 	expect.Equal(t, "plan", run(t, installed, 0, "topics", "plan", "--partitions", "2", "--json"), "[]\n")
@@ -92,6 +93,7 @@ func TestTopicsApplyIsSafeToRepeatAndServeNeverCreatesOne(t *testing.T) {
 }
 
 func TestSettingsThatAreWrongAreNamed(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	file := filepath.Join(t.TempDir(), "waybill.yaml")
 	if err := os.WriteFile(file, []byte("kafka_broker: somewhere:9092\n"), 0o600); err != nil {

@@ -10,6 +10,7 @@ import (
 )
 
 func TestTimesAreInUTCWhateverTheMachinesZone(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Environment = append(installed.Environment, "TZ=Asia/Kolkata")
 	process := installed.Serve()

@@ -15,6 +15,7 @@ import (
 )
 
 func TestTheStandardWebhooksLibraryAcceptsJSONAndAvroEvents(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
@@ -54,6 +55,7 @@ func TestTheStandardWebhooksLibraryAcceptsJSONAndAvroEvents(t *testing.T) {
 }
 
 func TestAnEventPublishedManyTimesIsDeliveredOnce(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "4")
 	installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
@@ -72,6 +74,7 @@ func TestAnEventPublishedManyTimesIsDeliveredOnce(t *testing.T) {
 }
 
 func TestEventsPublishedBeforeTheFirstFanOutAreNotSkipped(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve("--roles", "api")
 	receiver := harness.NewReceiver(t, nil)
@@ -85,6 +88,7 @@ func TestEventsPublishedBeforeTheFirstFanOutAreNotSkipped(t *testing.T) {
 }
 
 func TestInvalidEventsGoToTheDLQAndThePartitionGoesOn(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
@@ -119,6 +123,7 @@ func TestInvalidEventsGoToTheDLQAndThePartitionGoesOn(t *testing.T) {
 }
 
 func TestAbortedTransactionsAreNeverSent(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
@@ -134,6 +139,7 @@ func TestAbortedTransactionsAreNeverSent(t *testing.T) {
 }
 
 func TestTypesAndFiltersChooseTheEndpoints(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
@@ -168,6 +174,7 @@ func TestTypesAndFiltersChooseTheEndpoints(t *testing.T) {
 }
 
 func TestARoundThatIsSplitBySizeKeepsItsOrder(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Serve("--roles", "api")
 	receiver := harness.NewReceiver(t, nil)

@@ -120,6 +120,7 @@ func TestAReplayKeepsOrderAndSurvivesAKill(t *testing.T) {
 }
 
 func TestAnEventThatComesAgainAfterTheDedupeWindowIsADeliveryOfItsOwn(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve("--dedupe-window", "1s")
 	receiver := harness.NewReceiver(t, func(request harness.Request, _ http.Header) int {

@@ -74,6 +74,7 @@ func singleObjectHeader(t *testing.T, schema string) []byte {
 }
 
 func TestConfluentRecordsWaitForTheRegistryAndUnknownOnesAreDeadLettered(t *testing.T) {
+	t.Parallel()
 	const password = "registry-p@ssword"
 	registry := srfake.New(srfake.WithAuth("Basic " + base64.StdEncoding.EncodeToString([]byte("waybill:"+password))))
 	defer registry.Close()
@@ -111,6 +112,7 @@ func TestConfluentRecordsWaitForTheRegistryAndUnknownOnesAreDeadLettered(t *test
 }
 
 func TestTheCatalogEnforcesItsSchemaAndReadsEachAvroVersion(t *testing.T) {
+	t.Parallel()
 	installed, _, receiver := serveAcme(t)
 	old := envelopeSchema(`{"type":"record","name":"Data","fields":[{"name":"count","type":"int"}]}`)
 	dated := `{"type":"record","name":"Data","fields":[{"name":"count","type":"int"},{"name":"at","type":{"type":"long","logicalType":"timestamp-%s"}}]}`
@@ -136,6 +138,7 @@ func TestTheCatalogEnforcesItsSchemaAndReadsEachAvroVersion(t *testing.T) {
 }
 
 func TestTheInputsFileOfTheManualMapsExistingTopics(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	orders, billing := installed.Prefix+".shop", installed.Prefix+".billing"
 	since := time.Now().Add(-time.Hour)
@@ -173,6 +176,7 @@ func TestTheInputsFileOfTheManualMapsExistingTopics(t *testing.T) {
 }
 
 func TestEveryCompressionIsReadAndTombstonesArePassedOver(t *testing.T) {
+	t.Parallel()
 	installed, _, receiver := serveAcme(t)
 	var want []string
 	for index, codec := range []kgo.CompressionCodec{kgo.GzipCompression(), kgo.SnappyCompression(), kgo.Lz4Compression(), kgo.ZstdCompression()} {
@@ -192,6 +196,7 @@ func TestEveryCompressionIsReadAndTombstonesArePassedOver(t *testing.T) {
 }
 
 func TestWrongKeysAreCountedAndWarnedOfOnce(t *testing.T) {
+	t.Parallel()
 	installed, process, receiver := serveAcme(t)
 	records := append(harness.Steps("acme", 1, 0, 4), harness.Event("acme", "", "no document", `{}`))
 	records[1].Key, records[2].Key, records[3].Key = nil, []byte("d0"), []byte("acme/d1")
@@ -204,6 +209,7 @@ func TestWrongKeysAreCountedAndWarnedOfOnce(t *testing.T) {
 }
 
 func TestAnEventAtTheLimitsArrivesWholeAndOnePastThemIsRefused(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Serve()
 	receiver, _ := harness.Switchable(t, http.StatusInternalServerError)

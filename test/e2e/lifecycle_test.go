@@ -98,6 +98,7 @@ func TestSupervisorsHearOfTheFirstDeadLetterAndThenGetADigest(t *testing.T) {
 }
 
 func TestStatusesHoldDeliveriesAndResumeThemInOrder(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve()
 	receiver, status := harness.Switchable(t, http.StatusOK)

@@ -29,6 +29,7 @@ func flakyEndpoints(t *testing.T, installed *harness.Installation) *harness.Rece
 }
 
 func TestDocumentsStayInOrderWhileRequestsFail(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve()
 	receiver := flakyEndpoints(t, installed)
@@ -58,6 +59,7 @@ func TestAKillLosesNothingAndNoLaneGoesBackwards(t *testing.T) {
 }
 
 func TestScalingOutAndStoppingRepeatNothing(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	first := installed.Serve()
 	receiver := flakyEndpoints(t, installed)

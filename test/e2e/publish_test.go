@@ -12,6 +12,7 @@ import (
 )
 
 func TestPublishChecksTheWholeFileAndThenKeepsItsOrder(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
@@ -54,6 +55,7 @@ func TestPublishChecksTheWholeFileAndThenKeepsItsOrder(t *testing.T) {
 }
 
 func TestTheAPITakesACloudEventAndNeverDropsARepeatedBatch(t *testing.T) {
+	t.Parallel()
 	installed, _, receiver := serveAcme(t)
 	const cloud = `{"specversion": "1.0", "id": "1", "source": "/erp", "type": "a", "partnerid": "acme", "data": {"n": 1, "n": 2}}`
 	expect.Contains(t, installed.Must(400, "POST /v1/events", `{"events": [%s], "events": [%[1]s]}`, cloud).Body, "events: is given twice")
@@ -62,6 +64,7 @@ func TestTheAPITakesACloudEventAndNeverDropsARepeatedBatch(t *testing.T) {
 }
 
 func TestListenPrintsVerifiesAndFailsWhenTold(t *testing.T) {
+	t.Parallel()
 	const secret = "a secret that the partner chose"
 	directory := t.TempDir()
 	listener := harness.Launch(t, nil, "listen", "--address", "127.0.0.1:0", "--certificate-dir", directory,

@@ -95,6 +95,7 @@ func TestRetryAfterAndTerminalStatuses(t *testing.T) {
 }
 
 func TestAnEventAtTheSizeLimitSurvivesARetryAndTheDLQ(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Environment = append(installed.Environment, "WAYBILL_PAYLOAD_CACHE_MIB=1")
 	installed.Serve()
@@ -111,6 +112,7 @@ func TestAnEventAtTheSizeLimitSurvivesARetryAndTheDLQ(t *testing.T) {
 }
 
 func TestForeignRecordsOnInternalTopicsGoToTheDLQ(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
@@ -126,6 +128,7 @@ func TestForeignRecordsOnInternalTopicsGoToTheDLQ(t *testing.T) {
 }
 
 func TestARecordOfANewerFormatIsNotPassedOver(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	process := installed.Serve()
 	installed.Produce(&kgo.Record{Topic: installed.Prefix + ".deliveries", Headers: []kgo.RecordHeader{{Key: "waybill-format", Value: []byte("2")}}})
@@ -133,6 +136,7 @@ func TestARecordOfANewerFormatIsNotPassedOver(t *testing.T) {
 }
 
 func TestADeliveryThatKafkaRemovedIsReportedAndItsLaneGoesOn(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	first := installed.Serve()
 	receiver := harness.NewReceiver(t, nil)

@@ -12,6 +12,7 @@ import (
 )
 
 func TestARotationUnderLoadFailsNoAttemptWheneverTheReceiverSwitches(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve()
 	const oldSecret, newSecret = "whsec_b2xkLW9sZC1vbGQtb2xkLW9sZC1vbGQ=", "whsec_bmV3LW5ldy1uZXctbmV3LW5ldy1uZXc="

@@ -39,6 +39,7 @@ func TestAnEmptyRedisStopsThePipelineInsteadOfDroppingEvents(t *testing.T) {
 }
 
 func TestAnUnreadableEndpointKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	first := installed.Serve()
 	damaged, healthy := harness.NewReceiver(t, nil), harness.NewReceiver(t, nil)
@@ -64,6 +65,7 @@ func TestAnUnreadableEndpointKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
 }
 
 func TestTheEncryptionKeyCanBeReplaced(t *testing.T) {
+	t.Parallel()
 	const oldKey, newKey = "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=", "ZmVkY2JhOTg3NjU0MzIxMGZlZGNiYTk4NzY1NDMyMTA="
 	installed := harness.Install(t)
 	serve := func(keys string) *harness.Process { return installed.Serve("--roles", "api", "--encryption-key", keys) }
@@ -80,6 +82,7 @@ func TestTheEncryptionKeyCanBeReplaced(t *testing.T) {
 }
 
 func TestDeletingAnEndpointCancelsWhatWaitsAndFreesItsState(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	installed.Serve()
 	receiver, _ := harness.Switchable(t, http.StatusInternalServerError)
@@ -97,6 +100,7 @@ func TestDeletingAnEndpointCancelsWhatWaitsAndFreesItsState(t *testing.T) {
 }
 
 func TestRetriesGoToACorrectedURL(t *testing.T) {
+	t.Parallel()
 	installed := harness.Install(t)
 	installed.Serve()
 	wrong, _ := harness.Switchable(t, http.StatusNotFound)
@@ -109,6 +113,7 @@ func TestRetriesGoToACorrectedURL(t *testing.T) {
 }
 
 func TestAnEndpointGetsTheEventPublishedRightAfterItsCreation(t *testing.T) {
+	t.Parallel()
 	const endpoints = 40
 	installed := harness.Install(t, "--partitions", "4")
 	installed.Serve("--roles", "fanout")
@@ -124,6 +129,7 @@ func TestAnEndpointGetsTheEventPublishedRightAfterItsCreation(t *testing.T) {
 }
 
 func TestAnEndpointThatCannotBeDecryptedKeepsItsDeliveriesAndOthersGoOn(t *testing.T) {
+	t.Parallel()
 	const lostKey = "ZmVkY2JhOTg3NjU0MzIxMGZlZGNiYTk4NzY1NDMyMTA="
 	installed := harness.Install(t, "--partitions", "1")
 	sealed, healthy := harness.NewReceiver(t, nil), harness.NewReceiver(t, nil)
