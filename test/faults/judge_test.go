@@ -5,6 +5,7 @@ package faults
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -121,14 +122,14 @@ func (w *world) deadLetters() []*kgo.Record {
 	defer cancel()
 	var count int64
 	topic := w.Prefix + ".dlq"
-	harness.Eventually(w.t, "the DLQ's offsets", func() (error, bool) {
+	harness.Eventually(w.t, "the DLQ's offsets", func() (string, bool) {
 		ends, err := w.admin.ListEndOffsets(ctx, topic)
 		count = 0
 		for _, end := range ends[topic] {
 			count += end.Offset
 		}
 		err = errors.Join(err, ends.Error())
-		return err, err == nil
+		return fmt.Sprint(err), err == nil
 	})
 	return w.Consume("dlq", int(count))
 }
