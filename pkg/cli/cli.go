@@ -2,6 +2,9 @@
 package cli
 
 import (
+	// Filters can name time zones, and the image has no files of them.
+	_ "time/tzdata"
+
 	"context"
 	"fmt"
 	"os"
