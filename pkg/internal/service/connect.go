@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -15,10 +16,13 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 )
 
+const clusterRefresh = 2 * time.Second
+
 // Cluster returns the way to Kafka that the settings of config.KafkaKeys describe.
 func Cluster(settings config.Settings, logger *zap.Logger) kafka.Cluster {
 	cluster := kafka.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
 	access := settings.KafkaAccess
+	cluster.Access = append(cluster.Access, kgo.ProducerBatchCompression(access.Compression))
 	if access.UseTLS {
 		cluster.Access = append(cluster.Access, kgo.DialTLSConfig(access.TLS.Client()))
 	}
@@ -60,7 +64,10 @@ func ConnectRedis(settings config.Settings) redis.UniversalClient {
 		return redis.NewFailoverClient(several.Failover())
 	case len(access.Cluster) > 0:
 		several.Addrs = access.Cluster
-		return redis.NewClusterClient(several.Cluster())
+		options := several.Cluster()
+		// A dead master cannot redirect its callers, so only a fresh look shows who has replaced it.
+		options.ClusterStateReloadInterval = clusterRefresh
+		return redis.NewClusterClient(options)
 	}
 	return redis.NewClient(&server)
 }

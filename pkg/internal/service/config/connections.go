@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 )
@@ -36,6 +37,17 @@ type KafkaAccess struct {
 	Mechanism string
 	Username  string
 	Password  secret.Text
+	// Compression is for what Waybill writes.
+	Compression kgo.CompressionCodec
+}
+
+var codecs = map[string]kgo.CompressionCodec{
+	"none": kgo.NoCompression(), "gzip": kgo.GzipCompression(), "snappy": kgo.SnappyCompression(), "lz4": kgo.Lz4Compression(), "zstd": kgo.ZstdCompression(),
+}
+
+func codec(written string) (kgo.CompressionCodec, error) {
+	name, err := inLowerCase(oneOf("none", "gzip", "snappy", "lz4", "zstd"))(written)
+	return codecs[name], err
 }
 
 // RedisAccess has what the URL of Redis cannot say.
@@ -64,6 +76,8 @@ var kafkaDefinitions = []definition{
 		field(func(s *Settings) *string { return &s.KafkaAccess.Username }, plain[string])},
 	{"kafka_password", "", "That user's password.",
 		field(func(s *Settings) *secret.Text { return &s.KafkaAccess.Password }, plain[secret.Text])},
+	{"kafka_compression", "snappy", "How Waybill compresses what it writes to Kafka: none, gzip, snappy, lz4 or zstd.",
+		field(func(s *Settings) *kgo.CompressionCodec { return &s.KafkaAccess.Compression }, codec)},
 }
 
 var redisDefinitions = []definition{

@@ -22,7 +22,7 @@ type Cluster struct {
 	Brokers []string
 	Prefix  names.Prefix
 	Logger  *zap.Logger
-	// Access has the options for TLS and SASL.
+	// Access has the options for TLS, SASL and compression.
 	Access []kgo.Opt
 	// OnLoss is told of records that Kafka removed before a group had read them.
 	OnLoss func(records int64)

@@ -5,13 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
 
 	"github.com/redis/go-redis/v9"
 )
 
-// Masters returns a client of each master, which belongs to the given one and is not to be closed.
+// Masters returns a client of each master that holds data, which belongs to the given one and is not to be closed.
 // A cluster's own client would send a command without a key to only one of them.
 func Masters(ctx context.Context, client redis.UniversalClient) (masters []redis.UniversalClient, _ error) {
 	cluster, isCluster := client.(*redis.ClusterClient)
@@ -25,7 +26,26 @@ func Masters(ctx context.Context, client redis.UniversalClient) (masters []redis
 		masters = append(masters, master)
 		return nil
 	})
-	return masters, err
+	if err != nil {
+		return nil, err
+	}
+	// A master that has been replaced stays in the cluster's list, without slots, until someone makes the others forget it.
+	ranges, err := cluster.ClusterSlots(ctx).Result()
+	holders := map[string]bool{}
+	for _, each := range ranges {
+		if len(each.Nodes) > 0 {
+			holders[each.Nodes[0].Addr] = true
+		}
+	}
+	holding := slices.DeleteFunc(slices.Clone(masters), func(master redis.UniversalClient) bool {
+		options := master.(*redis.Client).Options()
+		return !holders[options.Addr] && !holders[options.NodeAddress]
+	})
+	if len(holding) == 0 {
+		// The cluster names its nodes in another way than the client does.
+		return masters, err
+	}
+	return holding, err
 }
 
 // FullShare is the MemoryShare beyond which no new deliveries are made, so that the ledger has room and backlogs drain.

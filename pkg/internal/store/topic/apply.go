@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -80,10 +81,7 @@ func visible(ctx context.Context, admin *kadm.Client, changes []Change) bool {
 func (c Change) apply(ctx context.Context, admin *kadm.Client) error {
 	switch c.Action {
 	case Create:
-		response, err := admin.CreateTopic(ctx, c.partitions, c.replication, c.config, c.Topic)
-		if err != nil && !errors.Is(err, kerr.TopicAlreadyExists) {
-			return fmt.Errorf("%w %s", err, response.ErrMessage)
-		}
+		return c.create(ctx, admin)
 	case Configure:
 		for key, value := range c.config {
 			responses, err := admin.AlterTopicConfigs(ctx, []kadm.AlterConfig{{Name: key, Value: value}}, c.Topic)
@@ -105,4 +103,21 @@ func (c Change) apply(ctx context.Context, admin *kadm.Client) error {
 	case Keep, Refuse:
 	}
 	return nil
+}
+
+// create leaves out, one after another, the replicationKeys that the cluster may not let its users set.
+// The next plan shows whether the cluster's own values differ.
+func (c Change) create(ctx context.Context, admin *kadm.Client) error {
+	config := maps.Clone(c.config)
+	for dropped := 0; ; dropped++ {
+		response, err := admin.CreateTopic(ctx, c.partitions, c.replication, config, c.Topic)
+		if err == nil || errors.Is(err, kerr.TopicAlreadyExists) {
+			return nil
+		}
+		refused := errors.Is(err, kerr.PolicyViolation) || errors.Is(err, kerr.InvalidConfig) || errors.Is(err, kerr.InvalidRequest)
+		if !refused || dropped == len(replicationKeys) {
+			return fmt.Errorf("%w %s", err, response.ErrMessage)
+		}
+		delete(config, replicationKeys[dropped])
+	}
 }

@@ -175,7 +175,17 @@ func (p plan) compare(ctx context.Context, each subject, replication int16) ([]C
 	return changes, nil
 }
 
-func (s subject) differs(key string) bool { return s.found.config[key] != string(s.config[key]) }
+// replicationKeys are Apache Kafka's ways to keep what was acknowledged. Redpanda replicates by
+// majority and has neither, and managed services fix one or both for their customers.
+var replicationKeys = []string{"unclean.leader.election.enable", "min.insync.replicas"}
+
+func (s subject) differs(key string) bool {
+	found, known := s.found.config[key]
+	if !known && slices.Contains(replicationKeys, key) {
+		return false
+	}
+	return found != string(s.config[key])
+}
 
 func (s subject) configure(key string) Change {
 	change := s.change(Configure, "", "%s from %s to %s", key, s.found.config[key], s.config[key])

@@ -16,6 +16,8 @@ func TestANodeIsJudgedByWhatItTells(t *testing.T) {
 		{info{}, []Result{Warn, Warn}},
 		{info{"aof_enabled": "1", "maxmemory_policy": "noeviction"}, []Result{OK, OK}},
 		{info{"aof_enabled": "0", "maxmemory_policy": "allkeys-lru", "role": "slave"}, []Result{Fail, Fail, Fail}},
+		{info{"aof_enabled": "0", "connected_slaves": "0", "maxmemory_policy": "noeviction"}, []Result{Fail, OK}},
+		{info{"aof_enabled": "0", "connected_slaves": "2", "maxmemory_policy": "noeviction"}, []Result{Warn, OK}},
 		{info{"aof_enabled": "1", "aof_last_write_status": "err", "used_memory": "80", "maxmemory": "100"}, []Result{Fail, Warn, Warn}},
 		{info{"used_memory": "95", "mem_not_counted_for_evict": "40", "maxmemory": "100"}, []Result{Warn, Warn, OK}},
 	} {

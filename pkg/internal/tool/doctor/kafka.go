@@ -66,6 +66,8 @@ func (d Doctor) replication(ctx context.Context, admin *kadm.Client) Finding {
 	}
 	leastInSync := map[string]int{}
 	for _, resource := range configs {
+		// A broker without the setting, as Redpanda, waits for a majority.
+		leastInSync[resource.Name] = details[resource.Name].Partitions.NumReplicas()/2 + 1
 		for _, entry := range resource.Configs {
 			if least := 1; entry.Key == "min.insync.replicas" {
 				_, _ = fmt.Sscan(entry.MaybeValue(), &least) // Kafka's default stays.

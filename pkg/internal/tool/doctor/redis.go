@@ -61,8 +61,12 @@ func judgeNode(told info) []Finding {
 	switch {
 	case told["aof_enabled"] == "":
 		persistence = Finding{persistence.Check, Warn, "the server does not tell", "Make sure that it runs with appendonly yes, or is as durable by other means."}
+	case told["aof_enabled"] != "1" && cmp.Or(told["connected_slaves"], "0") != "0":
+		// ElastiCache and its like have no append-only file.
+		persistence = Finding{persistence.Check, Warn, "appendonly is off, so the data lasts only as long as this server or a replica does; replicas: " + told["connected_slaves"],
+			"Make sure that a failure promotes a replica, and does not restart the master empty. Run `waybill backup` often."}
 	case told["aof_enabled"] != "1":
-		persistence = Finding{persistence.Check, Fail, "appendonly is off, so a restart loses the registry and the ledger", "Set appendonly yes, and keep a `waybill backup`."}
+		persistence = Finding{persistence.Check, Fail, "appendonly is off, so a restart loses the registry and the ledger", "Set appendonly yes or add a replica, and keep a `waybill backup`."}
 	case cmp.Or(told["aof_last_write_status"], "ok") != "ok":
 		persistence = Finding{persistence.Check, Fail, "its last write to disk failed", "Free or repair its disk."}
 	}
