@@ -28,7 +28,7 @@ func InstallClients() (Clients, error) {
 			return Clients{}, err
 		}
 	}
-	jars, err := kafkaJars()
+	jars, err := CurrentKafka.jars()
 	if err != nil {
 		return Clients{}, err
 	}

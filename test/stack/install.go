@@ -15,7 +15,21 @@ import (
 	"github.com/waybill-hq/waybill/test/expect"
 )
 
-const kafkaVersion = "4.4.0"
+// KafkaBuild is a release of Apache Kafka from Maven Central.
+type KafkaBuild struct {
+	Version string
+	// Profile, if it is set, names a profile of kafka.pom.xml that adds jars.
+	Profile string
+}
+
+var (
+	// CurrentKafka is the one that tests use unless they ask for another.
+	CurrentKafka = KafkaBuild{Version: "4.4.0"}
+	// KafkaWithoutTopicIDs is the last whose fetches name topics, as Redpanda's did up to 25.2.
+	KafkaWithoutTopicIDs = KafkaBuild{Version: "3.0.2"}
+	// EarlyTieredKafka allows a read from the remote tier only as long as the fetch asks to wait.
+	EarlyTieredKafka = KafkaBuild{Version: "3.7.2", Profile: "tiered"}
+)
 
 //go:embed kafka.pom.xml
 var kafkaProject string
@@ -28,7 +42,7 @@ func Install() error {
 			return err
 		}
 	}
-	_, err := kafkaJars()
+	_, err := CurrentKafka.jars()
 	return err
 }
 
@@ -53,16 +67,21 @@ func requireProgram(program, debianPackage string) error {
 	return run("env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "install", "-y", "-qq", debianPackage)
 }
 
-// kafkaJars returns the directory of the broker's jars.
-func kafkaJars() (string, error) {
-	return Cached("kafka-"+kafkaVersion, "jars", func(home string) (string, error) {
+// jars returns the directory of the build's jars, which it fetches on first use.
+func (b KafkaBuild) jars() (string, error) {
+	return Cached(strings.TrimSuffix("kafka-"+b.Version+"-"+b.Profile, "-"), "jars", func(home string) (string, error) {
 		project, partial := filepath.Join(home, "pom.xml"), filepath.Join(home, "jars.partial")
 		if err := errors.Join(requireProgram("mvn", "maven"), os.WriteFile(project, []byte(kafkaProject), 0o644)); err != nil {
 			return "", err
 		}
-		return partial, run("mvn", "--batch-mode", "--quiet", "--file", project,
-			"org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies",
-			"-Dkafka.version="+kafkaVersion, "-DincludeScope=runtime", "-DoutputDirectory="+partial)
+		arguments := []string{
+			"--batch-mode", "--quiet", "--file", project, "org.apache.maven.plugins:maven-dependency-plugin:3.6.1:copy-dependencies",
+			"-Dkafka.version=" + b.Version, "-DincludeScope=runtime", "-DoutputDirectory=" + partial,
+		}
+		if b.Profile != "" {
+			arguments = append(arguments, "--activate-profiles", b.Profile)
+		}
+		return partial, run("mvn", arguments...)
 	})
 }
 

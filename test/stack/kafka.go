@@ -2,9 +2,11 @@ package stack
 
 import (
 	"context"
+	"encoding/base64"
 	"fmt"
 	"os"
 	"path/filepath"
+	"testing"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 )
@@ -15,6 +17,7 @@ node.id=1
 listeners=PLAINTEXT://%[1]s,CONTROLLER://%[2]s
 advertised.listeners=PLAINTEXT://%[1]s
 controller.listener.names=CONTROLLER
+listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT
 controller.quorum.voters=1@%[2]s
 log.dirs=%[3]s
 auto.create.topics.enable=true
@@ -35,10 +38,27 @@ func NewKafka(directory string, port int) (*Server, error) {
 
 // NewKafkaWith takes properties that override the usual ones, given the controller's address.
 func NewKafkaWith(directory string, port int, overrides func(controller string) string) (*Server, error) {
+	return CurrentKafka.newNode(directory, port, overrides)
+}
+
+// Own starts a node of this build for one test. The properties are added to the usual ones.
+func (b KafkaBuild) Own(t testing.TB, properties func(directory, address string) string) *Server {
+	t.Helper()
+	return Own(t, func(directory string, port int) (*Server, error) {
+		return b.newNode(directory, port, func(string) string {
+			if properties == nil {
+				return ""
+			}
+			return properties(directory, loopback(port))
+		})
+	})
+}
+
+func (b KafkaBuild) newNode(directory string, port int, overrides func(controller string) string) (*Server, error) {
 	if err := Install(); err != nil {
 		return nil, err
 	}
-	jars, err := kafkaJars()
+	jars, err := b.jars()
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +76,7 @@ func NewKafkaWith(directory string, port int, overrides func(controller string) 
 	}
 	classPath := filepath.Join(jars, "*")
 	if err := run("java", "-XX:TieredStopAtLevel=1", "-cp", classPath, "kafka.tools.StorageTool", "format",
-		"--ignore-formatted", "-t", "d2F5YmlsbC10ZXN0LXN0Yw", "-c", properties); err != nil {
+		"--ignore-formatted", "-t", clusterID(port), "-c", properties); err != nil {
 		return nil, err
 	}
 	return &Server{
@@ -77,4 +97,9 @@ func nodeAnswers(address string) func(context.Context) error {
 		defer client.Close()
 		return client.Ping(ctx)
 	}
+}
+
+// clusterID differs between nodes that run side by side, and stays the same for a directory that is used again.
+func clusterID(port int) string {
+	return base64.RawURLEncoding.EncodeToString(fmt.Appendf(nil, "waybill-%08d", port))
 }

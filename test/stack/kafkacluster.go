@@ -50,7 +50,7 @@ func StartKafkaCluster(directory string, network *Toxiproxy, routes int) (*Kafka
 	if err := Install(); err != nil {
 		return cluster, err
 	}
-	jars, err := kafkaJars()
+	jars, err := CurrentKafka.jars()
 	if err != nil {
 		return cluster, err
 	}

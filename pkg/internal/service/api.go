@@ -98,7 +98,7 @@ func (s *service) openHistory() (release func(), _ error) {
 		admin.Close()
 		return nil, err
 	}
-	store, err := history.Open(s.settings.DataDirectory, s.deliveries.Load().ID.String(), logger)
+	store, err := history.Open(s.settings.DataDirectory, s.deliveries.Load().Home().String(), logger)
 	if err != nil {
 		admin.Close()
 		payloads.Close()

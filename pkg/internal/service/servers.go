@@ -37,7 +37,7 @@ func (s *service) start(ctx context.Context, admin *kadm.Client) error {
 func (s *service) watchServers(ctx context.Context, admin *kadm.Client) {
 	for wait.For(ctx, checkInterval) {
 		_ = s.checkServers(ctx, admin, func(ctx context.Context, _ *kadm.Client, deliveries topic.State) error {
-			return s.registry.Install(ctx, deliveries.ID.String(), true)
+			return s.registry.Install(ctx, deliveries.Home(), true)
 		}) // The readiness has the result.
 	}
 }
@@ -77,7 +77,7 @@ func (s *service) prepare(ctx context.Context, admin *kadm.Client, deliveries to
 	// While a partition cannot be asked, only an installation that Redis knows of may start.
 	hasRun := err != nil || ends.Error() != nil
 	ends.Each(func(end kadm.ListedOffset) { hasRun = hasRun || end.Offset > 0 })
-	if err := s.registry.Install(ctx, deliveries.ID.String(), hasRun); err != nil {
+	if err := s.registry.Install(ctx, deliveries.Home(), hasRun); err != nil {
 		return err
 	}
 	for _, damage := range s.registry.Damage() {

@@ -37,6 +37,7 @@ type Registry interface {
 	Sync(context.Context) error
 	// TargetsOf returns a partner's endpoints in the order of their ids.
 	TargetsOf(partnerID string) []*registry.Target
+	Tenure(partnerID string) registry.Tenure
 	Version() int64
 }
 
@@ -69,7 +70,7 @@ func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], no
 		if err != nil {
 			return err
 		}
-		duplicates, err := r.Dedupe.Duplicates(ctx, sightingsOf(arrivals))
+		duplicates, err := r.Dedupe.Duplicates(ctx, r.sightingsOf(arrivals))
 		if err != nil {
 			return err
 		}
@@ -87,11 +88,11 @@ func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], no
 	return nil
 }
 
-func sightingsOf(arrivals []Arrival) []dedupe.Sighting {
+func (r Router) sightingsOf(arrivals []Arrival) []dedupe.Sighting {
 	sightings := make([]dedupe.Sighting, len(arrivals))
 	for index := range arrivals {
 		each := &arrivals[index]
-		sightings[index] = dedupe.Sighting{PartnerID: each.Event.PartnerID, EventID: each.Event.ID, Origin: each.Origin}
+		sightings[index] = dedupe.Sighting{PartnerID: r.Registry.Tenure(each.Event.PartnerID).Key(), EventID: each.Event.ID, Origin: each.Origin}
 	}
 	return sightings
 }

@@ -33,9 +33,11 @@ type fields struct {
 }
 
 // contacts returns who at a partner hears of a kind of alert on this channel, and the name of their template.
-func (s *session) contacts(partnerID string, kind record.AlertKind) (recipients []string, template string) {
-	partner := s.Registry.Partner(partnerID)
-	if partner == nil {
+// Nobody hears of an endpoint that an earlier partner with the same id had.
+func (s *session) contacts(about record.Subject, kind record.AlertKind) (recipients []string, template string) {
+	partner := s.Registry.Partner(about.PartnerID)
+	endpoint, _ := ids.ParseEndpoint(about.EndpointID) // One that is not valid is not in the registry.
+	if target := s.Registry.Target(endpoint); partner == nil || target != nil && s.Registry.Inherited(target) {
 		return nil, ""
 	}
 	var chosen registry.Contacts

@@ -97,7 +97,7 @@ func (s *session) try(ctx context.Context, waiting notice, recipient string) out
 	var template string
 	if about := waiting.Incident; about.Kind != record.AlertDeadLetter {
 		var recipients []string
-		recipients, template = s.contacts(about.PartnerID, about.Kind)
+		recipients, template = s.contacts(record.Subject{PartnerID: about.PartnerID, EndpointID: about.EndpointID}, about.Kind)
 		if !slices.Contains(recipients, recipient) {
 			return outcome{result: withdrawn}
 		}

@@ -56,7 +56,7 @@ func install(t *testing.T) *installation {
 	in.keyring, err = secret.ParseKeyring(secret.Text(base64.StdEncoding.EncodeToString(make([]byte, 32))))
 	expect.NoError(t, err)
 	in.role.Registry = registry.New(in.role.Redis, in.role.Cluster.Prefix, in.keyring)
-	expect.NoError(t, in.role.Registry.Install(t.Context(), "deliveries", false))
+	expect.NoError(t, in.role.Registry.Install(t.Context(), registry.Home{TopicID: "deliveries"}, false))
 
 	in.admin, err = in.role.Cluster.Admin()
 	expect.NoError(t, err)

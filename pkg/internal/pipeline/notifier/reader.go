@@ -81,7 +81,7 @@ func (s *session) accept(ctx context.Context, sources []*kgo.Record) error {
 	for _, alert := range alerts {
 		if alert.Kind == record.AlertDeadLetter {
 			deadLetters = append(deadLetters, alert)
-		} else if recipients, _ := s.contacts(alert.PartnerID, alert.Kind); len(recipients) > 0 {
+		} else if recipients, _ := s.contacts(alert.Subject, alert.Kind); len(recipients) > 0 {
 			addressed = append(addressed, addressedAlert{alert, recipients})
 		}
 	}

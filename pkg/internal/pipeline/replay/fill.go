@@ -142,6 +142,10 @@ func (p *page) consider(ctx context.Context, decoder *intake.Decoder, source *kg
 	if decoder.Ignores(source) || source.Timestamp.Before(job.Since) || !job.Until.IsZero() && !source.Timestamp.Before(job.Until) {
 		return nil
 	}
+	if !p.registry.Tenure(p.target.PartnerID).Covers(source.Timestamp) {
+		// It was published for an earlier partner with the same id.
+		return nil
+	}
 	if err := decoder.Resolve(ctx, slices.Values([]*kgo.Record{source})); err != nil {
 		return err
 	}

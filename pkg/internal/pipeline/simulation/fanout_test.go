@@ -93,6 +93,8 @@ func (f *fanoutMember) Duplicates(_ context.Context, sightings []dedupe.Sighting
 
 func (f *fanoutMember) TargetsOf(string) []*registry.Target { return f.view.live }
 
+func (f *fanoutMember) Tenure(id string) registry.Tenure { return registry.Tenure{PartnerID: id} }
+
 func (f *fanoutMember) Version() int64 { return f.view.version }
 
 func (f *fanoutMember) Accepted() {}

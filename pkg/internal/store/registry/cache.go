@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -46,6 +47,9 @@ type cache struct {
 	targets       map[ids.Endpoint]*Target
 	byPartner     map[string][]*Target
 	everByPartner map[string][]ids.Endpoint
+	// removedPartners has the ids that were in use and are free, and reusedSince the start of each Tenure that has one.
+	removedPartners map[string]bool
+	reusedSince     map[string]time.Time
 	// load counts the live endpoints of each deliveries partition.
 	load map[int32]int
 }
@@ -56,6 +60,7 @@ func newCache(keyring secret.Keyring) *cache {
 		partners: map[string]*Partner{}, eventTypes: map[string]*catalog.EventType{}, profiles: maps.Clone(profile.BuiltIn()),
 		apiKeys: map[string]*APIKey{}, stored: map[string]*storedEndpoint{}, routes: map[string]*Route{}, damaged: map[string]error{},
 		targets: map[ids.Endpoint]*Target{}, byPartner: map[string][]*Target{}, everByPartner: map[string][]ids.Endpoint{}, load: map[int32]int{},
+		removedPartners: map[string]bool{}, reusedSince: map[string]time.Time{},
 	}
 }
 
@@ -63,6 +68,7 @@ func newCache(keyring secret.Keyring) *cache {
 func (c *cache) apply(version int64, pairs []string) {
 	c.version = version
 	stale := map[string]bool{}
+	var partnerIDs []string
 	for pair := range slices.Chunk(pairs, 2) {
 		field, value := pair[0], pair[1]
 		kind, id, _ := strings.Cut(field, "/")
@@ -74,6 +80,10 @@ func (c *cache) apply(version int64, pairs []string) {
 		case kindEndpoint, kindRoute:
 			stale[id] = true
 		case kindPartner:
+			partnerIDs = append(partnerIDs, id)
+			if value == "" {
+				c.removedPartners[id] = true
+			}
 			for _, target := range c.byPartner[id] {
 				stale[target.ID.String()] = true
 			}
@@ -84,6 +94,9 @@ func (c *cache) apply(version int64, pairs []string) {
 		}
 	}
 	c.resolve(stale)
+	for _, id := range partnerIDs {
+		c.noteTenure(id)
+	}
 }
 
 // store passes over the kinds of a later release, which this one has no use for.

@@ -1,13 +1,4 @@
--- Starts each script that reads or writes objects. KEYS begins with the marker, the objects, and their versions of last change.
-
--- Adds each field and its record to the reply. The record of a removed object is empty.
-local function withRecords(reply, fields)
-  for _, field in ipairs(fields) do
-    reply[#reply + 1] = field
-    reply[#reply + 1] = redis.call('HGET', KEYS[2], field) or ''
-  end
-  return reply
-end
+-- Starts each script that writes objects. KEYS begins with the marker, the objects, and their versions of last change.
 
 -- A version follows the clock, so that one is not used again after Redis has lost a write.
 local function versionAfter(former)

@@ -18,6 +18,8 @@ type Partner struct {
 	// OwnTypes are event types that are in this partner's catalog alone.
 	OwnTypes  []string  `json:"own_types,omitzero"`
 	CreatedAt time.Time `json:"created_at"`
+	// ReusesID says that a deleted partner had the same id.
+	ReusesID bool `json:"reuses_id,omitzero"`
 }
 
 // Alerts says who at a partner hears of what.

@@ -33,11 +33,6 @@ func (r *Registry) TargetsOf(partnerID string) []*Target {
 	return read(r, func(c *cache) []*Target { return c.byPartner[partnerID] })
 }
 
-// EverOf lists the ids of a partner's endpoints, deleted ones included, in no order.
-func (r *Registry) EverOf(partnerID string) []ids.Endpoint {
-	return read(r, func(c *cache) []ids.Endpoint { return slices.Clip(c.everByPartner[partnerID]) })
-}
-
 // Targets lists all live endpoints, in no order.
 func (r *Registry) Targets() []*Target {
 	return read(r, func(c *cache) []*Target { return slices.Concat(slices.Collect(maps.Values(c.byPartner))...) })

@@ -12,12 +12,14 @@ import (
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
+var home = registry.Home{TopicID: "topic"}
+
 func TestMain(m *testing.M) { stack.Main(m) }
 
 func TestChangesAndRemovalsReachAnotherProcessAndSurviveARestore(t *testing.T) {
 	ctx, client, prefix := t.Context(), stack.Redis(t), names.Prefix(stack.Prefix())
 	writer, reader := registry.New(client, prefix, secret.Keyring{}), registry.New(client, prefix, secret.Keyring{})
-	expect.NoError(t, writer.Install(ctx, "topic", false))
+	expect.NoError(t, writer.Install(ctx, home, false))
 	for _, decide := range []func(*registry.Change){
 		func(change *registry.Change) { change.PutPartner(registry.Partner{ID: "kept"}) },
 		func(change *registry.Change) { change.PutPartner(registry.Partner{ID: "removed"}) },
@@ -39,8 +41,8 @@ func TestChangesAndRemovalsReachAnotherProcessAndSurviveARestore(t *testing.T) {
 	expect.Equal(t, "the loss is noticed", errors.Is(reader.Sync(ctx), registry.ErrLost), true)
 	lost, err := writer.Snapshot(ctx)
 	expect.NoError(t, err)
-	expect.NoError(t, writer.Restore(ctx, lost, saved.Objects, "topic"))
-	expect.Equal(t, "a second restore is refused", errors.Is(writer.Restore(ctx, lost, saved.Objects, "topic"), registry.ErrChanged), true)
+	expect.NoError(t, writer.Restore(ctx, lost, saved.Objects, home))
+	expect.Equal(t, "a second restore is refused", errors.Is(writer.Restore(ctx, lost, saved.Objects, home), registry.ErrChanged), true)
 
 	restored, err := writer.Snapshot(ctx)
 	expect.NoError(t, errors.Join(err, reader.Sync(ctx)))
@@ -52,7 +54,7 @@ func TestChangesAndRemovalsReachAnotherProcessAndSurviveARestore(t *testing.T) {
 func TestAWriteThatRedisLostLeavesEveryProcess(t *testing.T) {
 	ctx, client, prefix := t.Context(), stack.Redis(t), names.Prefix(stack.Prefix())
 	early, late := registry.New(client, prefix, secret.Keyring{}), registry.New(client, prefix, secret.Keyring{})
-	expect.NoError(t, early.Install(ctx, "topic", false))
+	expect.NoError(t, early.Install(ctx, home, false))
 	add := func(through *registry.Registry, id string) {
 		expect.NoError(t, through.Update(ctx, func(change *registry.Change) error { change.PutPartner(registry.Partner{ID: id}); return nil }))
 	}

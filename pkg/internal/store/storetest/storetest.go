@@ -69,7 +69,7 @@ func Install(t testing.TB) *Installation {
 func (i *Installation) NewRegistry() *registry.Registry {
 	i.t.Helper()
 	objects := registry.New(i.Redis, i.Cluster.Prefix, i.keyring)
-	expect.NoError(i.t, objects.Install(i.t.Context(), "the id of the deliveries topic", false))
+	expect.NoError(i.t, objects.Install(i.t.Context(), registry.Home{TopicID: "deliveries"}, false))
 	return objects
 }
 

@@ -15,6 +15,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
 // ErrUnfit marks topics that no amount of waiting will make usable.
@@ -27,6 +28,12 @@ type State struct {
 
 	replication int16
 	config      map[string]string
+	clusterID   string
+}
+
+// Home identifies the deliveries topic.
+func (s State) Home() registry.Home {
+	return registry.Home{TopicID: s.ID.String(), ClusterID: s.clusterID}
 }
 
 // Retention is how long the topic keeps a record, or zero for no limit.
@@ -98,12 +105,12 @@ func unfitBecause(name, key, value string) string {
 
 // describe returns those of the topics that exist.
 func describe(ctx context.Context, admin *kadm.Client, topics []string) (map[string]State, error) {
-	details, err := admin.ListTopics(ctx, topics...)
+	metadata, err := admin.Metadata(ctx, topics...)
 	if err != nil {
 		return nil, fmt.Errorf("listing Kafka's topics: %w", err)
 	}
 	states := map[string]State{}
-	for name, detail := range details {
+	for name, detail := range metadata.Topics {
 		if errors.Is(detail.Err, kerr.UnknownTopicOrPartition) {
 			continue
 		}
@@ -112,7 +119,7 @@ func describe(ctx context.Context, admin *kadm.Client, topics []string) (map[str
 		}
 		states[name] = State{
 			ID: detail.ID, Partitions: int32(len(detail.Partitions)),
-			replication: int16(detail.Partitions.NumReplicas()), config: map[string]string{},
+			replication: int16(detail.Partitions.NumReplicas()), config: map[string]string{}, clusterID: metadata.Cluster,
 		}
 	}
 	if len(states) == 0 {

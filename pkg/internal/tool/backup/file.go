@@ -24,7 +24,7 @@ import (
 const (
 	format       = 1
 	maxFileBytes = 1 << 30
-	auditPage    = 5000
+	auditPage    = 1000
 )
 
 // File is a backup. The JSON names are a stored format. Secrets are in it as Redis has them, encrypted or hashed.
@@ -33,6 +33,7 @@ type File struct {
 	CreatedAt         time.Time        `json:"created_at"`
 	Prefix            names.Prefix     `json:"prefix"`
 	DeliveriesTopicID string           `json:"deliveries_topic_id"`
+	KafkaClusterID    string           `json:"kafka_cluster_id,omitzero"`
 	RegistryVersion   int64            `json:"registry_version"`
 	Checksum          string           `json:"objects_sha256"`
 	Objects           registry.Objects `json:"objects"`
@@ -55,7 +56,7 @@ func Take(ctx context.Context, source *registry.Registry, prefix names.Prefix) (
 	}
 	file := &File{
 		Format: format, CreatedAt: time.Now().UTC().Truncate(time.Second), Prefix: prefix, RegistryVersion: snapshot.Version,
-		DeliveriesTopicID: snapshot.DeliveriesTopicID, Objects: snapshot.Objects, Checksum: checksum(snapshot.Objects),
+		DeliveriesTopicID: snapshot.Home.TopicID, KafkaClusterID: snapshot.Home.ClusterID, Objects: snapshot.Objects, Checksum: checksum(snapshot.Objects),
 	}
 	for before := ""; len(file.Audit) < registry.MaxAuditEntries; {
 		page, err := source.Audit(ctx, before, auditPage)
@@ -70,6 +71,10 @@ func Take(ctx context.Context, source *registry.Registry, prefix names.Prefix) (
 	}
 	slices.Reverse(file.Audit)
 	return file, nil
+}
+
+func (f *File) home() registry.Home {
+	return registry.Home{TopicID: f.DeliveriesTopicID, ClusterID: f.KafkaClusterID}
 }
 
 func checksum(objects registry.Objects) string {

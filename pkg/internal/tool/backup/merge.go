@@ -23,7 +23,7 @@ const (
 // missing returns the backup's records that Redis lacks or has only stand-ins for, and those that differ if Redis has gone back to before the backup.
 func missing(stored registry.Snapshot, saved *File, keyring secret.Keyring) (registry.Objects, error) {
 	current := stored.Objects.Open(keyring)
-	outdated := stored.DeliveriesTopicID == saved.DeliveriesTopicID && stored.Version < saved.RegistryVersion
+	outdated := saved.home().Is(stored.Home) && stored.Version < saved.RegistryVersion
 	standIns, err := registry.Collect(keyring, func(change *registry.Change) {
 		for _, partner := range current.Partners() {
 			if partner.Name == standInName {

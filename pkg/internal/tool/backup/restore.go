@@ -68,13 +68,13 @@ func (r *Restore) Run(ctx context.Context, file *File) (*Report, error) {
 		return nil, err
 	}
 	// Senders may have written back ledgers that point into the former topic.
-	r.AllLedgers = r.AllLedgers || stored.Lost() && file.DeliveriesTopicID != deliveries.ID.String()
+	r.AllLedgers = r.AllLedgers || stored.Lost() && !file.home().Is(deliveries.Home())
 	report := &Report{DryRun: r.DryRun, BackupCreatedAt: file.CreatedAt}
 	seen, err := r.restoreLedgers(ctx, admin, known, stored.Lost(), report)
 	if err != nil {
 		return nil, err
 	}
-	return report, r.restoreRegistry(ctx, file, deliveries.ID.String(), seen, report)
+	return report, r.restoreRegistry(ctx, file, deliveries.Home(), seen, report)
 }
 
 func (r *Restore) checkKafka(ctx context.Context, admin *kadm.Client, file *File, stored registry.Snapshot) (topic.State, error) {
@@ -82,13 +82,13 @@ func (r *Restore) checkKafka(ctx context.Context, admin *kadm.Client, file *File
 	defer cancel()
 	name := r.Cluster.Prefix.Topic(names.Deliveries)
 	deliveries, err := topic.Check(ctx, admin, r.Cluster.Prefix)
-	switch id := deliveries.ID.String(); {
+	switch {
 	case err != nil:
 		return deliveries, err
-	case !stored.Lost() && stored.DeliveriesTopicID != id:
+	case !stored.Lost() && !stored.Home.Is(deliveries.Home()):
 		return deliveries, fmt.Errorf("this Redis has an installation whose ledgers point into another topic than %s: "+
 			"check WAYBILL_KAFKA_BROKERS, or restore under another WAYBILL_PREFIX", name)
-	case file.DeliveriesTopicID != id && !r.OtherKafka:
+	case !file.home().Is(deliveries.Home()) && !r.OtherKafka:
 		return deliveries, fmt.Errorf("the backup is of an installation (prefix %.100q) whose deliveries topic is not this %s: "+
 			"check WAYBILL_KAFKA_BROKERS and WAYBILL_PREFIX, or give --other-kafka to send these topics' events to the backup's partners", file.Prefix, name)
 	}
@@ -164,7 +164,7 @@ func (r *Restore) awaitSenders(ctx context.Context, admin *kadm.Client) error {
 	}
 }
 
-func (r *Restore) restoreRegistry(ctx context.Context, file *File, topicID string, seen map[ids.Endpoint]*seenEndpoint, report *Report) error {
+func (r *Restore) restoreRegistry(ctx context.Context, file *File, home registry.Home, seen map[ids.Endpoint]*seenEndpoint, report *Report) error {
 	for tries := 1; ; tries++ {
 		stored, err := r.Registry.Snapshot(ctx)
 		if err != nil {
@@ -180,7 +180,7 @@ func (r *Restore) restoreRegistry(ctx context.Context, file *File, topicID strin
 		}
 		if !r.DryRun && (stored.Lost() || len(added)+len(later) > 0) {
 			if err = r.Registry.RestoreAudit(ctx, file.Audit); err == nil {
-				err = r.Registry.Restore(ctx, stored, overlay(added, later), topicID)
+				err = r.Registry.Restore(ctx, stored, overlay(added, later), home)
 			}
 		}
 		if !errors.Is(err, registry.ErrChanged) || tries == maxWriteTries {

@@ -35,7 +35,7 @@ func checkRegistry(ctx context.Context, objects *registry.Registry, kafka kafkaF
 	const check = "registry"
 	err := objects.Sync(ctx)
 	if err == nil && kafka.deliveries.Partitions > 0 {
-		err = objects.Install(ctx, kafka.deliveries.ID.String(), true)
+		err = objects.Install(ctx, kafka.deliveries.Home(), true)
 	}
 	switch lost := errors.Is(err, registry.ErrLost); {
 	case lost && !kafka.hasRun:

@@ -48,7 +48,7 @@ func (a *API) addEndpointRoutes() {
 // findEndpoint gives the same answer for another partner's endpoint as for none. It finds deleted ones too.
 func (a *API) findEndpoint(who caller, id string) (*registry.Target, error) {
 	parsed, err := ids.ParseEndpoint(id)
-	if target := a.Registry.Target(parsed); err == nil && target != nil && who.sees(target.PartnerID) {
+	if target := a.Registry.Target(parsed); err == nil && target != nil && (who.operator() || who.sees(target.PartnerID) && !a.Registry.Inherited(target)) {
 		return target, nil
 	}
 	return nil, notFound("endpoint")
@@ -76,7 +76,8 @@ func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Bod
 	}
 	var made edited
 	if err := a.update(ctx, who, func(change *registry.Change) (err error) {
-		if a.Registry.Partner(partnerID) == nil {
+		partner := a.Registry.Partner(partnerID)
+		if partner == nil {
 			return invalid("partner_id: there is no partner %.64q", partnerID)
 		}
 		if len(a.Registry.TargetsOf(partnerID)) >= maxEndpointsPerPartner {
@@ -88,6 +89,10 @@ func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Bod
 		blank := registry.Endpoint{CreatedAt: now(), Route: registry.Route{
 			ID: ids.NewEndpoint(), PartnerID: partnerID, Partition: a.Registry.EmptiestPartition(a.Partitions()),
 		}}
+		// One that seemed older than its partner would pass for a former partner's.
+		if blank.CreatedAt.Before(partner.CreatedAt) {
+			blank.CreatedAt = partner.CreatedAt
+		}
 		blank.SetStatus(policy.Active, blank.CreatedAt)
 		made, err = a.applyEdit(ctx, change, blank, requested)
 		return err

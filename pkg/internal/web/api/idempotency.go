@@ -54,7 +54,7 @@ func (a *API) serveOnce(writer http.ResponseWriter, request *http.Request, who c
 	if len(given) > 255 {
 		return invalid("%s: is longer than 255 bytes", idempotencyHeader)
 	}
-	name := sha256.Sum256([]byte(who.partnerID + "/" + given))
+	name := sha256.Sum256([]byte(a.Registry.Tenure(who.partnerID).Key() + "/" + given))
 	key := a.Ledger.Prefix.Key("answer."+hex.EncodeToString(name[:1]), hex.EncodeToString(name[1:20]))
 	digest := sha256.New()
 	digest.Write([]byte(request.URL.RequestURI() + "\n"))
@@ -140,7 +140,7 @@ func (a *API) storeAnswer(who caller, key string, answer storedAnswer) error {
 }
 
 func (a *API) budgetKey(who caller) string {
-	return a.Ledger.Prefix.Key("budget", time.Now().UTC().Format(time.DateOnly)+":"+who.partnerID)
+	return a.Ledger.Prefix.Key("budget", time.Now().UTC().Format(time.DateOnly)+":"+a.Registry.Tenure(who.partnerID).Key())
 }
 
 // checkAnswerBudget keeps one partner from filling Redis, which would stop fan-out for all.

@@ -40,7 +40,7 @@ func (a *API) addPartnerRoutes() {
 }
 
 func (a *API) createPartner(ctx context.Context, who caller, input *struct{ Body apitypes.NewPartner }) (*reply[apitypes.PartnerView], error) {
-	partner := registry.Partner{ID: cmp.Or(input.Body.ID, ids.New("ptn")), CreatedAt: now()}
+	partner := registry.Partner{ID: cmp.Or(input.Body.ID, ids.New("ptn"))}
 	if err := event.ValidatePartnerID(partner.ID); err != nil {
 		return nil, invalid("id: %v", err)
 	}
@@ -51,6 +51,7 @@ func (a *API) createPartner(ctx context.Context, who caller, input *struct{ Body
 		if a.Registry.Partner(partner.ID) != nil {
 			return conflict("id: the partner %s exists", partner.ID)
 		}
+		a.Registry.Begin(&partner, now())
 		return a.putPartner(change, &partner, input.Body.PartnerFields)
 	})
 	return answer(viewPartner(&partner)), err

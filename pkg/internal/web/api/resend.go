@@ -136,7 +136,7 @@ func (a *API) getReplay(ctx context.Context, who caller, input *byID) (*reply[ap
 	if err != nil {
 		return nil, err
 	}
-	if job == nil || !who.sees(job.PartnerID) {
+	if job == nil || !who.sees(job.PartnerID) || !who.operator() && !a.Registry.Tenure(job.PartnerID).Covers(job.CreatedAt) {
 		return nil, notFound("replay")
 	}
 	return answer(viewReplay(job)), nil

@@ -92,7 +92,7 @@ func (a *API) addSkipped(result *apitypes.SearchView, partners []string, eventID
 		delivered[match.PartnerID] = delivered[match.PartnerID] || match.Kind == "event"
 	}
 	for _, partnerID := range partners {
-		skips, err := a.History().Store.Skips(partnerID, eventID)
+		skips, err := a.skips(a.History().Store.Skips, partnerID, eventID)
 		if err != nil {
 			return err
 		}

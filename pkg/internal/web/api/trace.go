@@ -47,7 +47,7 @@ func (a *API) traceEvent(ctx context.Context, who caller, input *traceInput) (*r
 // trace needs no index of events, because a delivery's id derives from its endpoint and event.
 func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, withData bool) (apitypes.TraceView, error) {
 	trace := apitypes.TraceView{ID: eventID, Object: "event", PartnerID: partnerID}
-	skips, err := a.History().Store.Skips(partnerID, eventID)
+	skips, err := a.skips(a.History().Store.Skips, partnerID, eventID)
 	if err != nil {
 		return trace, err
 	}
@@ -85,6 +85,13 @@ func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, 
 		err = a.addLetters(&trace)
 	}
 	return trace, err
+}
+
+// skips reads notes of the history, and leaves out those from the time of an earlier partner with the id.
+func (a *API) skips(read func(partnerID, subject string) ([]record.Skipped, error), partnerID, subject string) ([]record.Skipped, error) {
+	all, err := read(partnerID, subject)
+	tenure := a.Registry.Tenure(partnerID)
+	return slices.DeleteFunc(all, func(skipped record.Skipped) bool { return !tenure.Covers(skipped.At) }), err
 }
 
 // noteStatus lets what got furthest decide the status.
@@ -132,6 +139,8 @@ func (a *API) addDeliveries(ctx context.Context, trace *apitypes.TraceView, with
 
 func (a *API) addLetters(trace *apitypes.TraceView) error {
 	letters, err := a.History().Store.LettersOf(trace.PartnerID, trace.ID)
+	tenure := a.Registry.Tenure(trace.PartnerID)
+	letters = slices.DeleteFunc(letters, func(letter history.DeadLetter) bool { return !tenure.Covers(letter.At) })
 	slices.SortStableFunc(letters, func(first, second history.DeadLetter) int { return first.At.Compare(second.At) })
 	for _, letter := range letters {
 		view, err := a.viewLetter(&letter)

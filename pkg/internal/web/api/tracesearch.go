@@ -65,7 +65,7 @@ func (a *API) sight(partnerID, eventID, documentID string) ([]sighting, error) {
 	if eventID == "" {
 		skipsOf, subject = store.UnroutedOf, documentID
 	}
-	skips, err := skipsOf(partnerID, subject)
+	skips, err := a.skips(skipsOf, partnerID, subject)
 	for _, skipped := range skips {
 		note(skipped.EventID, skipped.At.UnixMilli(), 0)
 	}
