@@ -32,6 +32,7 @@ linters:
           files: ["**/pkg/internal/pipeline/sender/core/*.go", "**/pkg/internal/model/policy/*.go", "**/pkg/internal/model/delivery/*.go", "!$test"]
           allow:
             - cmp$
+            - encoding/binary$
             - errors$
             - fmt$
             - maps$

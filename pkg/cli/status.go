@@ -109,6 +109,9 @@ func drawStatus(drawn *screen, snapshot apitypes.Snapshot) {
 	switch waiting := snapshot.Waiting; {
 	case waiting.Deliveries > 0:
 		drawn.line("Waiting: %s for %s.", count(waiting.Deliveries, "delivery", "deliveries"), count(waiting.Endpoints, "endpoint", "endpoints"))
+		for _, stalled := range waiting.Stalled {
+			drawn.line("Stalled: %s for %s, because %s.", count(stalled.Endpoints, "endpoint", "endpoints"), age(stalled.Seconds), stalled.Cause)
+		}
 		drawBacklogs(drawn, "LARGEST BACKLOGS", waiting.Largest)
 		drawBacklogs(drawn, "OLDEST BACKLOGS", waiting.Oldest)
 	case len(snapshot.Problems) == 0:

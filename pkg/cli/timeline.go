@@ -98,6 +98,8 @@ func addDelivery(delivery apitypes.DeliveryView, letters []apitypes.DeadLetterVi
 
 func explainWait(wait apitypes.WaitView, eventOf map[string]string) string {
 	switch {
+	case wait.Stalled != "":
+		return wait.Stalled
 	case wait.Reason == "endpoint_status":
 		return "the endpoint is " + string(wait.EndpointStatus)
 	case wait.Reason == "delivery_ahead":

@@ -9,8 +9,9 @@ import (
 
 // The parts of readiness beside the roles.
 const (
-	startPart   = "service"
-	serversPart = "servers"
+	startPart      = "service"
+	serversPart    = "servers"
+	deliveriesPart = "deliveries"
 )
 
 // readiness has the current problem of each part of the process.

@@ -65,6 +65,7 @@ func (s *service) runSender(ctx context.Context) error {
 		Attempts:    &attempt.Maker{Client: client, PlannerID: s.settings.PlannerID},
 		MaxInFlight: s.settings.MaxInFlight, CacheBytes: s.settings.CacheBytes,
 		CurrentRetention: func() time.Duration { return s.deliveries.Load().Retention() },
+		Unreadable:       func(problem error) { s.readiness.set(deliveriesPart, problem) },
 	}.Run(ctx)
 }
 

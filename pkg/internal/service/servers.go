@@ -13,6 +13,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/service/config"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
+	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
 )
 
@@ -66,7 +67,14 @@ func (s *service) checkServers(ctx context.Context, admin *kadm.Client, checkRed
 // prepare checks Redis against Kafka, and makes the changes that the settings ask for.
 func (s *service) prepare(ctx context.Context, admin *kadm.Client, deliveries topic.State) error {
 	if s.runs(config.Fanout) {
-		if err := topic.CheckInputs(ctx, admin, s.settings.Prefix, s.settings.Inputs.Topics()); err != nil {
+		err := topic.CheckInputs(ctx, admin, s.settings.Prefix, s.settings.Inputs.Topics())
+		if errors.Is(err, topic.ErrMissingInputs) {
+			// At the very first start, that is a mistake in the file. Later, fan-out reports the topics and reads the others.
+			if lost := s.registry.Sync(ctx); !errors.Is(lost, registry.ErrLost) {
+				err = lost
+			}
+		}
+		if err != nil {
 			return err
 		}
 	}

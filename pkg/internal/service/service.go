@@ -23,12 +23,16 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/store/redisops"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
 	"github.com/waybill-hq/waybill/pkg/internal/web/api"
 )
 
-const shutdownTimeout = 10 * time.Second
+const (
+	shutdownTimeout = 10 * time.Second
+	redisDeadline   = 8 * time.Second
+)
 
 type service struct {
 	settings config.Settings
@@ -78,6 +82,7 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 	s.cluster.OnLoss = func(records int64) { s.metrics.LostRecords.Add(float64(records)) }
 	s.redis = ConnectRedis(settings)
 	defer s.redis.Close()
+	s.redis.AddHook(redisops.Deadline(max(redisDeadline, settings.Redis.ReadTimeout)))
 	s.registry = registry.New(s.redis, settings.Prefix, settings.Keyring)
 	s.ledger = ledger.Store{Client: s.redis, Prefix: settings.Prefix}
 	if settings.SchemaRegistryURL != "" {

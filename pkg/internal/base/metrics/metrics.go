@@ -23,6 +23,7 @@ type Metrics struct {
 	Events         *prometheus.CounterVec
 	FilterFailures prometheus.Counter
 	KeyMismatches  prometheus.Counter
+	MissingInputs  prometheus.Gauge
 
 	Outcomes          *prometheus.CounterVec
 	AttemptSeconds    prometheus.Histogram
@@ -34,6 +35,7 @@ type Metrics struct {
 	InFlight          prometheus.Gauge
 	BreakersOpen      prometheus.Gauge
 	StrandedEndpoints prometheus.Gauge
+	StalledEndpoints  prometheus.Gauge
 
 	HistoryLag    prometheus.Gauge
 	Relayed       prometheus.Counter
@@ -66,6 +68,7 @@ func New() *Metrics {
 		Events:         counters("events_total", "Events that fan-out read: accepted, duplicate, unrouted, invalid or ignored.", "result"),
 		FilterFailures: counter("filter_failures_total", "Events delivered because an endpoint's filter failed on them."),
 		KeyMismatches:  counter("key_mismatches_total", "Events of a document whose Kafka key is not partner_id/document_id."),
+		MissingInputs:  gauge("inputs_missing", "Further input topics that do not exist or may not be read."),
 
 		Outcomes: counters("outcomes_total", "Attempts, and deliveries that ended without one, by result.", "result"),
 		AttemptSeconds: factory.NewHistogram(prometheus.HistogramOpts{
@@ -79,6 +82,7 @@ func New() *Metrics {
 		InFlight:          gauge("deliveries_in_flight", "Deliveries being sent."),
 		BreakersOpen:      gauge("breakers_open", "Endpoints that are down and get only probes."),
 		StrandedEndpoints: gauge("endpoints_stranded", "Endpoints whose deliveries wait because they are unknown or unreadable."),
+		StalledEndpoints:  gauge("endpoints_stalled", "Endpoints whose deliveries wait for a fault on this side: Kafka, the egress proxy or file descriptors."),
 
 		HistoryLag:    gauge("history_lag_records", "Records in Kafka that this process's history has not read yet."),
 		Relayed:       counter("retries_relayed_total", "Retry records moved on from a delay topic."),

@@ -70,6 +70,7 @@ type WaitView struct {
 	DeliveryID     string        `json:"delivery_id,omitzero" doc:"The delivery at the head of its lane, if that is another."`
 	Until          time.Time     `json:"until,omitzero" nullable:"true"`
 	EndpointStatus policy.Status `json:"endpoint_status,omitzero"`
+	Stalled        string        `json:"stalled,omitzero" doc:"A fault on the sending side that holds the delivery. It uses no attempts."`
 }
 
 // LaneView is one document's deliveries at one endpoint.

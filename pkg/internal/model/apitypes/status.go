@@ -48,6 +48,15 @@ type Waiting struct {
 	Endpoints  int               `json:"endpoints"`
 	Largest    []EndpointBacklog `json:"largest"`
 	Oldest     []EndpointBacklog `json:"oldest"`
+	// Stalled is left out while no fault on the sending side holds deliveries.
+	Stalled []StallSummary `json:"stalled,omitzero"`
+}
+
+// StallSummary is the endpoints that one such fault holds.
+type StallSummary struct {
+	Cause     string  `json:"cause"`
+	Endpoints int     `json:"endpoints"`
+	Seconds   float64 `json:"seconds"`
 }
 
 // EndpointBacklog is what waits for one endpoint.

@@ -5,6 +5,7 @@
 package delivery
 
 import (
+	"encoding/binary"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -40,7 +41,8 @@ type Origin struct {
 
 // Watermark places the delivery among those of its source, so that a repeat can be told.
 func (d *Delivery) Watermark() (Source, Watermark) {
-	return Source{ID: d.Origin.ID, Partition: d.Origin.Partition}, Watermark{Epoch: d.Origin.Epoch, Offset: d.Origin.Offset, Endpoint: d.Endpoint}
+	fingerprint := binary.BigEndian.Uint32(d.ID[:])
+	return Source{ID: d.Origin.ID, Partition: d.Origin.Partition}, Watermark{Epoch: d.Origin.Epoch, Offset: d.Origin.Offset, Endpoint: d.Endpoint, Fingerprint: fingerprint}
 }
 
 // Pointer stands for the delivery in a ledger. Hold and retention run from the writing of its record, which for a resend is long after fan-out.

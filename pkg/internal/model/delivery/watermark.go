@@ -26,6 +26,8 @@ type Watermark struct {
 	Epoch    int32        `json:"Epoch"`
 	Offset   int64        `json:"Offset"`
 	Endpoint ids.Endpoint `json:"Endpoint"`
+	// Fingerprint is the start of the delivery's id, or 0 where that is not known. Only the ledger stores it.
+	Fingerprint uint32 `json:"-"`
 }
 
 func (w Watermark) compare(other Watermark) int {
@@ -34,6 +36,19 @@ func (w Watermark) compare(other Watermark) int {
 
 // Watermarks has the watermark of each source that writes to one deliveries partition.
 type Watermarks map[Source]Watermark
+
+// Include says whether a delivery is one that has been recorded, as far as can be told.
+func (w Watermarks) Include(source Source, delivery Watermark) bool {
+	last, seen := w[source]
+	return seen && delivery.compare(last) <= 0 && !w.Contradict(source, delivery)
+}
+
+// Contradict says whether another delivery was recorded at this very position. Positions then cannot be trusted to tell repeats.
+// What the API wrote is left out, since a backfill numbers its deliveries by counting.
+func (w Watermarks) Contradict(source Source, delivery Watermark) bool {
+	last := w[source]
+	return source.Partition != Resent && last.Fingerprint != 0 && last.Fingerprint != delivery.Fingerprint && delivery.compare(last) == 0
+}
 
 // Advance records a delivery, and returns false if it is a repeat.
 func (w Watermarks) Advance(source Source, next Watermark) bool {

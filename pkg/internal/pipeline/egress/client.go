@@ -64,7 +64,11 @@ func (c *Client) Send(ctx context.Context, request *Request) (Response, error) {
 	if err == nil {
 		return response, nil
 	}
-	if !time.Now().Before(request.Deadline) {
+	timedOut := !time.Now().Before(request.Deadline)
+	if ours := c.ourFault(ctx, err); ours != nil {
+		return Response{}, ours
+	}
+	if timedOut {
 		err = context.DeadlineExceeded
 	}
 	return Response{}, describe(err, request.URL.Hostname())

@@ -15,7 +15,9 @@ import (
 // Failure says in plain words why a request got no answer.
 type Failure struct {
 	TimedOut bool
-	message  string
+	// Ours says that the fault is on this side, so the endpoint has not been tried.
+	Ours    bool
+	message string
 }
 
 func (f *Failure) Error() string { return f.message }

@@ -17,7 +17,8 @@ import (
 // reader turns the records of one poll into events. Those that are invalid go to the output, as dead letters.
 type reader struct {
 	Role
-	output *buffer
+	anchors *anchors
+	output  *buffer
 }
 
 // parts decodes only when it is ranged over, and so with the catalog as the Router has synced it. A part is valid until the next.
@@ -30,7 +31,7 @@ func (r reader) parts(ctx context.Context, fetches kgo.Fetches) iter.Seq2[[]Arri
 			return
 		}
 		part, partBytes := make([]Arrival, 0, fetches.NumRecords()), 0
-		for origin, source := range withOrigins(fetches) {
+		for origin, source := range r.withOrigins(fetches) {
 			if partBytes >= maxBufferBytes {
 				if !yield(part, nil) {
 					return
@@ -47,16 +48,13 @@ func (r reader) parts(ctx context.Context, fetches kgo.Fetches) iter.Seq2[[]Arri
 }
 
 // withOrigins lists the records of a poll, each partition's in order.
-func withOrigins(fetches kgo.Fetches) iter.Seq2[delivery.Origin, *kgo.Record] {
+func (r reader) withOrigins(fetches kgo.Fetches) iter.Seq2[delivery.Origin, *kgo.Record] {
 	return func(yield func(delivery.Origin, *kgo.Record) bool) {
-		for _, fetch := range fetches {
-			for _, topic := range fetch.Topics {
-				for _, partition := range topic.Partitions {
-					for _, source := range partition.Records {
-						if !yield(delivery.Origin{ID: topic.TopicID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset}, source) {
-							return
-						}
-					}
+		for read := range stretches(fetches) {
+			id := r.anchors.sourceID(read.Input)
+			for _, source := range read.records {
+				if !yield(delivery.Origin{ID: id, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset}, source) {
+					return
 				}
 			}
 		}

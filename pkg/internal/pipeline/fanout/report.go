@@ -8,6 +8,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
@@ -19,6 +20,8 @@ type report struct {
 }
 
 func (r *report) Accepted() { r.Metrics.Events.WithLabelValues(metrics.EventAccepted).Inc() }
+
+func (r *report) Settled() { r.Metrics.Events.WithLabelValues(string(record.Duplicate)).Inc() }
 
 func (r *report) FilterFailed(target *registry.Target, published *event.Event, cause error) {
 	r.Metrics.FilterFailures.Inc()

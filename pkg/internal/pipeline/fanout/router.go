@@ -30,6 +30,11 @@ type Router struct {
 	Dedupe   Dedupe
 	Output   Output
 	Observer Observer
+
+	// WithoutTopicIDs says that the broker gave none with these events.
+	WithoutTopicIDs bool
+	// Carryover is nil unless a restore has left one. It has deliveries that were made before, of events that may lack others.
+	Carryover map[ids.Delivery]bool
 }
 
 // Registry is a process's copy of the registry.
@@ -56,6 +61,7 @@ type Output interface {
 // Observer is told what people may want to know. It decides nothing.
 type Observer interface {
 	Accepted()
+	Settled()
 	FilterFailed(*registry.Target, *event.Event, error)
 }
 
@@ -70,15 +76,20 @@ func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], no
 		if err != nil {
 			return err
 		}
-		duplicates, err := r.Dedupe.Duplicates(ctx, r.sightingsOf(arrivals))
+		verdicts, err := r.judge(ctx, arrivals)
 		if err != nil {
 			return err
 		}
-		for index := range arrivals {
-			if duplicates[index] {
+		for index, verdict := range verdicts {
+			switch verdict {
+			case fresh:
+				if err := r.deliver(ctx, &arrivals[index], now); err != nil {
+					return err
+				}
+			case duplicate:
 				r.Output.Skip(&arrivals[index], record.Duplicate)
-			} else if err := r.deliver(ctx, &arrivals[index], now); err != nil {
-				return err
+			case settled:
+				r.Observer.Settled()
 			}
 		}
 		if err := r.Output.Flush(ctx); err != nil {
@@ -86,15 +97,6 @@ func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], no
 		}
 	}
 	return nil
-}
-
-func (r Router) sightingsOf(arrivals []Arrival) []dedupe.Sighting {
-	sightings := make([]dedupe.Sighting, len(arrivals))
-	for index := range arrivals {
-		each := &arrivals[index]
-		sightings[index] = dedupe.Sighting{PartnerID: r.Registry.Tenure(each.Event.PartnerID).Key(), EventID: each.Event.ID, Origin: each.Origin}
-	}
-	return sightings
 }
 
 // deliver makes an event's deliveries in the order of their endpoints' ids. The sender's watermarks rely on that order.
@@ -111,8 +113,12 @@ func (r Router) deliver(ctx context.Context, from *Arrival, now time.Time) error
 			continue
 		}
 		routed = true
+		id := ids.DeliveryOf(target.ID, from.Event.ID)
+		if r.Carryover[id] {
+			continue
+		}
 		full := r.Output.Deliver(delivery.Delivery{
-			ID:              ids.DeliveryOf(target.ID, from.Event.ID),
+			ID:              id,
 			Endpoint:        target.ID,
 			Event:           from.Event,
 			CreatedAt:       now.Truncate(time.Millisecond),

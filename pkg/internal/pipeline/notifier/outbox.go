@@ -79,7 +79,10 @@ func (o outbox) key(name string) string { return o.prefix.Key("notifier."+string
 
 func (o outbox) queueKey(part string, of queue) string { return o.key(part + ":" + string(of)) }
 
-func markOf(alert record.Alert) string { return strconv.FormatUint(xxhash.Sum64String(alert.ID), 36) }
+// markOf adds the event to the alert's id. That id is made of offsets, which another cluster or a recreated topic uses again.
+func markOf(alert record.Alert) string {
+	return strconv.FormatUint(xxhash.Sum64String(alert.ID+alert.EventID), 36)
+}
 
 func (o outbox) waiting(ctx context.Context) (int64, error) {
 	count, err := o.client.Get(ctx, o.key("waiting")).Int64()

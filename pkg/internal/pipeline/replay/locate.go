@@ -27,6 +27,11 @@ func (s *Service) locate(ctx context.Context, job *Backfill) error {
 	if err := s.checkInputs(ctx, topics); err != nil {
 		return err
 	}
+	missing, err := topic.MissingInputs(ctx, admin, s.Inputs.Topics())
+	if err != nil {
+		return err
+	}
+	topics, job.Truncated = slices.DeleteFunc(topics, func(name string) bool { return slices.Contains(missing, name) }), len(missing) > 0
 	known, err := s.knownSince(ctx, job)
 	if err != nil {
 		return err

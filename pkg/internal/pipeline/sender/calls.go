@@ -2,6 +2,7 @@ package sender
 
 import (
 	"bytes"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -74,13 +75,15 @@ func (l *loop) intervene(standing []core.Intervention) {
 	l.do(func(now time.Time) { l.core.Intervene(now, standing) })
 }
 
-// ingest passes on records of the deliveries topic. It keeps none of their memory.
-func (l *loop) ingest(arrivals []arrival) {
+// ingest passes on records of the deliveries topic. It keeps none of their memory, and stops before one that it returns an error for.
+func (l *loop) ingest(arrivals []arrival) (err error) {
 	l.do(func(now time.Time) {
 		for _, each := range arrivals {
 			switch partition, offset := each.place.Partition, each.place.Offset; {
+			case err != nil:
+				return
 			case each.delivery != nil:
-				l.ingestDelivery(now, each)
+				err = l.ingestDelivery(now, each)
 			case each.retry != nil:
 				l.core.Wake(partition, offset, each.retry.Offset)
 			default:
@@ -88,18 +91,25 @@ func (l *loop) ingest(arrivals []arrival) {
 			}
 		}
 	})
+	return err
 }
 
-func (l *loop) ingestDelivery(now time.Time, read arrival) {
+func (l *loop) ingestDelivery(now time.Time, read arrival) error {
 	source, watermark := read.delivery.Watermark()
+	if l.core.Contradicts(read.place.Partition, read.place.Offset, source, watermark) {
+		return fmt.Errorf("the delivery at partition %d offset %d comes from the same position of an input as an earlier one, but is of another event, "+
+			"so others may have been dropped as repeats: upgrade every fan-out, stop the senders, run `waybill restore FILE --all-ledgers`, "+
+			"and then `waybill backfill` for what is missing", read.place.Partition, read.place.Offset)
+	}
 	repeat := l.core.Read(now, read.place.Partition, read.delivery.Pointer(read.place.Offset, read.written), source, watermark)
 	if repeat {
 		l.Metrics.Repeats.Inc()
-		return
+		return nil
 	}
 	// Payloads that have long to wait must not push out those that are needed sooner.
 	pending, paused := l.core.Backlog(read.place.Partition, read.delivery.Endpoint)
 	if !paused && (pending <= soonPending || l.payloads.HasRoomToSpare()) {
 		l.payloads.Put(read.place, bytes.Clone(read.value))
 	}
+	return nil
 }

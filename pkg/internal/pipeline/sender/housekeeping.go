@@ -28,6 +28,9 @@ func (l *loop) housekeeping(now time.Time) {
 	census := l.core.Census()
 	l.report(census)
 	l.logStranded(now, census.Stranded)
+	if len(l.saving) > 0 && now.Sub(l.savingSince) >= cutOffAfter {
+		l.life.loseRedis()
+	}
 	// Giving up forgets what has been sent, so it is only for when someone is waiting. An outage alone repeats nothing.
 	switch {
 	case !census.HandoverAwaitsWrites || l.life.awaited.Load() == 0:

@@ -3,12 +3,14 @@ package sender
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // lifetime is how one run of the role ends, in two steps. Any of its goroutines can take either.
@@ -19,6 +21,9 @@ type lifetime struct {
 	// working ends by abandon, when the handover is done or hopeless.
 	working context.Context
 	abandon context.CancelCauseFunc
+	// cutOff ends by loseRedis. The group then no longer waits for a handover, which cannot be written.
+	cutOff     context.Context
+	markCutOff context.CancelFunc
 	// awaited counts those who wait for a handover: a stop, and the group in a rebalance.
 	awaited atomic.Int32
 }
@@ -28,7 +33,24 @@ func newLifetime(ctx context.Context) *lifetime {
 	life := &lifetime{}
 	life.working, life.abandon = context.WithCancelCause(context.WithoutCancel(ctx))
 	life.reading, life.end = context.WithCancelCause(life.working)
+	life.cutOff, life.markCutOff = context.WithCancel(context.Background())
 	return life
+}
+
+const (
+	// cutOffAfter is how long Redis may be out of reach before the partitions go to other processes.
+	// The lease has ended by then, so nothing is being started.
+	cutOffAfter = 2 * delivery.Lease
+	// rejoinPause lets the other processes write their ledgers too, after an outage that all of them had.
+	rejoinPause = 2 * time.Second
+)
+
+var errCutOff = fmt.Errorf("this process has not reached Redis for %s, and has left its partitions to others", cutOffAfter)
+
+// loseRedis begins an end in which the group is left first.
+func (l *lifetime) loseRedis() {
+	l.markCutOff()
+	l.end(errCutOff)
 }
 
 // stop begins a clean end.

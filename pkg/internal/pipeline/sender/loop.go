@@ -29,7 +29,8 @@ type loop struct {
 	notes *core.Journal[*task]
 	owned map[int32]*ownership
 	// saving has the writes that the ledgerWriter is at.
-	saving []*core.Write
+	saving      []*core.Write
+	savingSince time.Time
 	// registryVersion is what the core last saw.
 	registryVersion int64
 
@@ -144,5 +145,6 @@ func (l *loop) save(now time.Time) {
 	for index, write := range l.saving {
 		writes[index] = ledger.Write{Claim: l.owned[write.Partition].claim, LedgerWrite: &write.LedgerWrite}
 	}
+	l.savingSince = now
 	l.saver.writes <- writes
 }

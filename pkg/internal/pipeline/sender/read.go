@@ -40,7 +40,7 @@ type arrival struct {
 	retry    *record.Retry
 }
 
-// feed passes all the records to the core, or none.
+// feed passes the records to the core in their order. After an error, some or all of the last are left out.
 func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
 	arrivals := make([]arrival, len(records))
 	var letters []*kgo.Record
@@ -64,8 +64,7 @@ func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
 	if registryVersion > s.Registry.Version() && !persist(ctx, s.Logger, "read the registry", func() error { return s.Registry.Sync(ctx) }) {
 		return ctx.Err()
 	}
-	s.loop.ingest(arrivals)
-	return nil
+	return s.loop.ingest(arrivals)
 }
 
 func decodeArrival(source *kgo.Record) (arrival, error) {

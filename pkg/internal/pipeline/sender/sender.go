@@ -7,6 +7,7 @@
 //	workerPool      one for each job under way: loads the payload and makes the attempt
 //	journalWriter   writes retries, dead letters, alerts and outcomes to Kafka
 //	ledgerWriter    writes the ledger to Redis
+//	stalls.report   tells people of deliveries that wait for a fault of ours
 //
 // Each knows only those below it, and answers those above it through channels.
 package sender
@@ -18,7 +19,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/attempt"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
@@ -40,6 +43,8 @@ type Role struct {
 	CacheBytes  int
 	// CurrentRetention returns that of the deliveries topic, or 0 for no limit. It must not block.
 	CurrentRetention func() time.Duration
+	// Unreadable is told why deliveries cannot be read from Kafka, and nil when they can.
+	Unreadable func(error)
 }
 
 // session is one membership of the consumer group: it claims partitions, reads them into the loop, and hands them over.
@@ -66,25 +71,34 @@ func (r Role) Run(ctx context.Context) error {
 	defer life.abandon(nil)
 
 	journal, saver := newJournalWriter(r), newLedgerWriter(r)
-	workers := newWorkerPool(life.working, newWorker(r, payloads).perform)
+	stalled := &stalls{byEndpoint: map[ids.Endpoint]*stall{}}
+	workers := newWorkerPool(life.working, newWorker(r, payloads, stalled).perform)
 	current := &session{Role: r, lifetime: life, payloads: payloads, loop: newLoop(r, life, payloads, workers, journal, saver)}
 	goroutines.Go(func() { journal.run(life.working) })
 	goroutines.Go(func() { saver.run(life.working) })
 	goroutines.Go(current.loop.run)
 	goroutines.Go(current.watch)
+	goroutines.Go(func() { stalled.report(life.working, r) })
 
 	consumer, err := r.Cluster.Consumer(kafka.Group{
 		Name: names.SenderGroup, Topics: []string{r.Cluster.Prefix.Topic(names.Deliveries)},
 		// The ledger's lease, not Kafka's assignment, is what makes sending safe. So a lost partition can drain too.
-		Assigned: current.claim, Revoked: current.giveBack, Lost: current.handOver, Position: current.loop.position,
+		Assigned: current.claim, Revoked: current.giveBack, Lost: current.letGo, Position: current.loop.position,
 	})
 	if err != nil {
 		return err
 	}
 	saver.consumer.Store(consumer)
-	defer consumer.Leave()
+	leave := sync.OnceFunc(consumer.Leave)
+	defer leave()
 
 	life.end(current.read(consumer))
-	current.handOverAll()
+	current.letGo(kafka.Partitions{"": current.loop.partitions()})
+	if life.cutOff.Err() != nil {
+		// Other processes can take the partitions at once. What has been sent is kept for the ledger, in case none of them reaches Redis either.
+		leave()
+		current.handOver(life.working, kafka.Partitions{"": current.loop.partitions()})
+		wait.For(ctx, rejoinPause)
+	}
 	return life.failure()
 }

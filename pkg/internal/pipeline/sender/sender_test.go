@@ -62,6 +62,7 @@ func (r *rig) start() (stop func()) {
 		return Role{
 			Cluster: r.Cluster, Registry: objects, Ledger: ledger.Store{Client: r.Redis, Prefix: r.Cluster.Prefix}, Attempts: &attempt.Maker{Client: client},
 			Metrics: r.metrics, Logger: zap.NewNop(), MaxInFlight: 64, CacheBytes: 1 << 20, CurrentRetention: func() time.Duration { return 0 },
+			Unreadable: func(error) {},
 		}.Run(ctx)
 	})
 }

@@ -23,9 +23,15 @@ type followed struct {
 
 // watch lets pauses, rotations and other changes take effect while no new record comes in.
 func (s *session) watch() {
-	for wait.For(s.working, registryInterval) {
-		if err := s.follow(s.working); errors.Is(err, registry.ErrLost) {
+	for reached := time.Now(); wait.For(s.working, registryInterval); {
+		switch err := s.follow(s.working); {
+		case err == nil:
+			reached = time.Now()
+		case errors.Is(err, registry.ErrLost):
+			reached = time.Now()
 			s.end(err)
+		case time.Since(reached) >= cutOffAfter:
+			s.loseRedis()
 		}
 	}
 }

@@ -34,16 +34,18 @@ func (t *task) place() payload.Place {
 type worker struct {
 	Role
 	payloads *payload.Store
-	// readWarning keeps a partition without a leader from costing a log line for every job.
-	readWarning rate.Sometimes
+	stalls   *stalls
+	// warning keeps a fault of ours from costing a log line for every job.
+	warning rate.Sometimes
 }
 
-func newWorker(role Role, payloads *payload.Store) *worker {
-	return &worker{Role: role, payloads: payloads, readWarning: rate.Sometimes{Interval: 10 * time.Second}}
+func newWorker(role Role, payloads *payload.Store, stalled *stalls) *worker {
+	return &worker{Role: role, payloads: payloads, stalls: stalled, warning: rate.Sometimes{Interval: 10 * time.Second}}
 }
 
 // perform fills in the task's result. One that it leaves alone means core.NotStarted, and the job comes again.
 func (w *worker) perform(ctx context.Context, current *task) {
+	started := time.Now()
 	loaded, err := w.payloads.Take(ctx, current.place())
 	var decoded *delivery.Delivery
 	if err == nil {
@@ -55,14 +57,17 @@ func (w *worker) perform(ctx context.Context, current *task) {
 	switch {
 	case errors.Is(err, payload.ErrGone):
 		current.result.Kind, current.result.Error = core.Missing, err.Error()
+		w.stalls.passed(current.job)
 		return
 	case err != nil:
-		w.readWarning.Do(func() { w.Logger.Warn("sending waits: could not read a delivery from Kafka", zap.Error(err)) })
+		w.warning.Do(func() { w.Logger.Warn("sending waits: could not read a delivery from Kafka", zap.Error(err)) })
+		w.stalls.failed(current.job, started, unreadableCause, err)
 		return
 	}
 	current.payload, current.delivery = loaded, decoded
 	if current.job.GiveUp != "" {
 		current.result.Kind, current.result.Error = core.Loaded, string(current.job.GiveUp)
+		w.stalls.passed(current.job)
 		return
 	}
 	switch target := w.Registry.Target(current.job.Endpoint); {
@@ -73,6 +78,12 @@ func (w *worker) perform(ctx context.Context, current *task) {
 		current.result.Kind, current.result.Status = core.Answered, http.StatusOK
 	default:
 		current.result = w.Attempts.Make(ctx, current.job, target, decoded)
+	}
+	if cause := current.result.Error; current.result.Kind == core.Blocked {
+		w.warning.Do(func() { w.Logger.Warn("sending waits: " + cause) })
+		w.stalls.failed(current.job, started, cause, nil)
+	} else {
+		w.stalls.passed(current.job)
 	}
 	if current.result.Status/100 != 2 {
 		// A retry will need it.

@@ -21,6 +21,7 @@ import (
 // Two bytes of a hash of partner and id choose the bucket, and ten more are the field.
 // Buckets are grouped in slots, so that a batch is a few calls even on a cluster.
 const (
+	buckets    = 1 << 16
 	slots      = 8
 	fieldBytes = 10
 	ownerBytes = 8
@@ -61,8 +62,7 @@ func (s Store) Duplicates(ctx context.Context, sightings []Sighting) ([]bool, er
 			callOf[slot] = len(calls)
 		}
 		call := &calls[callOf[slot]-1]
-		key := s.Prefix.Key("seen."+strconv.Itoa(slot), strconv.FormatInt(int64(bucket), 16))
-		call.Keys = append(call.Keys, key+"a", key+"b")
+		call.Keys = append(call.Keys, s.bucketKeys(bucket)...)
 		call.Arguments = append(call.Arguments, sum[2:2+fieldBytes], owner(sighting.Origin))
 		members[callOf[slot]-1] = append(members[callOf[slot]-1], index)
 	}
@@ -81,6 +81,11 @@ func (s Store) Duplicates(ctx context.Context, sightings []Sighting) ([]bool, er
 		}
 	}
 	return duplicates, nil
+}
+
+func (s Store) bucketKeys(bucket int) []string {
+	key := s.Prefix.Key("seen."+strconv.Itoa(bucket%slots), strconv.FormatInt(int64(bucket), 16))
+	return []string{key + "a", key + "b"}
 }
 
 func owner(source delivery.Origin) []byte {

@@ -97,14 +97,18 @@ func (f *Feeder) CatchUp(ctx context.Context, patience time.Duration) (int64, er
 func (f *Feeder) offsets(ctx context.Context, list func(context.Context, ...string) (kadm.ListedOffsets, error)) (map[Log]int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, askTimeout)
 	defer cancel()
-	prefix := f.Cluster.Prefix
-	listed, err := list(ctx, prefix.Topic(names.Deliveries), prefix.Topic(names.Outcomes), prefix.Topic(names.DeadLetters))
+	listed, err := list(ctx, f.topics()...)
 	if err = errors.Join(err, listed.Error()); err != nil {
 		return nil, fmt.Errorf("reading Kafka's offsets: %w", err)
 	}
 	offsets := map[Log]int64{}
 	listed.Each(func(each kadm.ListedOffset) { offsets[f.logOf(each.Topic, each.Partition)] = each.Offset })
 	return offsets, nil
+}
+
+func (f *Feeder) topics() []string {
+	prefix := f.Cluster.Prefix
+	return []string{prefix.Topic(names.Deliveries), prefix.Topic(names.Outcomes), prefix.Topic(names.DeadLetters)}
 }
 
 func (f *Feeder) logOf(topic string, partition int32) Log {
@@ -155,14 +159,19 @@ func (f *Feeder) startReading(ctx context.Context) (*reading, error) {
 	if err != nil {
 		return nil, err
 	}
+	leastBytes, pollWait := int32(4<<20), kafka.PollWait(ctx, f.Admin, gather, f.topics()...)
+	if pollWait != gather {
+		// So long a wait must end with the first record. The feed then pauses by itself.
+		leastBytes = 1
+	}
 	client, err := f.Cluster.Client(
 		kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{}), kgo.KeepControlRecords(), kgo.ConsumeResetOffset(kgo.NoResetOffset()),
-		kgo.FetchMaxWait(gather), kgo.FetchMinBytes(4<<20), kgo.FetchMaxBytes(16<<20), kgo.FetchMaxPartitionBytes(2<<20), kafka.Recycling(),
+		kgo.FetchMaxWait(pollWait), kgo.FetchMinBytes(leastBytes), kgo.FetchMaxBytes(16<<20), kgo.FetchMaxPartitionBytes(2<<20), kafka.Recycling(),
 	)
 	if err != nil {
 		return nil, err
 	}
-	current := &reading{Feeder: f, client: client, logs: map[Log]*progress{}, stored: maps.Clone(logs), held: map[Log][]heldOutcome{}}
+	current := &reading{Feeder: f, client: client, pauses: leastBytes == 1, logs: map[Log]*progress{}, stored: maps.Clone(logs), held: map[Log][]heldOutcome{}}
 	if err := current.addPartitions(ctx); err != nil {
 		client.Close()
 		return nil, err

@@ -6,6 +6,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
@@ -25,6 +26,8 @@ const (
 type reading struct {
 	*Feeder
 	client *kgo.Client
+	// pauses is set where Kafka does not gather records for the client.
+	pauses bool
 	// stored is what the store had at the start, and logs has the partitions being read.
 	stored, logs map[Log]*progress
 	// held keeps outcomes from overtaking their deliveries, so that the result does not depend on which topic is read faster.
@@ -114,8 +117,12 @@ func (r *reading) step(ctx context.Context) error {
 	if err := r.economise(fetches.NumRecords()); err != nil {
 		return fmt.Errorf("writing the history: %w", err)
 	}
+	pause := r.pauses && fetches.NumRecords() < busyRecords
 	kafka.Recycle(fetches.RecordsAll())
 	r.publish(r.logs)
+	if pause {
+		wait.For(ctx, gather)
+	}
 	return nil
 }
 

@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
@@ -70,7 +72,7 @@ func (c Cluster) Consumer(group Group) (*Consumer, error) {
 		// Without AtStart a new group would begin at the end, whatever kgo's documentation says.
 		kgo.ConsumeResetOffset(kgo.NoResetOffset().AtStart()),
 		// A resumed or newly assigned partition waits for the fetch in flight.
-		kgo.FetchMaxWait(500 * time.Millisecond),
+		kgo.FetchMaxWait(PollWait(ctx, admin, 500*time.Millisecond, group.Topics...)),
 		kgo.FetchMaxBytes(4 << 20),
 		kgo.FetchMaxPartitionBytes(256 << 10),
 		kgo.SessionTimeout(sessionTimeout),
@@ -177,4 +179,18 @@ func (c *Consumer) Leave() {
 	defer time.AfterFunc(leaveTimeout, c.cancel).Stop()
 	c.CloseAllowingRebalance()
 	c.admin.Close()
+}
+
+// Rewind commits an earlier offset for a partition that the consumer has. The caller then leaves, and reads from there when it joins again.
+func (c *Consumer) Rewind(ctx context.Context, topic string, partition int32, offset int64) (err error) {
+	offsets := map[string]map[int32]kgo.EpochOffset{topic: {partition: {Epoch: -1, Offset: offset}}}
+	// This forgets what was marked, which Leave would commit over it.
+	c.SetOffsets(offsets)
+	c.CommitOffsetsSync(ctx, offsets, func(_ *kgo.Client, _ *kmsg.OffsetCommitRequest, response *kmsg.OffsetCommitResponse, failure error) {
+		err = failure
+		if failure == nil && len(response.Topics) == 1 && len(response.Topics[0].Partitions) == 1 {
+			err = kerr.ErrorForCode(response.Topics[0].Partitions[0].ErrorCode)
+		}
+	})
+	return err
 }

@@ -12,7 +12,30 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-const stretchBytes = 256 << 10
+const (
+	stretchBytes = 256 << 10
+	// RemoteWait is how long a broker may take to read from tiered storage. Before Kafka 3.8, a fetch's own wait is all the time that it gets.
+	RemoteWait = 15 * time.Second
+	// remotePollWait is the same for consumers. It is shorter, since a partition that one gains waits for the fetch in flight.
+	remotePollWait = 5 * time.Second
+	probeTimeout   = 2 * time.Second
+)
+
+// PollWait returns how long a consumer of the topics should let a fetch wait: as usual, unless some of their records are in tiered storage alone.
+func PollWait(ctx context.Context, admin *kadm.Client, usual time.Duration, topics ...string) time.Duration {
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
+	defer cancel()
+	// The second list cannot be the older of the two, so retention alone never makes them differ. A broker that cannot say has no such tier.
+	locals, _ := admin.ListLocalLogStartOffsets(ctx, topics...)
+	starts, _ := admin.ListStartOffsets(ctx, topics...)
+	wait := usual
+	locals.Each(func(local kadm.ListedOffset) {
+		if start, found := starts.Lookup(local.Topic, local.Partition); found && local.Err == nil && start.Err == nil && local.Offset > start.Offset {
+			wait = remotePollWait
+		}
+	})
+	return wait
+}
 
 // Stretch is the records of a partition from one offset up to Next.
 type Stretch struct {
@@ -62,6 +85,8 @@ func fetch(ctx context.Context, client *kgo.Client, options kgo.ProcessFetchPart
 	wanted := kmsg.NewFetchRequestTopicPartition()
 	wanted.Partition, wanted.FetchOffset, wanted.PartitionMaxBytes = partition, offset, maxBytes
 	request := kmsg.NewPtrFetchRequest()
+	// No least size is asked for, so a fetch at the end of the log still returns at once.
+	request.MaxWaitMillis = int32(RemoteWait.Milliseconds())
 	if options.IsolationLevel == kgo.ReadCommitted() {
 		request.IsolationLevel = 1
 	}

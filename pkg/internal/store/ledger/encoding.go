@@ -36,7 +36,8 @@ func encodeWrite(write *delivery.LedgerWrite) (set, removed []any) {
 		}
 	}
 	for source, watermark := range write.Watermarks {
-		set = append(set, watermarkField(source), append(appendNumbers(nil, int64(watermark.Epoch), watermark.Offset), watermark.Endpoint[:]...))
+		position := append(appendNumbers(nil, int64(watermark.Epoch), watermark.Offset), watermark.Endpoint[:]...)
+		set = append(set, watermarkField(source), appendNumbers(position, int64(watermark.Fingerprint)))
 	}
 	for endpoint, health := range write.Health {
 		set = append(set, healthField(endpoint), appendNumbers(nil,
@@ -141,9 +142,12 @@ func decodeWatermark(watermarks map[delivery.Source]delivery.Watermark, name, va
 		return errDamaged
 	}
 	input := reader{rest: []byte(value)}
-	watermarks[delivery.Source{ID: [16]byte(id), Partition: int32(number)}] = delivery.Watermark{
-		Epoch: int32(input.number()), Offset: input.number(), Endpoint: input.endpoint(),
+	watermark := delivery.Watermark{Epoch: int32(input.number()), Offset: input.number(), Endpoint: input.endpoint()}
+	// Release 0.2.0 neither writes nor reads this.
+	if len(input.rest) > 0 {
+		watermark.Fingerprint = uint32(input.number())
 	}
+	watermarks[delivery.Source{ID: [16]byte(id), Partition: int32(number)}] = watermark
 	return input.err
 }
 

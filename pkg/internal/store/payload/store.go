@@ -18,7 +18,7 @@ import (
 )
 
 // loadTimeout includes the wait for other loads from the partition.
-const loadTimeout = 5 * time.Second
+const loadTimeout = kafka.RemoteWait + 5*time.Second
 
 // ErrGone means that Kafka no longer has the record.
 var ErrGone = errors.New("the delivery's record is gone from Kafka")

@@ -36,10 +36,12 @@ func (s Source) Waiting(ctx context.Context, partitions int32) (waiting apitypes
 	}
 	var all []backlog
 	for partition := range partitions {
-		backlogs, err := s.Ledger.Backlogs(ctx, partition)
-		if err != nil {
+		backlogs, errBacklogs := s.Ledger.Backlogs(ctx, partition)
+		stalls, errStalls := s.Ledger.Stalls(ctx, partition)
+		if err := cmp.Or(errBacklogs, errStalls); err != nil {
 			return apitypes.Waiting{}, err
 		}
+		waiting.Stalled = addStalls(waiting.Stalled, stalls)
 		for endpoint, each := range backlogs {
 			all, waiting.Deliveries = append(all, backlog{each, endpoint, partition}), waiting.Deliveries+each.Deliveries
 		}
@@ -50,6 +52,18 @@ func (s Source) Waiting(ctx context.Context, partitions int32) (waiting apitypes
 	waiting.Largest, errLargest = s.top(ctx, all, now, func(each backlog) int64 { return -each.Deliveries })
 	waiting.Oldest, errOldest = s.top(ctx, all, now, func(each backlog) int64 { return each.Oldest })
 	return waiting, cmp.Or(errRegistry, errLargest, errOldest)
+}
+
+func addStalls(summaries []apitypes.StallSummary, stalls []ledger.Stall) []apitypes.StallSummary {
+	for _, stall := range stalls {
+		index := slices.IndexFunc(summaries, func(each apitypes.StallSummary) bool { return each.Cause == stall.Cause })
+		if index < 0 {
+			index, summaries = len(summaries), append(summaries, apitypes.StallSummary{Cause: stall.Cause})
+		}
+		summaries[index].Endpoints++
+		summaries[index].Seconds = max(summaries[index].Seconds, secondsSince(stall.Since, time.Now()))
+	}
+	return summaries
 }
 
 func (s Source) top(ctx context.Context, all []backlog, now time.Time, rank func(backlog) int64) (shown []apitypes.EndpointBacklog, _ error) {

@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
+	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -26,7 +28,9 @@ type viewer struct {
 	*API
 	target *registry.Target
 	health *delivery.Health
-	heads  map[string]*history.Row
+	// stall is looked up with health. It is nil if there is none.
+	stall *ledger.Stall
+	heads map[string]*history.Row
 	// bytes counts the data shown so far.
 	bytes int
 }
@@ -67,14 +71,38 @@ func outline(row *history.Row) apitypes.DeliveryView {
 	return view
 }
 
+func (v *viewer) lookUpHealth(ctx context.Context) error {
+	if v.health != nil {
+		return nil
+	}
+	health, errHealth := v.Ledger.Health(ctx, v.target.Partition, v.target.ID)
+	stalls, errStalls := v.Ledger.Stalls(ctx, v.target.Partition)
+	if err := cmp.Or(errHealth, errStalls); err != nil {
+		return err
+	}
+	v.health = &health
+	if index := slices.IndexFunc(stalls, func(each ledger.Stall) bool { return each.Endpoint == v.target.ID }); index >= 0 {
+		v.stall = &stalls[index]
+	}
+	return nil
+}
+
+// traced is the view for a trace, which must answer even while Kafka does not give the delivery's record.
+func (v *viewer) traced(ctx context.Context, row *history.Row, withData bool) (view apitypes.DeliveryView, err error) {
+	view = outline(row)
+	if row.Status == delivery.StatusPending {
+		view.WaitingFor, err = v.waitingFor(ctx, row)
+	}
+	if err == nil && withData && (v.stall == nil || !v.stall.Unreadable) {
+		view, _, err = v.view(ctx, row)
+	}
+	return view, err
+}
+
 // waitingFor names the first thing that must change before the delivery can go.
 func (v *viewer) waitingFor(ctx context.Context, row *history.Row) (*apitypes.WaitView, error) {
-	if v.health == nil {
-		health, err := v.Ledger.Health(ctx, v.target.Partition, v.target.ID)
-		if err != nil {
-			return nil, err
-		}
-		v.health = &health
+	if err := v.lookUpHealth(ctx); err != nil {
+		return nil, err
 	}
 	head, err := v.laneHead(row)
 	wait, moment := &apitypes.WaitView{Reason: "sender"}, time.Now().UnixMilli()
@@ -95,6 +123,8 @@ func (v *viewer) waitingFor(ctx context.Context, row *history.Row) (*apitypes.Wa
 		wait.Reason, wait.Until = "retry", time.UnixMilli(row.NextAttemptAt).UTC()
 	case v.health.HeldUntil > moment:
 		wait.Reason, wait.Until = "retry_after", time.UnixMilli(v.health.HeldUntil).UTC()
+	case v.stall != nil:
+		wait.Stalled = v.stall.Cause
 	case v.target.RateLimit > 0:
 		wait.Reason = "rate_limit"
 	}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
-	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -117,12 +116,7 @@ func (a *API) addDeliveries(ctx context.Context, trace *apitypes.TraceView, with
 			}
 			continue
 		}
-		view := outline(row)
-		if withData {
-			view, _, err = a.viewerOf(target).view(ctx, row)
-		} else if row.Status == delivery.StatusPending {
-			view.WaitingFor, err = a.viewerOf(target).waitingFor(ctx, row)
-		}
+		view, err := a.viewerOf(target).traced(ctx, row, withData)
 		if err != nil {
 			return nil, err
 		}

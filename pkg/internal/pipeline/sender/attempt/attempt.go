@@ -75,6 +75,8 @@ func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target
 	case ctx.Err() != nil:
 		// We hung up ourselves.
 		result.Kind = core.NotStarted
+	case failure != nil && failure.Ours:
+		result.Kind, result.Error = core.Blocked, failure.Error()
 	case failure != nil && failure.TimedOut:
 		result.Kind, result.Error = core.TimedOut, err.Error()
 	default:

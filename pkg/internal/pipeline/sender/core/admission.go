@@ -251,4 +251,9 @@ func (a *allowance) shrinkWindow(maxInFlight int) {
 	a.window = max(min(a.window, maxInFlight)/2, leastWindow)
 }
 
-func (a *allowance) backOff(now time.Time) { a.backoffUntil = now.Add(backoff) }
+func (a *allowance) backOff(now time.Time, after ReportKind) {
+	a.backoffUntil = now.Add(backoff)
+	if after == Blocked {
+		a.backoffUntil = now.Add(blockedBackoff)
+	}
+}

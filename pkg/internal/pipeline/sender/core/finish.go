@@ -36,10 +36,10 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 		// No request was made, so a probe has told nothing and the next need not wait.
 		target.breaker.nextProbe = time.Time{}
 	}
-	if report.Kind == NotStarted {
+	if report.Kind == NotStarted || report.Kind == Blocked {
 		// A delivery that was being given up is found again by consider or by the sweep.
 		subject.state, subject.early = waiting, job.early
-		target.allowance.backOff(now)
+		target.allowance.backOff(now, report.Kind)
 		c.consider(now, subject)
 		return nil
 	}

@@ -28,7 +28,11 @@ const (
 )
 
 // Backoff. It follows a job that could not start, as when its record could not be loaded.
-const backoff = 100 * time.Millisecond
+const (
+	backoff = 100 * time.Millisecond
+	// blockedBackoff is longer, since every endpoint is then trying.
+	blockedBackoff = time.Second
+)
 
 // Window.
 const (

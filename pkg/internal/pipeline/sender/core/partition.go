@@ -135,6 +135,12 @@ func (c *Core) advanceTo(number int32, offset int64) *partition {
 	return owned
 }
 
+// Contradicts says whether Read would drop a delivery as a repeat although it is another. The caller must then read no further.
+func (c *Core) Contradicts(number int32, offset int64, source delivery.Source, watermark delivery.Watermark) bool {
+	owned := c.partition(number)
+	return owned != nil && offset >= owned.position && owned.watermarks.Contradict(source, watermark)
+}
+
 // Read takes in a delivery. It returns true if fan-out had written it before, in which case it is dropped.
 func (c *Core) Read(now time.Time, number int32, pointer delivery.Pointer, source delivery.Source, watermark delivery.Watermark) (repeat bool) {
 	owned := c.advanceTo(number, pointer.Offset)

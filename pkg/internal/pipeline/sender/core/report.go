@@ -18,6 +18,8 @@ const (
 	TimedOut
 	// Unreachable got no answer for any other reason.
 	Unreachable
+	// Blocked is NotStarted for a fault that tends to last, such as an egress proxy that is down.
+	Blocked
 )
 
 // Report is what came of a job.

@@ -1,0 +1,191 @@
+package fanout
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"iter"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
+	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
+)
+
+// recheckAfter is a pause in an input that is long enough for its topic to have been made anew.
+const recheckAfter = time.Second
+
+var noTopicID [16]byte
+
+// anchors gives each input partition the id that its deliveries carry as their origin. The sender drops a delivery
+// whose position it has seen under that id. So the id must change whenever an offset comes to mean another record.
+//
+// A topic's id does that for a topic that is made anew, and the leader's epoch for one that is truncated. Some brokers
+// have neither, and a cluster that is restored from its disks keeps both. So before a partition is read on, its anchor is looked up in Kafka.
+type anchors struct {
+	store dedupe.Store
+	// client reads single records.
+	client *kgo.Client
+	// known has the partitions that have been checked since the last rebalance.
+	known map[dedupe.Input]*checkedAnchor
+}
+
+type checkedAnchor struct {
+	dedupe.Anchor
+	used time.Time
+}
+
+// stretch is the records of one partition in a poll. It has at least one.
+type stretch struct {
+	dedupe.Input
+	topicID [16]byte
+	records []*kgo.Record
+}
+
+func stretches(fetches kgo.Fetches) iter.Seq[stretch] {
+	return func(yield func(stretch) bool) {
+		for _, fetch := range fetches {
+			for _, topic := range fetch.Topics {
+				for _, partition := range topic.Partitions {
+					input := dedupe.Input{Topic: topic.Topic, Partition: partition.Partition}
+					if len(partition.Records) > 0 && !yield(stretch{input, topic.TopicID, partition.Records}) {
+						return
+					}
+				}
+			}
+		}
+	}
+}
+
+func (a *anchors) sourceID(input dedupe.Input) [16]byte { return a.known[input].SourceID }
+
+// check returns nil if the poll may be handled. If a partition is no longer the log that was read before, it arranges
+// for that to be read from its start under a new id, and returns an error that says so.
+func (a *anchors) check(ctx context.Context, consumer *kafka.Consumer, fetches kgo.Fetches) error {
+	for read := range stretches(fetches) {
+		anchor := a.known[read.Input]
+		doubted := anchor == nil || read.topicID == noTopicID && time.Since(anchor.used) > recheckAfter
+		if anchor == nil {
+			loaded, err := a.load(ctx, read)
+			if err != nil {
+				return err
+			}
+			anchor = &checkedAnchor{Anchor: loaded}
+		}
+		first := read.records[0]
+		// Within one log, epochs never fall.
+		intact := anchor.Offset < 0 || first.Offset <= anchor.Offset || first.LeaderEpoch >= anchor.Epoch
+		if intact && doubted && anchor.Offset >= 0 {
+			var err error
+			if intact, err = a.confirm(ctx, read, &anchor.Anchor); err != nil {
+				return fmt.Errorf("checking %s partition %d against what was read before: %w", read.Topic, read.Partition, err)
+			}
+		}
+		if !intact {
+			return a.startOver(ctx, consumer, read, anchor.Anchor)
+		}
+		anchor.used, a.known[read.Input] = time.Now(), anchor
+	}
+	return nil
+}
+
+// load keeps the id of an input whose broker has gained topic ids, since a new one would repeat what is read again.
+func (a *anchors) load(ctx context.Context, read stretch) (dedupe.Anchor, error) {
+	stored, err := a.store.Anchor(ctx, read.Input)
+	switch {
+	case err != nil:
+		return dedupe.Anchor{}, err
+	case stored != nil && (stored.TopicID == read.topicID || stored.TopicID == noTopicID || read.topicID == noTopicID):
+		return *stored, nil
+	case read.topicID != noTopicID:
+		return dedupe.Anchor{SourceID: read.topicID, TopicID: read.topicID, Offset: -1}, nil
+	}
+	return a.invent(ctx, read, noTopicID)
+}
+
+// invent makes up an id that no other log has had, and stores it before any delivery can carry it.
+func (a *anchors) invent(ctx context.Context, read stretch, former [16]byte) (dedupe.Anchor, error) {
+	first := read.records[0]
+	sum := sha256.Sum256(fmt.Appendf(former[:], "%s/%d/%d/%d", read.Topic, read.Partition, first.Offset, fingerprint(first)))
+	anchor := dedupe.Anchor{SourceID: [16]byte(sum[:16]), TopicID: read.topicID, Offset: -1}
+	return anchor, a.store.SaveAnchors(ctx, map[dedupe.Input]dedupe.Anchor{read.Input: anchor})
+}
+
+// confirm says whether positions still mean what they did. It drops an anchor that a new leader has cut off.
+func (a *anchors) confirm(ctx context.Context, read stretch, anchor *dedupe.Anchor) (bool, error) {
+	admin := kadm.NewClient(a.client)
+	end, err := offsetOf(ctx, read.Input, admin.ListEndOffsets)
+	if err != nil {
+		return false, err
+	}
+	if anchor.Offset < end.Offset {
+		found, err := kafka.FetchRaw(ctx, a.client, read.Topic, read.Partition, anchor.Offset, anchor.Offset)
+		switch {
+		case err != nil:
+			return false, err
+		case !found.Removed && found.Next <= anchor.Offset:
+			return false, fmt.Errorf("its leader does not show offset %d", anchor.Offset)
+		case len(found.Records) == 0 || found.Records[0].Offset != anchor.Offset:
+			// Retention or compaction has removed it, which leaves the other offsets as they were.
+			return true, nil
+		case fingerprint(found.Records[0]) == anchor.Fingerprint:
+			return true, nil
+		}
+	}
+	// What a later leader writes over a lost tail has a higher epoch, and so passes the watermarks.
+	truncated := read.topicID != noTopicID && read.topicID == anchor.TopicID && end.LeaderEpoch > anchor.Epoch
+	if truncated {
+		anchor.Offset = -1
+	}
+	return truncated, nil
+}
+
+// startOver commits the start first. After a crash between its two steps, the old anchor fails its check again.
+func (a *anchors) startOver(ctx context.Context, consumer *kafka.Consumer, read stretch, former dedupe.Anchor) error {
+	start, err := offsetOf(ctx, read.Input, kadm.NewClient(a.client).ListStartOffsets)
+	if err == nil {
+		err = consumer.Rewind(ctx, read.Topic, read.Partition, start.Offset)
+	}
+	if err == nil {
+		_, err = a.invent(ctx, read, former.SourceID)
+	}
+	return errors.Join(fmt.Errorf("%s partition %d no longer has the record that was read at offset %d, so it was recreated or has lost records; "+
+		"it will be read again from its start, and only events within the dedupe window are kept from being sent twice", read.Topic, read.Partition, former.Offset), err)
+}
+
+// advance moves the anchors to the end of a poll that has been handled.
+func (a *anchors) advance(ctx context.Context, fetches kgo.Fetches) error {
+	moved := map[dedupe.Input]dedupe.Anchor{}
+	for read := range stretches(fetches) {
+		anchor, last := a.known[read.Input], read.records[len(read.records)-1]
+		if read.topicID != noTopicID {
+			anchor.TopicID = read.topicID
+		}
+		if last.Offset > anchor.Offset || last.LeaderEpoch > anchor.Epoch {
+			anchor.Epoch, anchor.Offset, anchor.Fingerprint = last.LeaderEpoch, last.Offset, fingerprint(last)
+		}
+		moved[read.Input] = anchor.Anchor
+	}
+	return a.store.SaveAnchors(ctx, moved)
+}
+
+func offsetOf(ctx context.Context, input dedupe.Input, list func(context.Context, ...string) (kadm.ListedOffsets, error)) (kadm.ListedOffset, error) {
+	listed, err := list(ctx, input.Topic)
+	offset, found := listed.Lookup(input.Topic, input.Partition)
+	if !found {
+		return offset, errors.Join(errors.New("Kafka does not list its offsets"), err) //nolint:staticcheck // Kafka is a name.
+	}
+	return offset, offset.Err
+}
+
+// fingerprint is part of a stored format.
+func fingerprint(source *kgo.Record) uint64 {
+	sums := binary.BigEndian.AppendUint64(make([]byte, 0, 24), uint64(source.Timestamp.UnixMilli()))
+	sums = binary.BigEndian.AppendUint64(sums, xxhash.Sum64(source.Key))
+	return xxhash.Sum64(binary.BigEndian.AppendUint64(sums, xxhash.Sum64(source.Value)))
+}
