@@ -44,6 +44,7 @@ func restoreCommand() *cobra.Command {
 	flags.BoolVar(&restore.DryRun, "dry-run", false, "Show what would be restored, and write nothing.")
 	flags.BoolVar(&restore.AllLedgers, "all-ledgers", false, "Rebuild the ledgers that Redis has too, as when it was started from an old copy. The senders must be stopped.")
 	flags.BoolVar(&restore.OtherKafka, "other-kafka", false, "Allow topics other than those that the backup was made with.")
+	flags.Var((*durationFlag)(&restore.Reread), "reread", "With --other-kafka, how much of its inputs fan-out reads again. It must cover the mirror's lag and fan-out's own. The default is the dedupe window.")
 	chosen.addFlag(command)
 	return command
 }
@@ -96,6 +97,9 @@ func printRestore(output io.Writer, report *backup.Report) error {
 	fmt.Fprintf(table, "Backup of\t%s\n", text.Time(report.BackupCreatedAt))
 	fmt.Fprintf(table, "Added\t%s\n", describeCounts(report.Added))
 	fmt.Fprintf(table, "Ledgers rebuilt\t%d, with %d waiting deliveries\n", len(report.Rebuilt), report.Waiting)
+	if report.Reread > 0 {
+		fmt.Fprintf(table, "Fan-out will read\t%d input records, and make the deliveries that are missing\n", report.Reread)
+	}
 	if report.TooOld > 0 {
 		fmt.Fprintf(table, "Taken as finished\t%d deliveries older than the retention of the outcomes topic\n", report.TooOld)
 	}

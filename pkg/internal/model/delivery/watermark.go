@@ -39,8 +39,13 @@ type Watermarks map[Source]Watermark
 
 // Include says whether a delivery is one that has been recorded, as far as can be told.
 func (w Watermarks) Include(source Source, delivery Watermark) bool {
+	return w.Reach(source, delivery) && !w.Contradict(source, delivery)
+}
+
+// Reach says whether a source has been recorded up to a position.
+func (w Watermarks) Reach(source Source, position Watermark) bool {
 	last, seen := w[source]
-	return seen && delivery.compare(last) <= 0 && !w.Contradict(source, delivery)
+	return seen && position.compare(last) <= 0
 }
 
 // Contradict says whether another delivery was recorded at this very position. Positions then cannot be trusted to tell repeats.

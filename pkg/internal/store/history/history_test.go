@@ -57,7 +57,7 @@ func fill(tb testing.TB, count int) *filled {
 		// Half the outcomes come in a later write than their deliveries.
 		for _, row := range f.rows[max(0, first-500):max(0, len(f.rows)-500*min(1, count-len(f.rows)))] {
 			result := map[delivery.Status]delivery.Result{delivery.StatusPending: delivery.Retrying, delivery.StatusSucceeded: delivery.Succeeded, delivery.StatusFailed: delivery.Exhausted}[row.Status]
-			if err := batch.outcome(&record.Outcome{
+			if err := batch.match(&record.Outcome{
 				Endpoint: row.Endpoint, Offset: row.Offset, Result: string(result), Attempt: 1, At: time.UnixMilli(row.Created), Duration: time.Duration(random.IntN(1e8)), StatusCode: 200,
 			}); err != nil {
 				tb.Fatal(err)
@@ -197,9 +197,14 @@ func TestALateOutcomeDoesNotReopenADelivery(t *testing.T) {
 		want   delivery.Status
 	}{{delivery.StatusSucceeded, delivery.Retrying, delivery.StatusSucceeded}, {delivery.StatusSucceeded, delivery.Exhausted, delivery.StatusSucceeded}, {delivery.StatusFailed, delivery.Held, delivery.StatusFailed}, {delivery.StatusFailed, delivery.Succeeded, delivery.StatusSucceeded}} {
 		row, batch := f.rows[slices.IndexFunc(f.rows, func(row Row) bool { return row.Status == each.was })], f.begin()
-		err := errors.Join(batch.outcome(&record.Outcome{Endpoint: row.Endpoint, Offset: row.Offset, Result: string(each.result), Attempt: 2}), batch.commit())
+		err := errors.Join(batch.match(&record.Outcome{Endpoint: row.Endpoint, Offset: row.Offset, Result: string(each.result), Attempt: 2}), batch.commit())
 		if stored, _ := readRow(f.database, row.Endpoint, row.Offset); err != nil || stored.Status != each.want {
 			t.Errorf("%s after %s: got %+v, %v", each.result, each.was, stored, err)
 		}
 	}
+}
+
+func (i *ingest) match(outcome *record.Outcome) error {
+	row, err := i.atOffset(outcome)
+	return errors.Join(err, i.outcome(row, outcome))
 }

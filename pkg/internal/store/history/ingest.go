@@ -103,7 +103,7 @@ func (i *ingest) delivery(log *progress, offset int64, written time.Time, read *
 
 	subject, err := i.original(read)
 	if subject != nil {
-		row.Original = &subject.Offset
+		row.Original, row.PriorAttempts = &subject.Offset, read.PriorAttempts
 	} else {
 		subject, i.added[read.ID], row.EventID = row, row, read.Event.ID
 		if read.Event.CorrelationID != read.Event.ID {
@@ -122,24 +122,24 @@ func (i *ingest) original(read *delivery.Delivery) (*Row, error) {
 	if read.Origin.Partition != delivery.Resent {
 		return nil, nil
 	}
-	// It goes by offset, because an event that comes again after the dedupe window is another row with the same id.
+	// The offset comes first, because an event that comes again after the dedupe window is another row with the same id.
 	row, err := i.row(read.Endpoint, read.Origin.Offset)
-	if row == nil || row.ID() != read.ID {
-		return nil, err
+	if err != nil || row != nil && row.Original == nil && row.ID() == read.ID {
+		return row, err
 	}
-	return row, nil
+	return i.byID(read.Endpoint, read.ID, read.CreatedAt)
 }
 
-// outcome must come after its delivery. It passes over one whose delivery has expired.
-func (i *ingest) outcome(outcome *record.Outcome) error {
+// outcome must come after its delivery, and takes the row that atOffset found, or nil. It passes over one whose delivery has expired.
+func (i *ingest) outcome(row *Row, outcome *record.Outcome) (err error) {
 	i.activity.outcome(outcome)
-	row, err := i.row(outcome.Endpoint, outcome.Offset)
-	if row != nil && row.Original != nil {
-		row, err = i.row(outcome.Endpoint, *row.Original)
+	if id, invalid := ids.ParseDelivery(outcome.DeliveryID); row == nil && invalid == nil {
+		row, err = i.byID(outcome.Endpoint, id, outcome.At)
 	}
 	if row == nil {
 		return err
 	}
+	ofLatest, err := i.concernsLatest(row, outcome)
 	attempt := Attempt{outcome.Attempt, outcome.At.UnixMilli(), outcome.Duration.Microseconds(), outcome.StatusCode, outcome.Error, outcome.Response}
 	if attempt.Number > 0 && !slices.Contains(row.Attempts, attempt) {
 		row.Attempts = append(row.Attempts[max(0, len(row.Attempts)+1-maxAttempts):], attempt)
@@ -147,8 +147,8 @@ func (i *ingest) outcome(outcome *record.Outcome) error {
 	// An owner that was frozen can report a failure after its successor has finished the delivery.
 	result := delivery.Result(outcome.Result)
 	late := row.Status == delivery.StatusSucceeded || row.Status != delivery.StatusPending && (result == delivery.Retrying || result == delivery.Held)
-	if outcome.Offset != row.Latest || late {
-		return nil
+	if !ofLatest || late {
+		return err
 	}
 	row.Status, row.NextAttemptAt, row.Reason, row.EndedAt = delivery.StatusPending, outcome.NextAttemptAt, "", 0
 	switch {

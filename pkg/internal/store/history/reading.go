@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 	"fmt"
+	"maps"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -32,6 +33,9 @@ type reading struct {
 	stored, logs map[Log]*progress
 	// held keeps outcomes from overtaking their deliveries, so that the result does not depend on which topic is read faster.
 	held map[Log][]heldOutcome
+	// covered has, for each log of outcomes, an offset before which all their deliveries have been read.
+	// It takes its next value from horizon. lastEnds is where the logs ended at the latest look.
+	covered, horizon, lastEnds map[Log]int64
 	// batch keeps its memory from one step to the next while the feed is busy, and is nil otherwise.
 	batch *ingest
 	// unflushed counts the records read since economise last had them written out.
@@ -66,6 +70,7 @@ func (r *reading) addPartitions(ctx context.Context) error {
 		read.Next, r.logs[log] = max(read.Next, start), read
 		r.client.AddConsumePartitions(map[string]map[int32]kgo.Offset{r.Cluster.Prefix.Topic(log.Topic): {log.Partition: kgo.NewOffset().At(read.Next)}})
 	}
+	r.lastEnds = ends
 	r.publish(r.logs)
 	return nil
 }
@@ -77,16 +82,30 @@ func (r *reading) checkEnds(ctx context.Context) {
 		return
 	}
 	r.Lag.Set(float64(r.behind(ends)))
+	if r.horizon == nil {
+		// An outcome is written after its delivery. So those that were there at the last look have theirs before today's ends.
+		r.horizon = maps.Clone(r.lastEnds)
+		for log, end := range ends {
+			if log.Topic == names.Deliveries {
+				r.horizon[log] = end
+			}
+		}
+	}
+	r.lastEnds = ends
 	if len(ends) > len(r.logs) {
 		_ = r.addPartitions(ctx)
 	}
-	// An outcome is written after its delivery. One that points past the end would wait for ever.
-	for _, queue := range r.held {
-		for index, each := range queue {
-			if each.outcome != nil && each.outcome.Offset >= ends[Log{names.Deliveries, each.outcome.Partition}] {
-				queue[index].outcome = nil
-			}
+}
+
+// cover takes the horizon once the deliveries before it have been read.
+func (r *reading) cover() {
+	for log, end := range r.horizon {
+		if read := r.logs[log]; log.Topic == names.Deliveries && (read == nil || read.Next < end) {
+			return
 		}
+	}
+	if r.horizon != nil {
+		r.covered, r.horizon = r.horizon, nil
 	}
 }
 
@@ -106,6 +125,7 @@ func (r *reading) step(ctx context.Context) error {
 			return fmt.Errorf("%s: %w", record.Position(source), err)
 		}
 	}
+	r.cover()
 	for log := range r.held {
 		if err := r.release(batch, log); err != nil {
 			return err
@@ -172,28 +192,57 @@ func (r *reading) hold(log Log, source *kgo.Record) {
 	r.held[log] = append(r.held[log], entry)
 }
 
-// due counts the entries at the head of a queue whose deliveries have been read, and lists their rows.
-func (r *reading) due(queue []heldOutcome) (count int, places []rowPlace) {
-	for ; count < len(queue); count++ {
-		if outcome := queue[count].outcome; outcome != nil {
-			if deliveries := r.logs[Log{names.Deliveries, outcome.Partition}]; deliveries == nil || deliveries.Next <= outcome.Offset {
-				break
-			}
-			places = append(places, rowPlace{outcome.Endpoint, outcome.Offset})
+// reached says whether the offset that an outcome names has been read.
+func (r *reading) reached(outcome *record.Outcome) bool {
+	deliveries := r.logs[Log{names.Deliveries, outcome.Partition}]
+	return deliveries != nil && outcome.Offset < deliveries.Next
+}
+
+// duePlaces lists the rows that the head of a queue is about to change.
+func (r *reading) duePlaces(queue []heldOutcome) (places []rowPlace) {
+	for _, each := range queue {
+		if each.outcome == nil {
+			continue
 		}
+		if !r.reached(each.outcome) {
+			break
+		}
+		places = append(places, rowPlace{each.outcome.Endpoint, each.outcome.Offset})
 	}
-	return count, places
+	return places
+}
+
+// apply returns false for an outcome whose delivery may be still to come. If that is not at its offset, it can be anywhere.
+func (r *reading) apply(batch *ingest, log Log, entry heldOutcome) (applied bool, _ error) {
+	outcome := entry.outcome
+	if entry.skip != nil {
+		return true, batch.skip(*entry.skip)
+	}
+	if outcome == nil {
+		return true, nil
+	}
+	var row *Row
+	due := entry.offset < r.covered[log]
+	if r.reached(outcome) {
+		var err error
+		if row, err = batch.atOffset(outcome); err != nil {
+			return false, err
+		}
+		due = due || row != nil || r.logs[Log{names.Deliveries, outcome.Partition}].Created > outcome.At.Add(record.ClockTolerance).UnixMilli()
+	}
+	if !due {
+		return false, nil
+	}
+	return true, batch.outcome(row, outcome)
 }
 
 func (r *reading) release(batch *ingest, log Log) error {
 	queue := r.held[log]
-	count, places := r.due(queue)
-	err := batch.preload(places)
-	for ; count > 0 && err == nil; count, queue = count-1, queue[1:] {
-		if queue[0].outcome != nil {
-			err = batch.outcome(queue[0].outcome)
-		} else if queue[0].skip != nil {
-			err = batch.skip(*queue[0].skip)
+	err := batch.preload(r.duePlaces(queue))
+	for ; len(queue) > 0 && err == nil; queue = queue[1:] {
+		var applied bool
+		if applied, err = r.apply(batch, log, queue[0]); !applied {
+			break
 		}
 		batch.advance(r.logs[log], queue[0].offset+1)
 	}

@@ -24,6 +24,8 @@ type Row struct {
 	Created int64 `json:"c"`
 	// Original is set for a resend. Such a row has only what the indexes need; the rest is in the original's.
 	Original *int64 `json:"o,omitzero"`
+	// PriorAttempts is how many attempts came before a resend.
+	PriorAttempts int32 `json:"p,omitzero"`
 
 	EventID       string          `json:"e,omitzero"`
 	Type          string          `json:"t"`

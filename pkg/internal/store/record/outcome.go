@@ -16,8 +16,12 @@ var (
 	skipCodec    = Codec("skip.avsc")
 )
 
-// Outcome is what an attempt came to, or how a delivery ended without one.
-// It names the delivery's offset, so that a ledger can be rebuilt from Kafka.
+// ClockTolerance is how far an outcome's time may lie before its delivery's, since different processes stamp them.
+// Beyond it, receivers would refuse the signatures anyway.
+const ClockTolerance = 5 * time.Minute
+
+// Outcome is what an attempt came to, or how a delivery ended without one. It names the delivery, so that a ledger can
+// be rebuilt from Kafka. The offset is that of the cluster where it was written, which on a mirror is another.
 type Outcome struct {
 	DeliveryID string
 	Endpoint   ids.Endpoint

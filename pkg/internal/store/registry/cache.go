@@ -23,6 +23,7 @@ const (
 	kindEventType = "event_type"
 	kindProfile   = "profile"
 	kindAPIKey    = "api_key"
+	kindMove      = "move"
 )
 
 // storedEndpoint is an endpoint with its private part encrypted.
@@ -41,6 +42,7 @@ type cache struct {
 	apiKeys    map[string]*APIKey
 	stored     map[string]*storedEndpoint
 	routes     map[string]*Route
+	moves      map[string]*Move
 	// damaged has the reason for each field that could not be read.
 	damaged map[string]error
 
@@ -60,7 +62,7 @@ func newCache(keyring secret.Keyring) *cache {
 		partners: map[string]*Partner{}, eventTypes: map[string]*catalog.EventType{}, profiles: maps.Clone(profile.BuiltIn()),
 		apiKeys: map[string]*APIKey{}, stored: map[string]*storedEndpoint{}, routes: map[string]*Route{}, damaged: map[string]error{},
 		targets: map[ids.Endpoint]*Target{}, byPartner: map[string][]*Target{}, everByPartner: map[string][]ids.Endpoint{}, load: map[int32]int{},
-		removedPartners: map[string]bool{}, reusedSince: map[string]time.Time{},
+		moves: map[string]*Move{}, removedPartners: map[string]bool{}, reusedSince: map[string]time.Time{},
 	}
 }
 
@@ -113,6 +115,8 @@ func (c *cache) store(kind, id, value string) error {
 			return err
 		}
 		return c.eventTypes[id].Compile()
+	case kindMove:
+		return decodeInto(c.moves, id, value)
 	case kindAPIKey:
 		return decodeInto(c.apiKeys, id, value)
 	case kindProfile:

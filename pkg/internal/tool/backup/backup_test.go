@@ -2,6 +2,7 @@ package backup
 
 import (
 	"bytes"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -67,11 +68,27 @@ func TestABackupWithoutAuditEntriesIsRead(t *testing.T) {
 }
 
 func TestARebuiltLedgerHasWhatHasNoFinalOutcome(t *testing.T) {
+	for _, shift := range []int64{0, 1, -2, 1000} {
+		t.Run(fmt.Sprint("offsets shifted by ", shift), func(t *testing.T) { rebuildShifted(t, shift) })
+	}
+}
+
+// rebuildShifted gives the outcomes the offsets of a cluster where each was greater by shift.
+func rebuildShifted(t *testing.T, shift int64) {
 	const first = 100
 	endpoint, now := ids.NewEndpoint(), time.UnixMilli(1_800_000_000_000)
 	due := now.Add(time.Hour).UnixMilli()
-	rebuilt := newRebuild(registry.Objects{}.Open(secret.Keyring{}), first, first+70)
+	rebuilt := newRebuild(registry.Objects{}.Open(secret.Keyring{}), first+70)
 	rebuilt.certainFrom = now.Add(-time.Hour)
+	idAt := func(offset int64) ids.Delivery { return ids.DeliveryOf(endpoint, fmt.Sprint(offset)) }
+	old := now.Add(-2 * time.Hour)
+	for _, each := range []struct {
+		offset, source int64
+		written        time.Time
+		polled         bool
+	}{{0, 1, old, false}, {1, 2, old, false}, {2, 3, now, false}, {3, 4, now, false}, {4, 4, now, false}, {5, 5, now, true}, {65, 6, now, false}, {69, 7, now, false}} {
+		rebuilt.delivery(0, first+each.offset, each.written, &delivery.Delivery{ID: idAt(first + each.offset), Endpoint: endpoint, Origin: delivery.Origin{Offset: each.source}, Polled: each.polled})
+	}
 	for _, outcome := range []record.Outcome{
 		{Offset: first - 1, Result: "succeeded", Attempt: 1},
 		{Offset: first + 1, Result: "retrying", Attempt: 7, StatusCode: 500, NextAttemptAt: due},
@@ -84,16 +101,9 @@ func TestARebuiltLedgerHasWhatHasNoFinalOutcome(t *testing.T) {
 		{Offset: first + 65, Result: "expired"},
 		{Offset: first + 500, Result: "succeeded", Attempt: 1},
 	} {
-		outcome.Endpoint, outcome.At = endpoint, now
-		rebuilt.outcome(&outcome)
-	}
-	old := now.Add(-2 * time.Hour)
-	for _, each := range []struct {
-		offset, source int64
-		written        time.Time
-		polled         bool
-	}{{0, 1, old, false}, {1, 2, old, false}, {2, 3, now, false}, {3, 4, now, false}, {4, 4, now, false}, {5, 5, now, true}, {65, 6, now, false}, {69, 7, now, false}} {
-		rebuilt.delivery(0, first+each.offset, each.written, &delivery.Delivery{Endpoint: endpoint, Origin: delivery.Origin{Offset: each.source}, Polled: each.polled})
+		id := idAt(outcome.Offset)
+		outcome.Endpoint, outcome.At, outcome.Offset = endpoint, now, outcome.Offset+shift
+		rebuilt.outcome(id, &outcome)
 	}
 
 	want := []delivery.Pointer{
@@ -101,11 +111,32 @@ func TestARebuiltLedgerHasWhatHasNoFinalOutcome(t *testing.T) {
 		{Offset: first + 3, Endpoint: endpoint, Created: now.UnixMilli(), Schedule: delivery.Schedule{Attempts: 2, Failures: 1, FirstAttempt: now.UnixMilli(), Due: due, NotBefore: due}},
 		{Offset: first + 69, Endpoint: endpoint, Created: now.UnixMilli()},
 	}
-	ledger := rebuilt.finish(now)
+	rebuilt.finish(now)
+	ledger := rebuilt.ledger
 	if difference := cmp.Diff(want, ledger.Pointers); difference != "" {
 		t.Error(difference)
 	}
 	if mark := ledger.Watermarks[delivery.Source{}]; mark.Offset != 7 || ledger.Position != first+70 || rebuilt.tooOld != 1 {
 		t.Errorf("mark %v, position %d, %d too old", mark, ledger.Position, rebuilt.tooOld)
+	}
+}
+
+func TestAnOutcomeThatAMirrorCopiedTwiceEndsNoLaterRecordWithItsID(t *testing.T) {
+	endpoint, now := ids.NewEndpoint(), time.UnixMilli(1_800_000_000_000)
+	for name, later := range map[string]delivery.Delivery{
+		"a resend":                          {Origin: delivery.Origin{Partition: delivery.Resent}, PriorAttempts: 1},
+		"the event after the dedupe window": {Origin: delivery.Origin{Offset: 9}},
+	} {
+		rebuilt, id := newRebuild(registry.Objects{}.Open(secret.Keyring{}), 2), ids.DeliveryOf(endpoint, "e1")
+		later.ID, later.Endpoint = id, endpoint
+		rebuilt.delivery(0, 0, now, &delivery.Delivery{ID: id, Endpoint: endpoint})
+		rebuilt.delivery(0, 1, now.Add(time.Second), &later)
+		for range 2 {
+			rebuilt.outcome(id, &record.Outcome{Endpoint: endpoint, Offset: 500, Result: "succeeded", Attempt: 1, At: now})
+		}
+		rebuilt.finish(now)
+		if waiting := rebuilt.ledger.Pointers; len(waiting) != 1 || waiting[0].Offset != 1 {
+			t.Errorf("%s: %+v wait", name, waiting)
+		}
 	}
 }

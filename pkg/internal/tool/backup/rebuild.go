@@ -3,7 +3,10 @@ package backup
 import (
 	"cmp"
 	"net/http"
+	"slices"
 	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
@@ -11,27 +14,47 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
-// maxTypesSeen is as many as an endpoint may list.
-const maxTypesSeen = 256
+const (
+	// maxTypesSeen is as many as an endpoint may list.
+	maxTypesSeen = 256
+	// rememberedEndings covers the largest write that a sender or a mirror repeats.
+	rememberedEndings = 1 << 14
+)
 
-// rebuild derives one partition's ledger, without I/O. It takes all outcomes first, and then the deliveries in their order.
+// rebuild derives one partition's ledger, without I/O. It takes the deliveries in their order, and each outcome after its delivery.
 //
 // Kafka has a delivery's outcome before its lane goes on. So whatever has no final
 // outcome was waiting or in flight, and nothing later in its lane has been sent.
+//
+// An outcome is matched by its delivery's id, since on a mirror the offset in it is that of the former cluster.
 type rebuild struct {
 	known *registry.Registry
-	// start is the offset of the first bit of ended.
-	start int64
-	ended []uint64
-	// failed has the latest failure of each delivery that has not ended.
-	failed map[int64]delivery.Schedule
+	// open has the records that have no final outcome yet, oldest first. A resend has the id of its original.
+	open map[ids.Delivery][]*openDelivery
+	// ended has the latest final outcomes, so that one that Kafka has twice does not also end a later record with the id.
+	ended *simplelru.LRU[ending, struct{}]
 	// certainFrom is the time from which Kafka has every outcome.
 	certainFrom time.Time
 
-	ledger    delivery.Ledger
+	ledger delivery.Ledger
+	// copied is the ledger's watermarks with the polled deliveries too, which the sender passes over.
+	copied    delivery.Watermarks
 	endpoints map[ids.Endpoint]*seenEndpoint
 	// tooOld counts deliveries from before certainFrom, of which nothing is known.
 	tooOld int
+	// aligned and shifted say that some outcome had its delivery's offset, and that some had another.
+	aligned, shifted bool
+}
+
+type openDelivery struct {
+	delivery.Pointer
+	priorAttempts int32
+	failed        bool
+}
+
+type ending struct {
+	id     ids.Delivery
+	offset int64
 }
 
 // seenEndpoint is what Kafka shows of an endpoint.
@@ -44,10 +67,11 @@ type seenEndpoint struct {
 	health    delivery.Health
 }
 
-func newRebuild(known *registry.Registry, start, end int64) *rebuild {
+func newRebuild(known *registry.Registry, end int64) *rebuild {
+	ended, _ := simplelru.NewLRU[ending, struct{}](rememberedEndings, nil) // It fails only for a size below 1.
 	return &rebuild{
-		known: known, start: start, ended: make([]uint64, (end-start)/64+1), failed: map[int64]delivery.Schedule{},
-		ledger: delivery.Ledger{Position: end, Watermarks: delivery.Watermarks{}, Health: map[ids.Endpoint]delivery.Health{}}, endpoints: map[ids.Endpoint]*seenEndpoint{},
+		known: known, open: map[ids.Delivery][]*openDelivery{}, ended: ended, copied: delivery.Watermarks{}, endpoints: map[ids.Endpoint]*seenEndpoint{},
+		ledger: delivery.Ledger{Position: end, Watermarks: delivery.Watermarks{}, Health: map[ids.Endpoint]delivery.Health{}},
 	}
 }
 
@@ -58,27 +82,64 @@ func (r *rebuild) endpoint(id ids.Endpoint, partition int32) *seenEndpoint {
 	return r.endpoints[id]
 }
 
-func (r *rebuild) hasEnded(offset int64) bool {
-	return r.ended[(offset-r.start)/64]&(1<<((offset-r.start)%64)) != 0
+// delivery drops repeats by the sender's own rule.
+func (r *rebuild) delivery(partition int32, offset int64, written time.Time, read *delivery.Delivery) {
+	seen := r.endpoint(read.Endpoint, partition)
+	seen.partnerID = cmp.Or(seen.partnerID, read.Event.PartnerID)
+	if len(seen.types) < maxTypesSeen {
+		seen.types[read.Event.Type] = true
+	}
+	r.copied.Advance(read.Watermark())
+	if !read.Polled && r.ledger.Watermarks.Advance(read.Watermark()) {
+		r.open[read.ID] = append(r.open[read.ID], &openDelivery{Pointer: read.Pointer(offset, written), priorAttempts: read.PriorAttempts})
+	}
 }
 
-func (r *rebuild) outcome(outcome *record.Outcome) {
+// find returns the index in open of the record that an outcome is about, or -1.
+func (r *rebuild) find(id ids.Delivery, outcome *record.Outcome) int {
+	exact := func(each *openDelivery) bool { return each.Offset == outcome.Offset }
+	possible := func(each *openDelivery) bool {
+		if outcome.Attempt == 0 {
+			return exact(each) || outcome.At.UnixMilli() >= each.Created
+		}
+		return outcome.Attempt > each.priorAttempts && (exact(each) || outcome.At.Add(record.ClockTolerance).UnixMilli() >= each.Created)
+	}
+	if index := slices.IndexFunc(r.open[id], func(each *openDelivery) bool { return exact(each) && possible(each) }); index >= 0 {
+		return index
+	}
+	return slices.IndexFunc(r.open[id], possible)
+}
+
+// awaits says whether an outcome's delivery is not among those read so far.
+func (r *rebuild) awaits(id ids.Delivery, outcome *record.Outcome) bool {
+	return !r.ended.Contains(ending{id, outcome.Offset}) && r.find(id, outcome) < 0
+}
+
+func (r *rebuild) outcome(id ids.Delivery, outcome *record.Outcome) {
 	result, seen := delivery.Result(outcome.Result), r.endpoint(outcome.Endpoint, outcome.Partition)
 	seen.deleted = seen.deleted || result == delivery.Cancelled
 	r.noteHealth(&seen.health, outcome)
+	if r.awaits(id, outcome) || r.ended.Contains(ending{id, outcome.Offset}) {
+		return
+	}
+	index := r.find(id, outcome)
+	subject := r.open[id][index]
+	r.aligned, r.shifted = r.aligned || subject.Offset == outcome.Offset, r.shifted || subject.Offset != outcome.Offset
 	switch {
-	case outcome.Offset < r.start || outcome.Offset >= r.ledger.Position || r.hasEnded(outcome.Offset):
 	case result != delivery.Retrying && result != delivery.Held:
-		r.ended[(outcome.Offset-r.start)/64] |= 1 << ((outcome.Offset - r.start) % 64)
-		delete(r.failed, outcome.Offset)
-	case outcome.Attempt > r.failed[outcome.Offset].Attempts:
+		r.ended.Add(ending{id, outcome.Offset}, struct{}{})
+		r.open[id] = slices.Delete(r.open[id], index, index+1)
+		if len(r.open[id]) == 0 {
+			delete(r.open, id)
+		}
+	case outcome.Attempt > subject.Attempts:
 		// Outcomes do not say which attempts used a step of the schedule, so it starts again. The loss is not the partner's fault.
-		schedule := delivery.Schedule{Attempts: outcome.Attempt, Failures: 1, FirstAttempt: outcome.At.UnixMilli(), Due: outcome.NextAttemptAt}
+		subject.failed = true
+		subject.Schedule = delivery.Schedule{Attempts: outcome.Attempt, Failures: 1, FirstAttempt: outcome.At.UnixMilli(), Due: outcome.NextAttemptAt}
 		if outcome.StatusCode == http.StatusTooManyRequests || outcome.StatusCode == http.StatusServiceUnavailable {
 			// The time may have come from Retry-After.
-			schedule.NotBefore = schedule.Due
+			subject.NotBefore = subject.Due
 		}
-		r.failed[outcome.Offset] = schedule
 	}
 }
 
@@ -102,28 +163,20 @@ func (r *rebuild) noteHealth(health *delivery.Health, outcome *record.Outcome) {
 	}
 }
 
-// delivery drops repeats by the sender's own rule.
-func (r *rebuild) delivery(partition int32, offset int64, written time.Time, read *delivery.Delivery) {
-	seen := r.endpoint(read.Endpoint, partition)
-	seen.partnerID = cmp.Or(seen.partnerID, read.Event.PartnerID)
-	if len(seen.types) < maxTypesSeen {
-		seen.types[read.Event.Type] = true
+// finish completes the ledger, after the last record.
+func (r *rebuild) finish(now time.Time) {
+	for _, records := range r.open {
+		for _, each := range records {
+			if !each.failed && time.UnixMilli(each.Created).Before(r.certainFrom) {
+				r.tooOld++
+				continue
+			}
+			r.ledger.Pointers = append(r.ledger.Pointers, each.Pointer)
+			r.endpoints[each.Endpoint].waiting++
+		}
 	}
-	if read.Polled || !r.ledger.Watermarks.Advance(read.Watermark()) || r.hasEnded(offset) {
-		return
-	}
-	pointer := read.Pointer(offset, written)
-	if schedule, failed := r.failed[offset]; failed {
-		pointer.Schedule = schedule
-	} else if written.Before(r.certainFrom) {
-		r.tooOld++
-		return
-	}
-	r.ledger.Pointers = append(r.ledger.Pointers, pointer)
-	seen.waiting++
-}
-
-func (r *rebuild) finish(now time.Time) delivery.Ledger {
+	r.open = nil
+	slices.SortFunc(r.ledger.Pointers, func(first, second delivery.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
 	r.ledger.Watermarks.Expire(now)
 	for id, seen := range r.endpoints {
 		if target := r.known.Target(id); target != nil && !target.Deleted && !seen.deleted {
@@ -131,5 +184,4 @@ func (r *rebuild) finish(now time.Time) delivery.Ledger {
 			r.ledger.Health[id] = seen.health
 		}
 	}
-	return r.ledger
 }

@@ -21,6 +21,8 @@ type Report struct {
 	Waiting int     `json:"waiting_deliveries"`
 	// TooOld counts deliveries that were taken as finished, because Kafka no longer has the outcomes of their time.
 	TooOld int `json:"too_old_to_tell"`
+	// Reread counts the input records that fan-out will read after a move, those that it never had included.
+	Reread int64 `json:"records_to_read,omitzero"`
 	// Unknown lists the endpoints that have only a stand-in.
 	Unknown []Endpoint `json:"unknown_endpoints"`
 	// Stopped lists the others that need a person.

@@ -1,6 +1,7 @@
 package backup
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,6 +19,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
 )
@@ -40,8 +42,14 @@ type Restore struct {
 	AllLedgers bool
 	// OtherKafka allows a deliveries topic that is not the backup's.
 	OtherKafka bool
+	// Reread is how much of its inputs fan-out reads again after a move, counted back from the latest delivery. Zero means the dedupe window.
+	Reread time.Duration
 
 	outcomesRetention time.Duration
+	// moving says that the topics are not the backup's, and anonymous that their broker has no topic ids.
+	moving, anonymous bool
+	// move is set by a restore that has moved the installation.
+	move *registry.Move
 }
 
 // Run restores from the file.
@@ -67,8 +75,9 @@ func (r *Restore) Run(ctx context.Context, file *File) (*Report, error) {
 	if err := checkUsable(known, deliveries.Partitions); err != nil {
 		return nil, err
 	}
+	r.moving, r.anonymous = stored.Lost() && !file.home().Is(deliveries.Home()), deliveries.ID == kadm.TopicID{}
 	// Senders may have written back ledgers that point into the former topic.
-	r.AllLedgers = r.AllLedgers || stored.Lost() && !file.home().Is(deliveries.Home())
+	r.AllLedgers = r.AllLedgers || r.moving
 	report := &Report{DryRun: r.DryRun, BackupCreatedAt: file.CreatedAt}
 	seen, err := r.restoreLedgers(ctx, admin, known, stored.Lost(), report)
 	if err != nil {
@@ -120,17 +129,20 @@ func (r *Restore) restoreLedgers(ctx context.Context, admin *kadm.Client, known 
 	if !lost && len(report.Rebuilt) == 0 {
 		return nil, nil
 	}
-	rebuilds, err := r.scan(ctx, admin, known, spans, !r.DryRun)
+	scanned, err := r.scan(ctx, admin, known, spans)
 	if err != nil {
 		return nil, err
 	}
+	if err := r.restoreFanout(ctx, admin, &marker{Restore: r, known: known, scanned: scanned, positionsLost: r.moving || lost && r.anonymous}, report); err != nil {
+		return nil, err
+	}
 	seen := map[ids.Endpoint]*seenEndpoint{}
-	for _, each := range rebuilds {
+	for _, each := range scanned.rebuilds {
 		maps.Copy(seen, each.endpoints)
 	}
 	for _, number := range report.Rebuilt {
-		rebuilt := rebuilds[number].finish(time.Now())
-		report.Waiting, report.TooOld = report.Waiting+len(rebuilt.Pointers), report.TooOld+rebuilds[number].tooOld
+		rebuilt := scanned.rebuilds[number].ledger
+		report.Waiting, report.TooOld = report.Waiting+len(rebuilt.Pointers), report.TooOld+scanned.rebuilds[number].tooOld
 		if r.DryRun {
 			continue
 		}
@@ -145,6 +157,32 @@ func (r *Restore) restoreLedgers(ctx context.Context, admin *kadm.Client, known 
 		}
 	}
 	return seen, nil
+}
+
+// restoreFanout gives fan-out the event ids that it has seen, and after a move the place from which to look for missing deliveries.
+func (r *Restore) restoreFanout(ctx context.Context, admin *kadm.Client, marks *marker, report *Report) (err error) {
+	since := time.Now().Add(-r.Dedupe.Window)
+	var planned rewind
+	if r.moving {
+		r.move = marks.scanned.move(marks.known.Move(), time.Now().UTC().Truncate(time.Millisecond))
+	}
+	// New topics have no delivery, and so no sign of what fan-out has done.
+	if newest := marks.scanned.newest; r.moving && !newest.IsZero() {
+		if planned, err = r.planRewind(ctx, admin, newest.Add(-cmp.Or(r.Reread, r.Dedupe.Window))); err != nil {
+			return err
+		}
+		report.Reread = planned.records
+		if earliest := planned.earliest.Add(-record.ClockTolerance); earliest.Before(since) {
+			since = earliest
+		}
+	}
+	if r.DryRun {
+		return nil
+	}
+	if err := r.commitRewind(ctx, admin, planned); err != nil {
+		return err
+	}
+	return marks.mark(ctx, admin, since)
 }
 
 // awaitSenders lets the requests in flight end, so that Kafka has their outcomes. Senders leave by themselves when the registry is gone.
@@ -177,6 +215,13 @@ func (r *Restore) restoreRegistry(ctx context.Context, file *File, home registry
 		later, err := sinceBackup(overlay(stored.Objects, added).Open(r.Keyring), seen, r.Keyring, time.Now().UTC().Truncate(time.Millisecond))
 		if err != nil {
 			return err
+		}
+		if r.move != nil {
+			moved, err := registry.Collect(r.Keyring, func(change *registry.Change) { change.PutMove(*r.move) })
+			if err != nil {
+				return err
+			}
+			later = overlay(later, moved)
 		}
 		if !r.DryRun && (stored.Lost() || len(added)+len(later) > 0) {
 			if err = r.Registry.RestoreAudit(ctx, file.Audit); err == nil {

@@ -2,153 +2,100 @@ package backup
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
-	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
-	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
-const (
-	// stallTimeout is how long Kafka may give no record.
-	stallTimeout = time.Minute
-	dedupeBatch  = 2000
-)
-
-// span is the offsets that a partition has.
-type span struct{ start, end int64 }
-
-func listSpans(ctx context.Context, admin *kadm.Client, topic string) (map[int32]span, error) {
-	ctx, cancel := context.WithTimeout(ctx, stallTimeout)
-	defer cancel()
-	starts, errStarts := admin.ListStartOffsets(ctx, topic)
-	ends, errEnds := admin.ListEndOffsets(ctx, topic)
-	if err := errors.Join(errStarts, errEnds, starts.Error(), ends.Error()); err != nil {
-		return nil, fmt.Errorf("reading the offsets of %s: %w", topic, err)
-	}
-	spans := map[int32]span{}
-	for number, end := range ends[topic] {
-		spans[number] = span{starts[topic][number].Offset, end.Offset}
-	}
-	return spans, nil
+// scan is one pass over outcomes and deliveries. Each outcome draws its partition of deliveries as far
+// as its own, so memory holds what was waiting at the time and not all that Kafka has.
+type scan struct {
+	rebuilds map[int32]*rebuild
+	cursors  map[int32]*cursor
+	// newest is the time of the latest delivery.
+	newest time.Time
+	// overtaken has deliveries that succeeded, and that a mirror had not copied yet.
+	overtaken []ids.Delivery
 }
 
-// scan reads outcomes and deliveries, and marks recent event ids again if asked to.
-func (r *Restore) scan(ctx context.Context, admin *kadm.Client, known *registry.Registry, deliveries map[int32]span, markIDs bool) (map[int32]*rebuild, error) {
-	rebuilds := map[int32]*rebuild{}
-	for number, offsets := range deliveries {
-		rebuilds[number] = newRebuild(known, offsets.start, offsets.end)
-	}
-	certainFrom, err := r.scanOutcomes(ctx, admin, rebuilds)
+func (r *Restore) scan(ctx context.Context, admin *kadm.Client, known *registry.Registry, deliveries map[int32]span) (*scan, error) {
+	outcomes, err := listSpans(ctx, admin, r.Cluster.Prefix.Topic(names.Outcomes))
 	if err != nil {
 		return nil, err
 	}
-	for _, each := range rebuilds {
-		each.certainFrom = certainFrom
-	}
-	var sightings []dedupe.Sighting
-	mark := func() error {
-		_, err := r.Dedupe.Duplicates(ctx, sightings)
-		sightings = sightings[:0]
-		return err
-	}
-	windowStart := time.Now().Add(-r.Dedupe.Window)
-	err = r.read(ctx, names.Deliveries, deliveries, func(source *kgo.Record) error {
-		// The rest are returning retries and the like, or what the sender would not read either.
-		if decoded, err := record.DecodeDelivery(source.Value); err == nil {
-			rebuilds[source.Partition].delivery(source.Partition, source.Offset, source.Timestamp, decoded)
-			if markIDs && decoded.Origin.Partition != delivery.Resent && source.Timestamp.After(windowStart) {
-				sightings = append(sightings, dedupe.Sighting{PartnerID: decoded.Event.PartnerID, EventID: decoded.Event.ID, Origin: decoded.Origin})
-			}
-		}
-		if len(sightings) < dedupeBatch {
-			return nil
-		}
-		return mark()
-	})
+	client, err := r.Cluster.Client()
 	if err != nil {
 		return nil, err
-	}
-	return rebuilds, mark()
-}
-
-// scanOutcomes returns the time before which Kafka may have removed a delivery's outcomes.
-func (r *Restore) scanOutcomes(ctx context.Context, admin *kadm.Client, rebuilds map[int32]*rebuild) (certainFrom time.Time, _ error) {
-	topic := r.Cluster.Prefix.Topic(names.Outcomes)
-	spans, err := listSpans(ctx, admin, topic)
-	if err != nil {
-		return certainFrom, err
-	}
-	for _, offsets := range spans {
-		if offsets.start > 0 && r.outcomesRetention > 0 {
-			certainFrom = time.Now().Add(-r.outcomesRetention)
-		}
-	}
-	return certainFrom, r.read(ctx, names.Outcomes, spans, func(source *kgo.Record) error {
-		if record.IsSkip(source.Value) {
-			return nil
-		}
-		if outcome, err := record.DecodeOutcome(source.Value); err == nil && rebuilds[outcome.Partition] != nil {
-			rebuilds[outcome.Partition].outcome(outcome)
-		}
-		return nil
-	})
-}
-
-// read visits the records of the spans, each partition's in order.
-func (r *Restore) read(ctx context.Context, name string, spans map[int32]span, visit func(*kgo.Record) error) error {
-	topic := r.Cluster.Prefix.Topic(name)
-	unread, total := map[int32]kgo.Offset{}, int64(0)
-	for number, offsets := range spans {
-		if offsets.start < offsets.end {
-			unread[number], total = kgo.NewOffset().At(offsets.start), total+offsets.end-offsets.start
-		}
-	}
-	if len(unread) == 0 {
-		return nil
-	}
-	// What retention removes meanwhile is passed over, since the sender could not have read it either.
-	client, err := r.Cluster.Client(kgo.ConsumePartitions(map[string]map[int32]kgo.Offset{topic: unread}), kgo.KeepControlRecords())
-	if err != nil {
-		return err
 	}
 	defer client.Close()
-	finished := map[int32]bool{}
-	for done := int64(0); len(finished) < len(unread); r.Progress("reading "+topic, done, total) {
-		limited, cancel := context.WithTimeout(ctx, stallTimeout)
-		fetches := client.PollFetches(limited)
-		err := errors.Join(kafka.FetchError(limited, fetches), ctx.Err())
-		if fetches.NumRecords() == 0 && limited.Err() != nil && err == nil {
-			err = fmt.Errorf("reading %s: Kafka gave nothing for %s", topic, stallTimeout)
+	s := &scan{rebuilds: map[int32]*rebuild{}, cursors: map[int32]*cursor{}}
+	for number, offsets := range deliveries {
+		s.rebuilds[number] = newRebuild(known, offsets.end)
+		s.rebuilds[number].certainFrom = r.certainFrom(outcomes)
+		s.cursors[number] = &cursor{client: client, topic: r.Cluster.Prefix.Topic(names.Deliveries), partition: number, unread: offsets}
+	}
+	if err := r.read(ctx, names.Outcomes, outcomes, func(source *kgo.Record) error {
+		// The rest are skips, or what the history would not read either.
+		if outcome, err := record.DecodeOutcome(source.Value); err == nil && s.rebuilds[outcome.Partition] != nil {
+			return s.outcome(ctx, outcome)
 		}
-		cancel()
-		if err != nil {
-			return err
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	for number, each := range s.rebuilds {
+		r.Progress("reading the deliveries that have no outcome", 0, 0)
+		if err := s.cursors[number].advance(ctx, func(*kgo.Record) bool { return true }, s.delivery); err != nil {
+			return nil, err
 		}
-		for source := range fetches.RecordsAll() {
-			end := spans[source.Partition].end
-			if source.Offset >= end-1 {
-				finished[source.Partition] = true
-			}
-			if source.Offset >= end || source.Attrs.IsControl() {
-				continue
-			}
-			done++
-			if err := record.CheckFormat(source); err != nil {
-				return err
-			}
-			if err := visit(source); err != nil {
-				return err
-			}
+		each.finish(time.Now())
+	}
+	return s, nil
+}
+
+// certainFrom returns the time before which Kafka may have removed a delivery's outcomes.
+func (r *Restore) certainFrom(outcomes map[int32]span) time.Time {
+	for _, offsets := range outcomes {
+		if offsets.start > 0 && r.outcomesRetention > 0 {
+			return time.Now().Add(-r.outcomesRetention)
 		}
 	}
+	return time.Time{}
+}
+
+func (s *scan) delivery(source *kgo.Record) {
+	// The rest are returning retries and the like, or what the sender would not read either.
+	if decoded, err := record.DecodeDelivery(source.Value); err == nil {
+		s.rebuilds[source.Partition].delivery(source.Partition, source.Offset, source.Timestamp, decoded)
+		if source.Timestamp.After(s.newest) {
+			s.newest = source.Timestamp
+		}
+	}
+}
+
+func (s *scan) outcome(ctx context.Context, outcome *record.Outcome) error {
+	rebuilt, deliveries := s.rebuilds[outcome.Partition], s.cursors[outcome.Partition]
+	// An outcome without an id is of a record that was gone. It ends nothing that is still there.
+	id, invalid := ids.ParseDelivery(outcome.DeliveryID)
+	latest := outcome.At.Add(record.ClockTolerance)
+	// The offset gets past a record whose writer's clock was far ahead, wherever offsets have been seen to hold.
+	wanted := func(next *kgo.Record) bool {
+		byOffset := next.Offset == outcome.Offset || next.Offset < outcome.Offset && rebuilt.aligned && !rebuilt.shifted
+		return invalid == nil && rebuilt.awaits(id, outcome) && (!next.Timestamp.After(latest) || byOffset)
+	}
+	if err := deliveries.advance(ctx, wanted, s.delivery); err != nil {
+		return err
+	}
+	if invalid == nil && outcome.Result == string(delivery.Succeeded) && deliveries.atEnd() && rebuilt.awaits(id, outcome) {
+		s.overtaken = append(s.overtaken, id)
+	}
+	rebuilt.outcome(id, outcome)
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
 
@@ -100,8 +101,18 @@ func (a *API) viewLetter(letter *history.DeadLetter) (view apitypes.DeadLetterVi
 		var row *history.Row
 		row, err = a.History().Store.Delivery(endpoint, ids.DeliveryOf(endpoint, letter.EventID))
 		if row != nil {
-			view.Replayed, view.DeliveryStatus = row.Latest > letter.SourceOffset(), row.Status
+			view.DeliveryStatus = row.Status
+			view.Replayed, err = a.writtenSince(letter, row)
 		}
 	}
 	return view, err
+}
+
+// writtenSince says whether a dead letter's delivery has a later record. The offset in a letter from before a move is the former cluster's.
+func (a *API) writtenSince(letter *history.DeadLetter, row *history.Row) (bool, error) {
+	if move := a.Registry.Move(); move == nil || letter.At.After(move.At) {
+		return row.Latest > letter.SourceOffset(), nil
+	}
+	written, err := a.History().Store.WrittenAt(row)
+	return written > letter.At.UnixMilli() || row.Latest != row.Offset && row.Status != delivery.StatusFailed, err
 }

@@ -62,8 +62,8 @@ func (a *API) listDeliveries(ctx context.Context, who caller, input *deliveriesI
 	if err != nil {
 		return nil, err
 	}
-	kind := "deliveries/" + target.ID.String()
-	before, err := input.offset(kind)
+	cursors := a.cursorsOf("deliveries", target)
+	before, err := cursors.decode(input.Paging)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +75,7 @@ func (a *API) listDeliveries(ctx context.Context, who caller, input *deliveriesI
 	for index, each := range rows {
 		result.HasMore = index == input.Limit || shown.bytes >= maxPageBytes
 		if result.HasMore {
-			result.NextCursor = offsetCursor(kind, rows[index-1].offset)
+			result.NextCursor = cursors.encode(rows[index-1].offset)
 			break
 		}
 		view, _, err := shown.view(ctx, each.row)

@@ -33,8 +33,8 @@ func (a *API) readFeed(ctx context.Context, who caller, input *feedInput) (*repl
 	if target.Problem != nil {
 		return nil, conflict("the feed cannot be read, because %v", target.Problem)
 	}
-	kind := "feed/" + target.ID.String()
-	query, wait, err := a.feedQuery(target, kind, input)
+	cursors := a.cursorsOf("feed", target)
+	query, wait, err := a.feedQuery(target, cursors, input)
 	if err != nil {
 		return nil, err
 	}
@@ -58,18 +58,18 @@ func (a *API) readFeed(ctx context.Context, who caller, input *feedInput) (*repl
 		}
 		result.Data, query.From = append(result.Data, view), each.offset+1
 	}
-	result.NextCursor = offsetCursor(kind, query.From)
+	result.NextCursor = cursors.encode(query.From)
 	return answer(result), nil
 }
 
-func (a *API) feedQuery(target *registry.Target, kind string, input *feedInput) (query history.Query, wait time.Duration, err error) {
+func (a *API) feedQuery(target *registry.Target, cursors offsetCursors, input *feedInput) (query history.Query, wait time.Duration, err error) {
 	query = history.Query{Endpoint: target.ID, Resends: true, Filter: history.Filter{Type: input.Type, DocumentID: input.DocumentID}}
 	if input.Wait != "" {
 		if wait, err = duration.Parse(input.Wait); err != nil || wait > maxFeedWait {
 			return query, 0, invalid("wait: must be seconds or a string such as 500ms, and at most 30s")
 		}
 	}
-	if query.From, err = input.offset(kind); err != nil || input.Since.IsZero() {
+	if query.From, err = cursors.decode(input.Paging); err != nil || input.Since.IsZero() {
 		return query, wait, err
 	}
 	// Even an empty page's cursor must stand at since, for a caller who gives since only once.

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -55,23 +54,6 @@ func (p Paging) place(kind string) (string, error) {
 		return "", errBadCursor()
 	}
 	return place, nil
-}
-
-// offset reads a cursor that is an offset on the deliveries topic, which means the same in every process.
-func (p Paging) offset(kind string) (int64, error) {
-	place, err := p.place(kind)
-	if err != nil || place == "" {
-		return 0, err
-	}
-	offset, err := strconv.ParseUint(place, 10, 62)
-	if err != nil {
-		return 0, errBadCursor()
-	}
-	return int64(offset), nil
-}
-
-func offsetCursor(kind string, offset int64) apitypes.NullString {
-	return encodeCursor(kind, strconv.FormatInt(offset, 10))
 }
 
 func errBadCursor() error {
