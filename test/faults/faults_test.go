@@ -8,6 +8,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/waybill-hq/waybill/test/stack"
 )
 
 func TestShortRun(t *testing.T) {
@@ -27,7 +29,8 @@ var (
 
 func TestEachFault(t *testing.T) {
 	requireLong(t)
-	others := []fault{killInFlight, leaderless, cutFromRedis, diskFull, failover, lossyFailover, lossyFailoverAndCrash}
+	others := []fault{killInFlight, leaderless, cutFromRedis, leftToOthers("cut off", stack.Proxy.Cut), leftToOthers("half open", halfOpen(1)),
+		diskFull, clusterFailover, failover, lossyFailover, lossyFailoverAndCrash}
 	for _, each := range slices.Concat(processFaults, kafkaFaults, redisFaults, networkFaults, others) {
 		t.Run(each.name, func(t *testing.T) { newWorld(t, each.setting).endure(each) })
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
@@ -42,6 +43,24 @@ var (
 		w.spoil(w.redisProxies[w.choose(processCount):][:1], stack.Proxy.Cut, 45*time.Second)
 	}}
 )
+
+// leftToOthers keeps one process from Redis until the others have taken all its work.
+func leftToOthers(how string, apply damage) fault {
+	return fault{name: "one process's Redis connections " + how + " for good", cost: latestAgain, inject: func(w *world) {
+		slot := w.choose(processCount)
+		mend, err := apply(w.redisProxies[slot])
+		w.must(err)
+		defer func() { w.must(mend()) }()
+		harness.Eventually(w.t, "the other processes to own every partition", func() (owned float64, _ bool) {
+			time.Sleep(pollPause)
+			for _, each := range slices.Delete(w.running(), slot, slot+1) {
+				owned += each.Metric("waybill_sender_partitions")
+			}
+			return owned, owned == partitions
+		})
+		w.load.flow()
+	}}
+}
 
 func (w *world) proxies() []stack.Proxy {
 	return append(slices.Concat(shared.kafka.Routes...), w.redisProxies...)

@@ -33,6 +33,8 @@ const (
 type setting struct {
 	// sentinel replaces the single Redis, and its proxies, with a primary, a replica and Sentinels.
 	sentinel bool
+	// cluster replaces it with three masters and their replicas.
+	cluster bool
 	// smallDisk puts the history on a filesystem that can be filled.
 	smallDisk   bool
 	environment []string
@@ -47,10 +49,11 @@ type world struct {
 	admin *kadm.Client
 	load  *load
 	// store returns a client of the primary, past the proxies.
-	store        func() *redis.Client
+	store        func() redis.UniversalClient
 	redisServer  *stack.Server
 	redisProxies []stack.Proxy
 	sentinels    *stack.Sentinels
+	cluster      *stack.RedisCluster
 	disk         stack.Disk
 	// processes has nil for a slot that is empty. Each slot has its own proxies.
 	processes [processCount]*process
@@ -91,13 +94,24 @@ func newWorld(t *testing.T, wanted setting) *world {
 }
 
 func (w *world) startRedis(wanted setting) (address string, environment []string) {
+	if wanted.cluster {
+		w.cluster = stack.RedisSetup{}.OwnClusterWithReplicas(w.t)
+		options := &redis.ClusterOptions{ClusterStateReloadInterval: time.Second}
+		for _, node := range w.cluster.Nodes {
+			options.Addrs = append(options.Addrs, node.Address)
+		}
+		client := redis.NewClusterClient(options)
+		w.t.Cleanup(func() { client.Close() })
+		w.store = func() redis.UniversalClient { return client }
+		return w.cluster.Nodes[0].Address, w.cluster.Environment()
+	}
 	if wanted.sentinel {
 		w.sentinels = stack.RedisSetup{}.OwnSentinels(w.t)
 		clients := map[*stack.Server]*redis.Client{}
 		for _, node := range w.sentinels.Nodes {
 			clients[node] = stack.RedisSetup{}.Client(w.t, node.Address)
 		}
-		w.store = func() *redis.Client { return clients[w.sentinels.Master()] }
+		w.store = func() redis.UniversalClient { return clients[w.sentinels.Master()] }
 		return w.sentinels.Master().Address, w.sentinels.Environment()
 	}
 	address, err := stack.LastingAddress()
@@ -108,7 +122,7 @@ func (w *world) startRedis(wanted setting) (address string, environment []string
 	w.t.Cleanup(w.redisServer.Kill)
 	client := redis.NewClient(&redis.Options{Addr: address})
 	w.t.Cleanup(func() { client.Close() })
-	w.store = func() *redis.Client { return client }
+	w.store = func() redis.UniversalClient { return client }
 	for range processCount {
 		proxy, err := shared.network.Add(address)
 		w.must(err)

@@ -3,6 +3,7 @@
 package harness
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -17,13 +18,20 @@ import (
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
-var binary string
+var (
+	binary string
+	other  = flag.String("binary", "", "test this waybill instead of the tree's, as to see that a new test fails on a release")
+)
 
 // Main brings the binary up to date, with the race detector if the tests have it, and runs the tests.
 func Main(m *testing.M) {
-	var err error
-	if binary, err = build(); err != nil {
-		panic(err)
+	flag.Parse()
+	binary = *other
+	if binary == "" {
+		var err error
+		if binary, err = build(); err != nil {
+			panic(err)
+		}
 	}
 	stack.Main(m)
 }
@@ -49,6 +57,9 @@ func build() (path string, _ error) {
 	}
 	return path, nil
 }
+
+// Binary is the path of the waybill under test.
+func Binary() string { return binary }
 
 // Root is the repository's top directory.
 func Root() string {

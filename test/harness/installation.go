@@ -9,8 +9,11 @@ import (
 	"github.com/waybill-hq/waybill/test/stack"
 )
 
-// OperatorKey is every installation's first key.
-const OperatorKey = "the-operator-key-of-the-tests"
+// Every installation has these keys.
+const (
+	OperatorKey   = "the-operator-key-of-the-tests"
+	EncryptionKey = "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY="
+)
 
 // Installation is one prefix on Kafka and Redis, with its topics made.
 type Installation struct {
@@ -51,7 +54,7 @@ func Prepare(t testing.TB, kafka, redis string) *Installation {
 	installed.Environment = []string{
 		"WAYBILL_KAFKA_BROKERS=" + kafka, "WAYBILL_REDIS_URL=redis://" + redis, "WAYBILL_PREFIX=" + installed.Prefix,
 		"WAYBILL_LISTEN=127.0.0.1:0", "WAYBILL_DATA_DIR=" + installed.DataDirectory, "WAYBILL_OPERATOR_KEY=" + OperatorKey,
-		"WAYBILL_ENCRYPTION_KEY=MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=",
+		"WAYBILL_ENCRYPTION_KEY=" + EncryptionKey,
 		"WAYBILL_EGRESS_ALLOW=127.0.0.0/8", "WAYBILL_EGRESS_CA_FILE=" + CertificateFile(t),
 	}
 	return installed

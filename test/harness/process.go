@@ -19,6 +19,8 @@ import (
 type Process struct {
 	t      testing.TB
 	signal func(syscall.Signal)
+	// ID is the system's, and 0 for a Command.
+	ID int
 	// status is set before exited is closed.
 	status int
 	exited chan struct{}
@@ -42,6 +44,7 @@ func launch(t testing.TB, program string, environment, arguments []string) *Proc
 	if err := command.Start(); err != nil {
 		t.Fatal(err)
 	}
+	process.ID = command.Process.Pid
 	process.signal = func(signal syscall.Signal) { _ = command.Process.Signal(signal) } // It may have ended.
 	process.watch(arguments, func() int {
 		_ = command.Wait() // The status says the same.

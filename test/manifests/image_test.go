@@ -101,4 +101,6 @@ func TestTheDockerfileBuildsAStaticBinaryFromWhatItCopies(t *testing.T) {
 	if !strings.HasPrefix(run(binary, "version"), "waybill ") || !strings.Contains(run("go", "version", "-m", binary), "CGO_ENABLED=0") {
 		t.Error("the entry point is not a static waybill")
 	}
+	// The image has no files of time zones, so the binary needs its own.
+	run("grep", "--quiet", "Pacific/Chatham", binary)
 }

@@ -42,15 +42,10 @@ func NewKafkaWith(directory string, port int, overrides func(controller string) 
 }
 
 // Own starts a node of this build for one test. The properties are added to the usual ones.
-func (b KafkaBuild) Own(t testing.TB, properties func(directory, address string) string) *Server {
+func (b KafkaBuild) Own(t testing.TB, properties string) *Server {
 	t.Helper()
 	return Own(t, func(directory string, port int) (*Server, error) {
-		return b.newNode(directory, port, func(string) string {
-			if properties == nil {
-				return ""
-			}
-			return properties(directory, loopback(port))
-		})
+		return b.newNode(directory, port, func(string) string { return properties })
 	})
 }
 

@@ -3,10 +3,8 @@ package stack
 import (
 	"context"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -21,8 +19,6 @@ const (
 	MasterName = "orders"
 	// RedisAdministrator is the user, and the password, that may do anything on a locked Redis or Sentinel.
 	RedisAdministrator = "administrator"
-
-	clusterSlots = 16384
 )
 
 // RedisSetup says how servers are locked. Its zero value leaves them open.
@@ -131,38 +127,6 @@ func (g *Sentinels) Master() *Server {
 		return g.Nodes[0]
 	}
 	return g.Nodes[1]
-}
-
-// RedisCluster is three masters that share the slots evenly.
-type RedisCluster struct{ Nodes []*Server }
-
-// OwnCluster returns once every node serves its slots.
-func (s RedisSetup) OwnCluster(t testing.TB) *RedisCluster {
-	t.Helper()
-	const size = 3
-	cluster := &RedisCluster{}
-	var clients []*redis.Client
-	for index := range size {
-		busPort, err := FreePort()
-		expect.NoError(t, err)
-		node := s.own(t, s.nodeLines()+fmt.Sprintf("cluster-enabled yes\ncluster-port %d\ncluster-announce-ip 127.0.0.1\n", busPort), false)
-		client := s.Client(t, node.Address)
-		expect.NoError(t, client.ClusterAddSlotsRange(t.Context(), index*clusterSlots/size, (index+1)*clusterSlots/size-1).Err())
-		host, port, _ := net.SplitHostPort(node.Address)
-		for _, earlier := range clients {
-			expect.NoError(t, earlier.Do(t.Context(), "cluster", "meet", host, port, strconv.Itoa(busPort)).Err())
-		}
-		cluster.Nodes, clients = append(cluster.Nodes, node), append(clients, client)
-	}
-	for _, client := range clients {
-		awaitReply(t, client, "cluster_state:ok", "cluster", "info")
-	}
-	return cluster
-}
-
-// Environment has the variable that leads Waybill to the cluster.
-func (c *RedisCluster) Environment() []string {
-	return []string{"WAYBILL_REDIS_CLUSTER=" + addressList(c.Nodes)}
 }
 
 func addressList(servers []*Server) string {

@@ -50,13 +50,15 @@ func newRig(t *testing.T) *rig {
 	return &rig{Installation: storetest.Install(t), t: t, metrics: metrics.New()}
 }
 
-func (r *rig) start() (stop func()) {
+func (r *rig) start() (stop func()) { return r.Start(r.role()) }
+
+func (r *rig) role() func(context.Context) error {
 	certificate, err := os.ReadFile(harness.CertificateFile(r.t))
 	expect.NoError(r.t, err)
 	roots := x509.NewCertPool()
 	roots.AppendCertsFromPEM(certificate)
 	objects := r.NewRegistry()
-	return r.Start(func(ctx context.Context) error {
+	return func(ctx context.Context) error {
 		client := egress.NewClient(egress.NewGuard([]netip.Prefix{netip.MustParsePrefix("127.0.0.0/8")}), roots)
 		defer client.Close()
 		return Role{
@@ -64,7 +66,7 @@ func (r *rig) start() (stop func()) {
 			Metrics: r.metrics, Logger: zap.NewNop(), MaxInFlight: 64, CacheBytes: 1 << 20, CurrentRetention: func() time.Duration { return 0 },
 			Unreadable: func(error) {},
 		}.Run(ctx)
-	})
+	}
 }
 
 // steps returns what fan-out would write for numbered events about some documents, in the form that harness.CheckOrder reads.
