@@ -80,7 +80,8 @@ func TestDeliveriesInTheRemoteTierAreSentAndShowAsStalledWhileItIsAway(t *testin
 		expect.Contains(t, command.Output(), cause)
 	}
 
-	expect.NoError(t, os.Rename(remote+".away", remote))
+	// The broker makes an empty one when it finds none.
+	expect.NoError(t, errors.Join(os.RemoveAll(remote), os.Rename(remote+".away", remote)))
 	expect.Equal(t, "repeats", harness.AwaitInOrder(t, receiver, 100), 0)
 	installed.AwaitOK("GET /readyz")
 	expect.Equal(t, "the attempts", installed.AwaitValue("GET /v1/events/d0-0?partner_id=late", "deliveries.0.status", "succeeded").Get("deliveries.0.attempt"), "1")
