@@ -83,6 +83,22 @@ groups:
           summary: "Deliveries wait for endpoints that are unknown or cannot be read."
           runbook: docs/runbook.md#waybillendpointsstranded
 
+      - alert: WaybillDeliveriesStalled
+        expr: sum by (job) (waybill_endpoints_stalled) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Deliveries wait for a fault on this side; `waybill status` names it."
+          runbook: docs/runbook.md#waybilldeliveriesstalled
+
+      - alert: WaybillInputMissing
+        expr: max by (job) (waybill_inputs_missing) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "An input topic does not exist or may not be read."
+          runbook: docs/runbook.md#waybillinputmissing
+
       - alert: WaybillMostAttemptsFail
         expr: |
           sum by (job) (rate(waybill_outcomes_total{result="retrying"}[10m]))

@@ -177,6 +177,40 @@ tests:
     alert_rule_test:
       - {alertname: WaybillEndpointsStranded, eval_time: 6m, exp_alerts: []}
 
+  - name: WaybillDeliveriesStalled fires
+    interval: 1m
+    input_series:
+      - {series: 'waybill_endpoints_stalled{job="waybill",instance="a"}', values: 1x60}
+    alert_rule_test:
+      - alertname: WaybillDeliveriesStalled
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: waybill}
+            exp_annotations: {summary: "Deliveries wait for a fault on this side; `waybill status` names it.", runbook: "docs/runbook.md#waybilldeliveriesstalled"}
+  - name: WaybillDeliveriesStalled stays quiet
+    interval: 1m
+    input_series:
+      - {series: 'waybill_endpoints_stalled{job="waybill",instance="a"}', values: 0 0 0 0 0 1 1 0x60}
+    alert_rule_test:
+      - {alertname: WaybillDeliveriesStalled, eval_time: 6m, exp_alerts: []}
+
+  - name: WaybillInputMissing fires
+    interval: 1m
+    input_series:
+      - {series: 'waybill_inputs_missing{job="waybill",instance="a"}', values: 1x60}
+    alert_rule_test:
+      - alertname: WaybillInputMissing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: waybill}
+            exp_annotations: {summary: "An input topic does not exist or may not be read.", runbook: "docs/runbook.md#waybillinputmissing"}
+  - name: WaybillInputMissing stays quiet
+    interval: 1m
+    input_series:
+      - {series: 'waybill_inputs_missing{job="waybill",instance="a"}', values: 0 0 0 0 0 1 1 0x60}
+    alert_rule_test:
+      - {alertname: WaybillInputMissing, eval_time: 6m, exp_alerts: []}
+
   - name: WaybillMostAttemptsFail fires
     interval: 1m
     input_series:

@@ -3,11 +3,14 @@
 package service_test
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
@@ -67,11 +70,9 @@ func BenchmarkSlowestRedisCommand(b *testing.B) {
 		work()
 		entries, err := client.SlowLogGet(ctx, 100_000).Result()
 		expect.NoError(b, err)
-		var slowest time.Duration
-		for _, entry := range entries {
-			slowest = max(slowest, entry.Duration)
-		}
-		b.ReportMetric(slowest.Seconds()*1000, name+"-ms")
+		slowest := slices.MaxFunc(append(entries, redis.SlowLog{}), func(first, second redis.SlowLog) int { return cmp.Compare(first.Duration, second.Duration) })
+		b.Logf("%s: %.100q", name, strings.Join(slowest.Args, " "))
+		b.ReportMetric(slowest.Duration.Seconds()*1000, name+"-ms")
 	}
 	measure("replace-ledgers", func() {
 		for partition, each := range health {

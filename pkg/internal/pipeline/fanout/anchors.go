@@ -2,7 +2,6 @@ package fanout
 
 import (
 	"context"
-	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -102,8 +101,9 @@ func (a *anchors) load(ctx context.Context, read stretch) (dedupe.Anchor, error)
 		return dedupe.Anchor{}, err
 	case stored != nil && (stored.TopicID == read.topicID || stored.TopicID == noTopicID || read.topicID == noTopicID):
 		return *stored, nil
-	case read.topicID != noTopicID:
-		return dedupe.Anchor{SourceID: read.topicID, TopicID: read.topicID, Offset: -1}, nil
+	}
+	if trusted, err := a.store.TrustsTopicIDs(ctx); err != nil || trusted && read.topicID != noTopicID {
+		return dedupe.Anchor{SourceID: read.topicID, TopicID: read.topicID, Offset: -1}, err
 	}
 	return a.invent(ctx, read, noTopicID)
 }
@@ -111,8 +111,8 @@ func (a *anchors) load(ctx context.Context, read stretch) (dedupe.Anchor, error)
 // invent makes up an id that no other log has had, and stores it before any delivery can carry it.
 func (a *anchors) invent(ctx context.Context, read stretch, former [16]byte) (dedupe.Anchor, error) {
 	first := read.records[0]
-	sum := sha256.Sum256(fmt.Appendf(former[:], "%s/%d/%d/%d", read.Topic, read.Partition, first.Offset, fingerprint(first)))
-	anchor := dedupe.Anchor{SourceID: [16]byte(sum[:16]), TopicID: read.topicID, Offset: -1}
+	id := dedupe.InventID(fmt.Appendf(former[:], "%s/%d/%d/%d", read.Topic, read.Partition, first.Offset, fingerprint(first)))
+	anchor := dedupe.Anchor{SourceID: id, TopicID: read.topicID, Offset: -1}
 	return anchor, a.store.SaveAnchors(ctx, map[dedupe.Input]dedupe.Anchor{read.Input: anchor})
 }
 

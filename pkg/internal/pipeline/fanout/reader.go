@@ -2,6 +2,7 @@ package fanout
 
 import (
 	"context"
+	"fmt"
 	"iter"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -72,6 +74,11 @@ func (r reader) decode(decoder *intake.Decoder, source *kgo.Record) (decoded eve
 	decoded, err := decoder.Decode(source)
 	if err == nil {
 		err = r.Registry.EventType(decoded.Type).Complete(&decoded)
+	}
+	if tenure := r.Registry.Tenure(decoded.PartnerID); err == nil && !tenure.Covers(source.Timestamp) {
+		err = fmt.Errorf("its record is from before %s, when the id %s went to another partner", text.Time(tenure.Since), decoded.PartnerID)
+		// The letter must not show among the new partner's events either.
+		decoded.PartnerID = ""
 	}
 	if err != nil {
 		r.output.deadLetter(source, &decoded, err)

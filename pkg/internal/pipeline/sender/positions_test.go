@@ -1,10 +1,8 @@
 package sender
 
 import (
-	"context"
 	"fmt"
 	"testing"
-	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
@@ -26,7 +24,7 @@ func TestAnotherEventAtThePositionOfOneThatWasSentStopsEveryOwner(t *testing.T) 
 	sender.published = 0
 	sender.Write(sender.steps(endpoint, 1, 1, 2)...)
 	for range 2 {
-		expect.Contains(t, fmt.Sprint(sender.runBriefly()), "partition 0 offset 1", "is of another event", "waybill backfill")
+		expect.Contains(t, fmt.Sprint(storetest.RunBriefly(t, sender.role())), "partition 0 offset 1", "is of another event", "waybill backfill")
 	}
 }
 
@@ -37,12 +35,5 @@ func TestALedgerWhosePositionIsPastADeliveryThatItNeverReadStopsTheSender(t *tes
 	sender.Put(endpoint)
 	sender.Write(sender.steps(endpoint, 1, 0, 3)...)
 	expect.NoError(t, ledger.Store{Client: sender.Redis, Prefix: sender.Cluster.Prefix}.Replace(t.Context(), 0, delivery.Ledger{Position: 2}))
-	expect.Contains(t, fmt.Sprint(sender.runBriefly()), "partition 0 offset 1", "--all-ledgers")
-}
-
-// runBriefly returns the error that a run ends with, or nil if it goes on for 10 seconds.
-func (r *rig) runBriefly() error {
-	ctx, cancel := context.WithTimeout(r.t.Context(), 10*time.Second)
-	defer cancel()
-	return r.role()(ctx)
+	expect.Contains(t, fmt.Sprint(storetest.RunBriefly(t, sender.role())), "partition 0 offset 1", "--all-ledgers")
 }

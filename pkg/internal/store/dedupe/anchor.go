@@ -2,6 +2,7 @@ package dedupe
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"strconv"
@@ -29,6 +30,33 @@ type Anchor struct {
 	Epoch       int32  `json:"epoch"`
 	Offset      int64  `json:"offset"`
 	Fingerprint uint64 `json:"fingerprint"`
+}
+
+// inventedPrefix starts each SourceID that is no topic's id.
+const inventedPrefix = "wayb"
+
+// InventID derives a SourceID from a text that no other log has.
+func InventID(seed []byte) (id [16]byte) {
+	sum := sha256.Sum256(seed)
+	copy(id[copy(id[:], inventedPrefix):], sum[:])
+	return id
+}
+
+// Invented says whether an id is from InventID.
+func Invented(id [16]byte) bool { return string(id[:len(inventedPrefix)]) == inventedPrefix }
+
+// distrustField is no input's, since those have a slash.
+const distrustField = "distrust"
+
+// DistrustTopicIDs makes inputs without an anchor get invented ids. It is for a restore that finds such ids in use, and cannot tell whose they were.
+func (s Store) DistrustTopicIDs(ctx context.Context) error {
+	return s.Client.HSet(ctx, s.anchorsKey(), distrustField, "").Err()
+}
+
+// TrustsTopicIDs is true until DistrustTopicIDs is called.
+func (s Store) TrustsTopicIDs(ctx context.Context) (bool, error) {
+	distrusts, err := s.Client.HExists(ctx, s.anchorsKey(), distrustField).Result()
+	return !distrusts, err
 }
 
 func (s Store) anchorsKey() string { return s.Prefix.Key("inputs", "anchors") }

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -13,8 +14,11 @@ import (
 // Outcomes and resends name their delivery by its offset and by its id. The offset is the quick way to it, but
 // only the id is proof: on a mirror of the topics, the offsets inside the records are those of the former cluster.
 
-// maxEarlierSearch bounds the search for an earlier delivery with the same id.
-const maxEarlierSearch = 10_000
+// These bound the search for an earlier delivery with the same id. It is brief where the offset fits, since a clock that is wrong leads to it for every outcome.
+const (
+	briefSearch = 32
+	longSearch  = 10_000
+)
 
 // atOffset returns the delivery at an outcome's offset, or nil if that is another. One whose record had gone has no id to check.
 func (i *ingest) atOffset(outcome *record.Outcome) (*Row, error) {
@@ -28,7 +32,16 @@ func (i *ingest) atOffset(outcome *record.Outcome) (*Row, error) {
 	if id, _ := ids.ParseDelivery(outcome.DeliveryID); id != row.ID() {
 		return nil, nil
 	}
-	return row, nil
+	if existedAt(row, outcome.At) {
+		return row, nil
+	}
+	// By chance, the offset can be that of the same event's next coming.
+	earlier, err := i.earlier(row, outcome.At, briefSearch)
+	return cmp.Or(earlier, row), err
+}
+
+func existedAt(row *Row, moment time.Time) bool {
+	return row.Created <= moment.Add(record.ClockTolerance).UnixMilli()
 }
 
 // byID returns the delivery that had the id at a moment, or nil.
@@ -44,24 +57,24 @@ func (i *ingest) byID(endpoint ids.Endpoint, id ids.Delivery, moment time.Time) 
 	switch {
 	case newest == nil || newest.ID() != id:
 		return nil, err
-	case newest.Created <= moment.Add(record.ClockTolerance).UnixMilli():
+	case existedAt(newest, moment):
 		return newest, nil
 	}
-	return i.earlier(newest, moment)
+	return i.earlier(newest, moment, longSearch)
 }
 
 // earlier finds the row of an event that came again after the dedupe window, as it was at a moment before that.
-func (i *ingest) earlier(later *Row, moment time.Time) (found *Row, _ error) {
+func (i *ingest) earlier(later *Row, moment time.Time, most int) (found *Row, _ error) {
 	keys := later.fixedKeys()
 	end := keys[len(keys)-1]
 	iterator, err := i.database.NewIter(&pebble.IterOptions{LowerBound: end[:len(end)-8], UpperBound: end})
 	if err != nil {
 		return nil, err
 	}
-	for more, searched := iterator.Last(), 0; more && err == nil && found == nil && searched < maxEarlierSearch; more, searched = iterator.Prev(), searched+1 {
+	for more, searched := iterator.Last(), 0; more && err == nil && found == nil && searched < most; more, searched = iterator.Prev(), searched+1 {
 		var row *Row
 		row, err = readRow(i.database, later.Endpoint, lastNumber(iterator.Key()))
-		if row != nil && row.EventID == later.EventID && row.Created <= moment.Add(record.ClockTolerance).UnixMilli() {
+		if row != nil && row.EventID == later.EventID && existedAt(row, moment) {
 			found, err = i.row(row.Endpoint, row.Offset)
 		}
 	}

@@ -40,7 +40,7 @@ func (r *Registry) Snapshot(ctx context.Context) (Snapshot, error) {
 // ErrChanged means that the registry is no longer as a snapshot showed it.
 var ErrChanged = errors.New("the registry changed meanwhile")
 
-// The script stores a page of objects, or with an audit entry the marker. The new version differs from any that a running process holds.
+// The script stores a page of objects, and with an audit entry also the marker. The new version differs from any that a running process holds.
 var restoreScript = redis.NewScript(objectsSource + `
 local current = redis.call('HGET', KEYS[1], 'version')
 if (current or '0') ~= ARGV[1] then return 0 end
@@ -69,19 +69,22 @@ func (r *Registry) Restore(ctx context.Context, over Snapshot, objects Objects, 
 		}
 		return nil
 	}
-	for pairs := objects.pairs(); len(pairs) > 0; {
+	entry, err := json.Marshal(AuditEntry{At: time.Now().UTC().Truncate(time.Millisecond), By: byCommand, Action: "restore"})
+	if err != nil {
+		return err
+	}
+	for pairs := objects.pairs(); ; {
 		end := 0
 		for bytes := 0; end < min(len(pairs), 2*pageObjects) && bytes < pageBytes; end += 2 {
 			bytes += len(pairs[end+1])
+		}
+		// The last page goes with the marker. A restore that is run again after a crash then always has something left to write.
+		if end == len(pairs) {
+			return write(string(entry), pairs)
 		}
 		if err := write("", pairs[:end]); err != nil {
 			return err
 		}
 		pairs = pairs[end:]
 	}
-	entry, err := json.Marshal(AuditEntry{At: time.Now().UTC().Truncate(time.Millisecond), By: byCommand, Action: "restore"})
-	if err != nil {
-		return err
-	}
-	return write(string(entry), nil)
 }

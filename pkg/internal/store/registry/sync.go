@@ -10,7 +10,7 @@ import (
 
 // A script reads or writes at most this much, since Redis serves nobody else meanwhile.
 const (
-	pageObjects = 500
+	pageObjects = 250
 	pageBytes   = 1 << 20
 )
 

@@ -130,3 +130,10 @@ func (i *Installation) Start(run func(context.Context) error) (stop func()) {
 	i.t.Cleanup(stop)
 	return stop
 }
+
+// RunBriefly returns the error that a role ends with, or nil if it goes on for 20 seconds.
+func RunBriefly(t testing.TB, run func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
+	defer cancel()
+	return run(ctx)
+}

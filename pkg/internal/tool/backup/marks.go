@@ -45,6 +45,11 @@ func (m *marker) mark(ctx context.Context, admin *kadm.Client, since time.Time) 
 	if err := m.readSince(ctx, admin, names.Outcomes, since, m.skip); err != nil {
 		return err
 	}
+	if !m.moving && m.scanned.invented {
+		if err := m.Dedupe.DistrustTopicIDs(ctx); err != nil {
+			return err
+		}
+	}
 	return m.Dedupe.CarryOver(ctx, append(m.carryover, m.scanned.overtaken...))
 }
 

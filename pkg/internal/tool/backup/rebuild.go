@@ -44,6 +44,8 @@ type rebuild struct {
 	tooOld int
 	// aligned and shifted say that some outcome had its delivery's offset, and that some had another.
 	aligned, shifted bool
+	// outOfStep says that the latest had another.
+	outOfStep bool
 }
 
 type openDelivery struct {
@@ -124,7 +126,8 @@ func (r *rebuild) outcome(id ids.Delivery, outcome *record.Outcome) {
 	}
 	index := r.find(id, outcome)
 	subject := r.open[id][index]
-	r.aligned, r.shifted = r.aligned || subject.Offset == outcome.Offset, r.shifted || subject.Offset != outcome.Offset
+	r.outOfStep = subject.Offset != outcome.Offset
+	r.aligned, r.shifted = r.aligned || !r.outOfStep, r.shifted || r.outOfStep
 	switch {
 	case result != delivery.Retrying && result != delivery.Held:
 		r.ended.Add(ending{id, outcome.Offset}, struct{}{})

@@ -133,7 +133,7 @@ func (r *Restore) restoreLedgers(ctx context.Context, admin *kadm.Client, known 
 	if err != nil {
 		return nil, err
 	}
-	if err := r.restoreFanout(ctx, admin, &marker{Restore: r, known: known, scanned: scanned, positionsLost: r.moving || lost && r.anonymous}, report); err != nil {
+	if err := r.restoreFanout(ctx, admin, &marker{Restore: r, known: known, scanned: scanned, positionsLost: r.moving || lost && (r.anonymous || scanned.invented)}, report); err != nil {
 		return nil, err
 	}
 	seen := map[ids.Endpoint]*seenEndpoint{}
@@ -172,7 +172,8 @@ func (r *Restore) restoreFanout(ctx context.Context, admin *kadm.Client, marks *
 			return err
 		}
 		report.Reread = planned.records
-		if earliest := planned.earliest.Add(-record.ClockTolerance); earliest.Before(since) {
+		// The first record that is read again can be a producer's repeat of an event from a window before it.
+		if earliest := planned.earliest.Add(-r.Dedupe.Window - record.ClockTolerance); earliest.Before(since) {
 			since = earliest
 		}
 	}

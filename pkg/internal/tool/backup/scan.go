@@ -9,6 +9,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
@@ -21,6 +22,8 @@ type scan struct {
 	cursors  map[int32]*cursor
 	// newest is the time of the latest delivery.
 	newest time.Time
+	// invented says that some delivery's origin is an id that fan-out made up.
+	invented bool
 	// overtaken has deliveries that succeeded, and that a mirror had not copied yet.
 	overtaken []ids.Delivery
 }
@@ -74,6 +77,7 @@ func (s *scan) delivery(source *kgo.Record) {
 	// The rest are returning retries and the like, or what the sender would not read either.
 	if decoded, err := record.DecodeDelivery(source.Value); err == nil {
 		s.rebuilds[source.Partition].delivery(source.Partition, source.Offset, source.Timestamp, decoded)
+		s.invented = s.invented || dedupe.Invented(decoded.Origin.ID)
 		if source.Timestamp.After(s.newest) {
 			s.newest = source.Timestamp
 		}
@@ -85,10 +89,13 @@ func (s *scan) outcome(ctx context.Context, outcome *record.Outcome) error {
 	// An outcome without an id is of a record that was gone. It ends nothing that is still there.
 	id, invalid := ids.ParseDelivery(outcome.DeliveryID)
 	latest := outcome.At.Add(record.ClockTolerance)
-	// The offset gets past a record whose writer's clock was far ahead, wherever offsets have been seen to hold.
 	wanted := func(next *kgo.Record) bool {
-		byOffset := next.Offset == outcome.Offset || next.Offset < outcome.Offset && rebuilt.aligned && !rebuilt.shifted
-		return invalid == nil && rebuilt.awaits(id, outcome) && (!next.Timestamp.After(latest) || byOffset)
+		timely := !next.Timestamp.After(latest)
+		// While offsets hold, the record at this one's is read whatever came before it with the same id, and whatever its writer's clock said.
+		if !rebuilt.outOfStep && next.Offset <= outcome.Offset && (timely || rebuilt.aligned || next.Offset == outcome.Offset) {
+			return true
+		}
+		return invalid == nil && timely && rebuilt.awaits(id, outcome)
 	}
 	if err := deliveries.advance(ctx, wanted, s.delivery); err != nil {
 		return err

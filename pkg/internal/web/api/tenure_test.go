@@ -46,7 +46,11 @@ func TestAPartnerWithADeletedOnesIDInheritsNothing(t *testing.T) {
 	}
 	expect.Contains(t, installed.Must(200, "GET "+path+"/deliveries", "").Body, delivery)
 
-	installed.Produce(harness.Event("acme", "SO-1", "e1", `{"of":"the second"}`))
+	late := harness.Event("acme", "SO-1", "read-late", `{"of":"the first"}`)
+	late.Timestamp = time.Now().Add(-time.Minute)
+	installed.Produce(late, harness.Event("acme", "SO-1", "e1", `{"of":"the second"}`))
+	expect.Contains(t, harness.Header(installed.Consume("dlq", 1)[0], "waybill-detail"), "went to another partner")
+	second.Must(404, "GET /v1/events/read-late", "")
 	expect.Equal(t, "an event with an id that the first partner had", receiver.Await(3)[2].Get("data.of"), "the second")
 	backfill := installed.Must(202, "POST /v1/webhook_endpoints/"+current.Get("id")+"/backfill", `{"since": %q}`, time.Now().Add(-time.Hour).Format(time.RFC3339))
 	expect.Equal(t, "backfilled events", installed.AwaitValue("GET /v1/backfills/"+backfill.Get("id"), "status", "completed").Get("queued"), "0")
