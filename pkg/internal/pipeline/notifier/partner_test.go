@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 	"unicode/utf8"
 
 	"github.com/google/go-cmp/cmp"
@@ -149,4 +150,25 @@ func TestUsersTextStaysText(t *testing.T) {
 		t.Errorf("got %q", body)
 	}
 	wantText(t, posts.await(t, 1)[0].Text, `"注文"`, "&lt;!channel&gt; &amp;To=1")
+}
+
+func TestAPartnerHearsNothingOfTheEndpointsOfAnEarlierOneWithItsID(t *testing.T) {
+	t.Parallel()
+	in, mails := install(t), startMailServer(t, "plain")
+	former, objects := in.partner("acme", registry.Alerts{}), in.role.Registry
+	expect.NoError(t, objects.Update(t.Context(), func(change *registry.Change) error {
+		change.DeleteEndpoint(objects.TargetsOf("acme")[0].Endpoint)
+		return nil
+	}))
+	current := in.partner("acme", registry.Alerts{})
+	expect.NoError(t, objects.Update(t.Context(), func(change *registry.Change) error {
+		partner := registry.Partner{ID: "acme", Profile: "standard", Alerts: everything(registry.Contacts{Emails: []string{"new@acme.test"}})}
+		objects.Begin(&partner, time.Now())
+		change.PutPartner(partner)
+		return nil
+	}))
+	in.start(Settings{SMTPURL: mails.url()})
+	in.publish(alertOf(record.AlertFailure, former), alertOf(record.AlertFailure, current))
+	in.awaitDone(email)
+	mails.want(t, map[string][]string{"new@acme.test": {failing(current)}})
 }

@@ -64,17 +64,20 @@ func (s Store) CarryOver(ctx context.Context, made []ids.Delivery) error {
 
 // Carryover returns the deliveries that must not be made again, or nil if no restore has left a carryover.
 func (s Store) Carryover(ctx context.Context) (made map[ids.Delivery]bool, _ error) {
-	members := s.Client.SScan(ctx, s.carryoverKey(), 0, "", carryoverPage).Iterator()
-	for members.Next(ctx) {
-		if made == nil {
+	for cursor, first := uint64(0), true; first || cursor != 0; first = false {
+		members, next, err := s.Client.SScan(ctx, s.carryoverKey(), cursor, "", carryoverPage).Result()
+		if err != nil {
+			return nil, fmt.Errorf("reading the carryover from Redis: %w", err)
+		}
+		if made == nil && len(members) > 0 {
 			made = map[ids.Delivery]bool{}
 		}
-		if member := members.Val(); len(member) == len(ids.Delivery{}) {
-			made[ids.Delivery([]byte(member))] = true
+		for _, member := range members {
+			if len(member) == len(ids.Delivery{}) {
+				made[ids.Delivery([]byte(member))] = true
+			}
 		}
-	}
-	if err := members.Err(); err != nil {
-		return nil, fmt.Errorf("reading the carryover from Redis: %w", err)
+		cursor = next
 	}
 	return made, nil
 }

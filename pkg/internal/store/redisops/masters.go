@@ -30,7 +30,7 @@ func Masters(ctx context.Context, client redis.UniversalClient) (masters []redis
 		return nil, err
 	}
 	// A master that has been replaced stays in the cluster's list, without slots, until someone makes the others forget it.
-	ranges, err := cluster.ClusterSlots(ctx).Result()
+	ranges, err := cluster.ClusterSlots(ctx).Result() //nolint:staticcheck // Redis 6.2 has no CLUSTER SHARDS.
 	holders := map[string]bool{}
 	for _, each := range ranges {
 		if len(each.Nodes) > 0 {

@@ -73,7 +73,7 @@ return 1`)
 
 // RestoreAudit appends those of the entries, given oldest first, that are newer than all that Redis has.
 func (r *Registry) RestoreAudit(ctx context.Context, entries []AuditEntry) error {
-	for batch := range slices.Chunk(entries, 1000) {
+	for batch := range slices.Chunk(entries, 100) {
 		var arguments []any
 		for _, entry := range batch {
 			id := entry.ID
