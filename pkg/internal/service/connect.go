@@ -22,7 +22,7 @@ const clusterRefresh = 2 * time.Second
 func Cluster(settings config.Settings, logger *zap.Logger) kafka.Cluster {
 	cluster := kafka.Cluster{Brokers: settings.KafkaBrokers, Prefix: settings.Prefix, Logger: logger}
 	access := settings.KafkaAccess
-	cluster.Access = append(cluster.Access, kgo.ProducerBatchCompression(access.Compression))
+	cluster.Compression = &access.Compression
 	if access.UseTLS {
 		cluster.Access = append(cluster.Access, kgo.DialTLSConfig(access.TLS.Client()))
 	}

@@ -22,14 +22,20 @@ type Cluster struct {
 	Brokers []string
 	Prefix  names.Prefix
 	Logger  *zap.Logger
-	// Access has the options for TLS, SASL and compression.
+	// Access has the options for TLS and SASL.
 	Access []kgo.Opt
+	// Compression is nil for that of kgo.
+	Compression *kgo.CompressionCodec
 	// OnLoss is told of records that Kafka removed before a group had read them.
 	OnLoss func(records int64)
 }
 
 // Client returns a client that never creates a topic.
 func (c Cluster) Client(options ...kgo.Opt) (*kgo.Client, error) {
+	if c.Compression != nil {
+		// kgo writes to the list in this option, so clients cannot share one.
+		options = append(slices.Clip(options), kgo.ProducerBatchCompression(*c.Compression))
+	}
 	return kgo.NewClient(slices.Concat([]kgo.Opt{
 		kgo.SeedBrokers(c.Brokers...),
 		kgo.ClientID(string(c.Prefix)),
