@@ -22,7 +22,6 @@ import (
 
 var (
 	newFixture = flag.String("make", "", "the name of a fixture to add to testdata")
-	maker      = flag.String("binary", "", "the absolute path of the waybill that makes it, if not this tree's")
 )
 
 const endpointOptions = `"headers": {"X-Tenant": "north"}, "auth": {"type": "bearer", "token": "the-partners-token"},
@@ -45,7 +44,6 @@ func TestMakeFixture(t *testing.T) {
 	expect.NoError(t, err)
 	expect.NoError(t, os.Mkdir(directory, 0o755))
 	installed := harness.Install(t, "--partitions", "1")
-	installed.Binary = *maker
 	made := facts{Answers: map[string]json.RawMessage{}}
 
 	// Without a relay and a notifier, their records stay unread.
