@@ -19,7 +19,7 @@ run: build ## Run the demo on embedded Kafka and Redis
 	bin/waybill dev --demo
 
 test-quick: ## Run the in-process tests of what has changed since their last run, without the race detector
-	go test -vet=off ./pkg/...
+	go test -vet=off -parallel 8 ./pkg/...
 
 test: ## Run the tests on embedded servers; needs only Go
 	@# Go cannot see that the suites build the binary, and would reuse their results after it has changed.

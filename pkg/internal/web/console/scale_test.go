@@ -1,3 +1,5 @@
+//go:build benchmark || full
+
 package console_test
 
 import (
