@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/waybill-hq/waybill/test/expect"
@@ -128,3 +129,20 @@ func TestAClusterHoldsEverythingCanBeRestoredAndStopsFanOutWhenAnyMasterIsFull(t
 
 // ballast has a key for each third of the slots.
 var ballast = []string{"b", "c", "a"}
+
+func TestDoctorJudgesARedisWithoutAnAppendOnlyFileByItsReplicas(t *testing.T) {
+	t.Parallel()
+	var open stack.RedisSetup
+	master, replica := open.OwnRedis(t), open.Client(t, open.OwnRedis(t).Address)
+	expect.NoError(t, open.Client(t, master.Address).ConfigSet(t.Context(), "appendonly", "no").Err())
+	installed := harness.InstallOn(t, stack.KafkaAddress(t), master.Address)
+	expect.Contains(t, run(t, installed, 1, "doctor"), "appendonly is off, so a restart loses")
+
+	host, port, _ := strings.Cut(master.Address, ":")
+	expect.NoError(t, replica.Do(t.Context(), "replicaof", host, port).Err())
+	harness.Eventually(t, "the replica to follow", func() (string, bool) {
+		link := replica.InfoMap(t.Context(), "replication").Item("Replication", "master_link_status")
+		return link, link == "up"
+	})
+	expect.Contains(t, run(t, installed, 0, "doctor"), "appendonly is off", "replicas: 1")
+}
