@@ -59,7 +59,7 @@ func TestScripts(t *testing.T) {
 				// Until a script serves, the API's address is one that is not Waybill's.
 				"WAYBILL_URL": others.URL, "WAYBILL_LISTEN": "127.0.0.1:0", "WAYBILL_DATA_DIR": filepath.Join(env.WorkDir, "data"),
 				"WAYBILL_OPERATOR_KEY": harness.OperatorKey, "WAYBILL_API_KEY": harness.OperatorKey,
-				"WAYBILL_ENCRYPTION_KEY": "MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=",
+				"WAYBILL_ENCRYPTION_KEY": harness.EncryptionKey,
 				"WAYBILL_EGRESS_ALLOW":   "127.0.0.0/8", "WAYBILL_EGRESS_CA_FILE": roots,
 			} {
 				env.Setenv(name, value)

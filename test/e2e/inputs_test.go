@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 
@@ -15,13 +14,7 @@ func TestADeletedInputIsReportedAndTheOthersGoOn(t *testing.T) {
 	t.Parallel()
 	installed := harness.Install(t, "--partitions", "1")
 	admin, billing := kadm.NewClient(installed.Client()), installed.Prefix+"-billing"
-	create := func() {
-		harness.Eventually(t, "the topic", func() (string, bool) {
-			_, err := admin.CreateTopic(t.Context(), 1, 1, nil, billing)
-			return fmt.Sprint(err), err == nil
-		})
-	}
-	create()
+	installed.MakeTopic(billing)
 	installed.Environment = append(installed.Environment, "WAYBILL_INPUTS_FILE="+harness.WriteFile(t, "inputs.yaml", "inputs: [{topic: "+billing+"}]"))
 	first := installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
@@ -44,7 +37,7 @@ func TestADeletedInputIsReportedAndTheOthersGoOn(t *testing.T) {
 	expect.Contains(t, second.Output(), "input topics do not exist", billing)
 	installed.Must(200, "GET /readyz", "")
 	expect.Contains(t, run(t, installed, 0, "status"), "fanout")
-	create()
+	installed.MakeTopic(billing)
 	publish(billing, 3)
 	installed.AwaitZero("waybill_inputs_missing")
 }

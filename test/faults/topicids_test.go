@@ -3,7 +3,6 @@
 package faults
 
 import (
-	"fmt"
 	"path/filepath"
 	"testing"
 
@@ -24,14 +23,6 @@ func onTopic(topic, partner string, first, end int) []*kgo.Record {
 	return records
 }
 
-func makeTopic(t *testing.T, admin *kadm.Client, name string) {
-	t.Helper()
-	harness.Eventually(t, "the topic "+name, func() (string, bool) {
-		_, err := admin.CreateTopic(t.Context(), 1, 1, nil, name)
-		return fmt.Sprint(err), err == nil
-	})
-}
-
 func deleteTopic(t *testing.T, admin *kadm.Client, name string) {
 	t.Helper()
 	_, err := admin.DeleteTopic(t.Context(), name)
@@ -42,7 +33,7 @@ func TestABrokerWithoutTopicIDsLosesNothingOfASecondInputOrOfOneMadeAnew(t *test
 	broker := stack.KafkaWithoutTopicIDs.Own(t, "")
 	installed := harness.InstallOn(t, broker.Address, stack.RedisAddress(t), "--partitions", "1")
 	admin, second := kadm.NewClient(installed.Client()), installed.Prefix+"-billing"
-	makeTopic(t, admin, second)
+	installed.MakeTopic(second)
 	installed.Environment = append(installed.Environment, "WAYBILL_INPUTS_FILE="+harness.WriteFile(t, "inputs.yaml", "inputs: [{topic: "+second+"}]"))
 	process := installed.Serve()
 	receiver := harness.NewReceiver(t, nil)
@@ -62,13 +53,13 @@ func TestABrokerWithoutTopicIDsLosesNothingOfASecondInputOrOfOneMadeAnew(t *test
 	// While Waybill is down, the topic is made anew and grows past where the old one ended.
 	process.Stop()
 	deleteTopic(t, admin, second)
-	makeTopic(t, admin, second)
+	installed.MakeTopic(second)
 	publish(second, 3, func() { process = installed.Serve() })
 	expect.Contains(t, process.Output(), second+" partition 0 no longer has the record")
 
 	// While it runs, the topic is made anew and stays shorter.
 	deleteTopic(t, admin, second)
-	makeTopic(t, admin, second)
+	installed.MakeTopic(second)
 	publish(second, 1, func() {})
 
 	// A restore cannot know the ids that fan-out had made up, and must repeat nothing all the same.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 )
 
@@ -52,6 +53,16 @@ func (i *Installation) Consume(topic string, count int) (records []*kgo.Record) 
 		return len(records), len(records) >= count
 	})
 	return records
+}
+
+// MakeTopic creates a topic of one partition, under its full name. It waits out the deletion of an earlier one.
+func (i *Installation) MakeTopic(name string) {
+	i.t.Helper()
+	admin := kadm.NewClient(i.Client())
+	Eventually(i.t, "the topic "+name, func() (string, bool) {
+		_, err := admin.CreateTopic(i.t.Context(), 1, 1, nil, name)
+		return fmt.Sprint(err), err == nil
+	})
 }
 
 // Header returns a record's header, or "".

@@ -133,8 +133,10 @@ func (i *ingest) original(read *delivery.Delivery) (*Row, error) {
 // outcome must come after its delivery, and takes the row that atOffset found, or nil. It passes over one whose delivery has expired.
 func (i *ingest) outcome(row *Row, outcome *record.Outcome) (err error) {
 	i.activity.outcome(outcome)
-	if id, invalid := ids.ParseDelivery(outcome.DeliveryID); row == nil && invalid == nil {
-		row, err = i.byID(outcome.Endpoint, id, outcome.At)
+	if row == nil {
+		if id, invalid := ids.ParseDelivery(outcome.DeliveryID); invalid == nil {
+			row, err = i.byID(outcome.Endpoint, id, outcome.At)
+		}
 	}
 	if row == nil {
 		return err

@@ -121,10 +121,10 @@ func (r *rebuild) outcome(id ids.Delivery, outcome *record.Outcome) {
 	result, seen := delivery.Result(outcome.Result), r.endpoint(outcome.Endpoint, outcome.Partition)
 	seen.deleted = seen.deleted || result == delivery.Cancelled
 	r.noteHealth(&seen.health, outcome)
-	if r.awaits(id, outcome) || r.ended.Contains(ending{id, outcome.Offset}) {
+	index := r.find(id, outcome)
+	if index < 0 || r.ended.Contains(ending{id, outcome.Offset}) {
 		return
 	}
-	index := r.find(id, outcome)
 	subject := r.open[id][index]
 	r.outOfStep = subject.Offset != outcome.Offset
 	r.aligned, r.shifted = r.aligned || !r.outOfStep, r.shifted || r.outOfStep
