@@ -37,7 +37,7 @@ func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Han
 	signIns := signin.Store{Client: s.redis, Prefix: s.settings.Prefix, Keyring: s.settings.Keyring}
 	var readings status.Cache
 	routes := &api.API{
-		SignIns: signIns, PublicURL: s.settings.PublicURL,
+		SignIns: signIns, PublicURL: s.settings.PublicURL, Limits: &s.limits,
 		Status: func(ctx context.Context) apitypes.Snapshot {
 			return readings.Read(ctx, status.Source{Cluster: s.cluster, Ledger: s.ledger, Registry: s.registry, Top: overviewBacklogs})
 		},

@@ -42,12 +42,12 @@ func (s *service) roles() (chosen []role, _ error) {
 		{config.Fanout, fanout.Role{
 			Cluster: s.cluster, Registry: s.registry, Metrics: s.metrics, Logger: s.logger.Named(config.Fanout),
 			Dedupe: dedupe.Store{Client: s.redis, Prefix: settings.Prefix, Window: settings.DedupeWindow},
-			Inputs: settings.Inputs, SchemaRegistry: s.schemaRegistry, KeyWarning: new(sync.Once),
+			Inputs: settings.Inputs, SchemaRegistry: s.schemaRegistry, KeyWarning: new(sync.Once), Limits: &s.limits,
 		}.Run},
 		{config.Sender, s.runSender},
 		{config.Relay, relay.Role{Cluster: s.cluster, Metrics: s.metrics}.Run},
 		{config.Notifier, notifier.Role{
-			Cluster: s.cluster, Registry: s.registry, Redis: s.redis, Metrics: s.metrics, Logger: s.logger.Named(config.Notifier), Channels: channels,
+			Cluster: s.cluster, Registry: s.registry, Redis: s.redis, Metrics: s.metrics, Logger: s.logger.Named(config.Notifier), Channels: channels, Limits: &s.limits,
 		}.Run},
 	} {
 		if s.runs(each.name) {
@@ -59,11 +59,12 @@ func (s *service) roles() (chosen []role, _ error) {
 
 func (s *service) runSender(ctx context.Context) error {
 	client := egress.NewClient(s.guard, s.settings.Roots)
+	client.Limits = &s.limits
 	defer client.Close()
 	return sender.Role{
 		Cluster: s.cluster, Registry: s.registry, Ledger: s.ledger, Metrics: s.metrics, Logger: s.logger.Named(config.Sender),
 		Attempts:    &attempt.Maker{Client: client, PlannerID: s.settings.PlannerID},
-		MaxInFlight: s.settings.MaxInFlight, CacheBytes: s.settings.CacheBytes,
+		MaxInFlight: s.settings.MaxInFlight, CacheBytes: s.settings.CacheBytes, Limits: &s.limits,
 		CurrentRetention: func() time.Duration { return s.deliveries.Load().Retention() },
 		Unreadable:       func(problem error) { s.readiness.set(deliveriesPart, problem) },
 	}.Run(ctx)

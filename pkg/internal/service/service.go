@@ -18,6 +18,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/service/config"
 	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
@@ -43,6 +44,8 @@ type service struct {
 	registry *registry.Registry
 	ledger   ledger.Store
 	guard    *egress.Guard
+	// limits is told by every role when a partner reaches one.
+	limits limit.Tracker
 	// schemaRegistry is nil if there is none.
 	schemaRegistry *confluent.Registry
 

@@ -9,6 +9,11 @@ import (
 // Settings is what the registry says about an endpoint. A nil Policy means
 // that the endpoint is unknown or unreadable, and its deliveries wait.
 type Settings struct {
+	// PartnerID is empty for an unknown endpoint.
+	PartnerID string
+	// MaxWaiting is the partner's own limit on waiting deliveries, or 0 for the default.
+	MaxWaiting int64
+
 	Policy      *policy.Policy
 	Deleted     bool
 	Status      policy.Status

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 )
 
 const (
@@ -22,6 +24,9 @@ const (
 
 // Client sends requests over kept-alive connections, in HTTP/2 where the host offers it. It follows no redirect.
 type Client struct {
+	// Limits is told when a partner reaches one. It may be nil, and is set before the first request.
+	Limits *limit.Tracker
+
 	guard *Guard
 	roots *x509.CertPool
 

@@ -19,6 +19,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
@@ -50,6 +51,8 @@ type Role struct {
 	SchemaRegistry *confluent.Registry
 	// KeyWarning makes the warning about keys appear once, however often the role starts again.
 	KeyWarning *sync.Once
+	// Limits is told when a partner reaches one. It may be nil.
+	Limits *limit.Tracker
 }
 
 // session is one run of the role.

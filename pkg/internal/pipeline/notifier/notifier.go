@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -27,6 +28,8 @@ type Role struct {
 	Metrics  *metrics.Metrics
 	Logger   *zap.Logger
 	Channels *Channels
+	// Limits is told when a partner reaches one. It may be nil.
+	Limits *limit.Tracker
 }
 
 // session is one channel at work. Its reader and its courier share it and change none of it.

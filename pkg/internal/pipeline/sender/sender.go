@@ -22,6 +22,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/attempt"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
@@ -45,6 +46,8 @@ type Role struct {
 	CurrentRetention func() time.Duration
 	// Unreadable is told why deliveries cannot be read from Kafka, and nil when they can.
 	Unreadable func(error)
+	// Limits is told when a partner reaches one. It may be nil.
+	Limits *limit.Tracker
 }
 
 // session is one membership of the consumer group: it claims partitions, reads them into the loop, and hands them over.

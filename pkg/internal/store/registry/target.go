@@ -37,9 +37,9 @@ func (t *Target) Settings() delivery.Settings {
 	case t == nil:
 		return delivery.Settings{}
 	case t.Deleted || t.Problem != nil:
-		return delivery.Settings{Deleted: t.Deleted, Status: t.Status}
+		return delivery.Settings{PartnerID: t.PartnerID, Deleted: t.Deleted, Status: t.Status}
 	}
-	return delivery.Settings{Policy: &t.Rules, Status: t.Status, StatusSince: t.StatusSince, Activation: t.Activation, RateLimit: t.RateLimit}
+	return delivery.Settings{PartnerID: t.PartnerID, Policy: &t.Rules, Status: t.Status, StatusSince: t.StatusSince, Activation: t.Activation, RateLimit: t.RateLimit}
 }
 
 // Wants is the one answer to "does this endpoint want this event?", for fan-out, backfills, traces and test events.

@@ -18,6 +18,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/base/version"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
@@ -58,6 +59,8 @@ type API struct {
 
 	routes   huma.API
 	limiters limiters
+	// Limits is told when a partner reaches one. It may be nil.
+	Limits *limit.Tracker
 }
 
 // Handler returns the routes. Call it once.
