@@ -18,9 +18,7 @@ func (m *Move) Keeps(partition int32, offset int64) bool {
 const latestMove = "latest"
 
 // Move returns nil for an installation that has never moved.
-func (r *Registry) Move() *Move {
-	return read(r, func(c *cache) *Move { return c.moves[latestMove] })
-}
+func (r *Registry) Move() *Move { return find(r.current.Load().moves, latestMove) }
 
 // PutMove replaces the latest move.
 func (c *Change) PutMove(move Move) { put(c, kindMove, latestMove, move) }

@@ -55,7 +55,7 @@ func (o Objects) pairs() []string {
 // Open returns a registry for reading alone, which has these objects and no connection to Redis.
 func (o Objects) Open(keyring secret.Keyring) *Registry {
 	opened := New(nil, "", keyring)
-	opened.cache.apply(1, o.pairs())
+	opened.take(1, &pager{whole: true, pairs: o.pairs()})
 	return opened
 }
 

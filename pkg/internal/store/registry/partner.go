@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"reflect"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
@@ -15,11 +16,19 @@ type Partner struct {
 	Profile string         `json:"profile"`
 	Policy  policy.Overlay `json:"policy"`
 	Alerts  Alerts         `json:"alerts"`
+	// MaxWaiting bounds the partner's waiting deliveries. It is 0 for the installation's default.
+	MaxWaiting int64 `json:"max_waiting,omitzero"`
 	// OwnTypes are event types that are in this partner's catalog alone.
 	OwnTypes  []string  `json:"own_types,omitzero"`
 	CreatedAt time.Time `json:"created_at"`
 	// ReusesID says that a deleted partner had the same id.
 	ReusesID bool `json:"reuses_id,omitzero"`
+}
+
+// sameForEndpoints compares what endpoints inherit. The rest of a partner can change without a look at them.
+func sameForEndpoints(first, second *Partner) bool {
+	return first != nil && second != nil &&
+		first.Profile == second.Profile && first.MaxWaiting == second.MaxWaiting && reflect.DeepEqual(first.Policy, second.Policy)
 }
 
 // Alerts says who at a partner hears of what.

@@ -6,7 +6,7 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
-	"sync"
+	"sync/atomic"
 
 	"github.com/redis/go-redis/v9"
 	"golang.org/x/sync/semaphore"
@@ -22,29 +22,38 @@ var ErrLost = errors.New("the registry is gone from Redis, though Kafka shows th
 	"check WAYBILL_REDIS_URL, and if the data is lost, run `waybill restore FILE` with the latest backup")
 
 // Registry is safe for concurrent use. Its getters read the copy, which only Sync
-// and Update refresh. What they return is shared and must not be changed.
+// and Update refresh, and never wait. What they return is shared and must not be changed.
 type Registry struct {
 	client  redis.UniversalClient
 	prefix  names.Prefix
 	keyring secret.Keyring
 
+	// current is what the getters read.
+	current atomic.Pointer[view]
+
 	// syncing and updating admit one caller each. They are no mutexes, so that a waiter can give up.
 	syncing, updating *semaphore.Weighted
-	// These belong to whoever is syncing. restored names the restore that the copy comes from, if any.
+	// readsBegun numbers the reads of changes from Redis.
+	readsBegun atomic.Uint64
+
+	// The rest belongs to whoever is syncing.
+	builder *builder
+	// lastRead is the number of the latest read that current shows.
+	lastRead uint64
+	// restored names the restore that the copy comes from, if any.
 	restored string
 	// unfinished is what a Sync had read when it was cut short, or nil.
 	unfinished *pager
-
-	mutex sync.RWMutex
-	cache *cache
 }
 
 // New returns a registry whose copy is empty.
 func New(client redis.UniversalClient, prefix names.Prefix, keyring secret.Keyring) *Registry {
-	return &Registry{
-		client: client, prefix: prefix, keyring: keyring, cache: newCache(keyring),
+	r := &Registry{
+		client: client, prefix: prefix, keyring: keyring, builder: newBuilder(keyring),
 		syncing: semaphore.NewWeighted(1), updating: semaphore.NewWeighted(1),
 	}
+	r.current.Store(r.builder.next.freeze())
+	return r
 }
 
 func (r *Registry) key(name string) string { return r.prefix.Key("registry", name) }

@@ -63,10 +63,16 @@ func (r *Registry) Sync(ctx context.Context) error {
 	if err != nil || version == r.Version() {
 		return readError(err)
 	}
+	begunBefore := r.readsBegun.Load()
 	if err := r.syncing.Acquire(ctx, 1); err != nil {
 		return err
 	}
 	defer r.syncing.Release(1)
+	// Callers that waited together share one read, so a crowd of them delays each by two reads at most.
+	if r.lastRead > begunBefore || version == r.Version() {
+		return nil
+	}
+	number := r.readsBegun.Add(1)
 	if r.unfinished == nil {
 		r.unfinished = newPager(r.Version(), r.restored)
 	}
@@ -81,23 +87,15 @@ func (r *Registry) Sync(ctx context.Context) error {
 	case version == 0:
 		return ErrLost
 	}
-	r.restored = read.restored
+	r.restored, r.lastRead = read.restored, number
 	r.take(version, read)
 	return nil
 }
 
-// take builds a whole copy apart, so that readers do not wait for it.
+// take publishes the next view. Until it is ready, readers go on with the one before.
 func (r *Registry) take(version int64, read *pager) {
-	var whole *cache
 	if read.whole {
-		whole = newCache(r.keyring)
-		whole.apply(version, read.pairs)
+		r.builder = newBuilder(r.keyring)
 	}
-	r.mutex.Lock()
-	defer r.mutex.Unlock()
-	if read.whole {
-		r.cache = whole
-	} else {
-		r.cache.apply(version, read.pairs)
-	}
+	r.current.Store(r.builder.build(r.current.Load(), version, read.pairs))
 }

@@ -31,53 +31,55 @@ func (t Tenure) Key() string {
 
 // Tenure returns that of the partner who has the id now.
 func (r *Registry) Tenure(partnerID string) Tenure {
-	return read(r, func(c *cache) Tenure { return Tenure{PartnerID: partnerID, Since: c.reusedSince[partnerID]} })
+	return Tenure{PartnerID: partnerID, Since: find(r.current.Load().accounts, partnerID).reusedSince}
 }
 
 // Inherited says whether an endpoint was that of an earlier partner with the same id.
 func (r *Registry) Inherited(target *Target) bool {
-	return read(r, func(c *cache) bool { return c.inherited(target) })
+	return find(r.current.Load().accounts, target.PartnerID).inherited(target)
 }
 
 // EverOf lists the ids of a partner's endpoints, deleted ones included, in no order.
 func (r *Registry) EverOf(partnerID string) []ids.Endpoint {
-	return read(r, func(c *cache) []ids.Endpoint {
-		ever := slices.Clip(c.everByPartner[partnerID])
-		if c.reusedSince[partnerID].IsZero() {
-			return ever
-		}
-		return slices.DeleteFunc(slices.Clone(ever), func(id ids.Endpoint) bool { return c.inherited(c.targets[id]) })
-	})
+	current := r.current.Load()
+	held := find(current.accounts, partnerID)
+	if held.reusedSince.IsZero() {
+		return slices.Clip(held.ever)
+	}
+	return slices.DeleteFunc(slices.Clone(held.ever), func(id ids.Endpoint) bool { return held.inherited(current.target(id)) })
 }
 
 // Begin dates a new partner after all that earlier partners with its id made, whatever the clocks of other processes said.
 func (r *Registry) Begin(partner *Partner, now time.Time) {
-	r.mutex.RLock()
-	defer r.mutex.RUnlock()
-	partner.CreatedAt, partner.ReusesID = now, r.cache.removedPartners[partner.ID]
-	for _, id := range r.cache.everByPartner[partner.ID] {
-		if made := r.cache.targets[id].CreatedAt; !made.Before(partner.CreatedAt) {
+	current := r.current.Load()
+	held := find(current.accounts, partner.ID)
+	partner.CreatedAt, partner.ReusesID = now, held.removed
+	for _, id := range held.ever {
+		if made := current.target(id).CreatedAt; !made.Before(partner.CreatedAt) {
 			partner.CreatedAt = made.Add(time.Millisecond)
 		}
 	}
 }
 
 // inherited is never true of a live endpoint, since a partner's deletion takes its endpoints with it.
-func (c *cache) inherited(target *Target) bool {
-	return target.Deleted && target.CreatedAt.Before(c.reusedSince[target.PartnerID])
+func (a account) inherited(target *Target) bool {
+	return target.Deleted && target.CreatedAt.Before(a.reusedSince)
 }
 
-// noteTenure also finds a reuse that release 0.2.0 made and did not record, by the endpoints that are older than the partner.
-func (c *cache) noteTenure(partnerID string) {
-	delete(c.reusedSince, partnerID)
-	partner := c.partners[partnerID]
-	if partner == nil {
-		return
+// tenureStart returns the Since of an account's Tenure.
+func (v *view) tenureStart(held account) time.Time {
+	older := func(id ids.Endpoint) bool { return showsReuse(v.target(id), held.partner) }
+	if held.partner != nil && (held.partner.ReusesID || slices.ContainsFunc(held.ever, older)) {
+		return held.partner.CreatedAt
 	}
-	older := func(id ids.Endpoint) bool {
-		return c.targets[id].Deleted && c.targets[id].CreatedAt.Before(partner.CreatedAt)
-	}
-	if partner.ReusesID || slices.ContainsFunc(c.everByPartner[partnerID], older) {
-		c.reusedSince[partnerID] = partner.CreatedAt
-	}
+	return time.Time{}
+}
+
+// showsReuse finds a reuse that release 0.2.0 made and did not record, by an endpoint that is older than its partner.
+func showsReuse(target *Target, partner *Partner) bool {
+	return target.Deleted && target.CreatedAt.Before(partner.CreatedAt)
+}
+
+func sameTenure(first, second *Partner) bool {
+	return first != nil && second != nil && first.CreatedAt.Equal(second.CreatedAt) && first.ReusesID == second.ReusesID
 }
