@@ -35,6 +35,7 @@ linters:
             - encoding/binary$
             - errors$
             - fmt$
+            - iter$
             - maps$
             - math$
             - slices$
@@ -46,6 +47,7 @@ linters:
             - github.com/waybill-hq/waybill/pkg/internal/base/duration$
             - github.com/waybill-hq/waybill/pkg/internal/base/ids$
             - github.com/waybill-hq/waybill/pkg/internal/model/delivery$
+            - github.com/waybill-hq/waybill/pkg/internal/model/limit$
             - github.com/waybill-hq/waybill/pkg/internal/model/policy$
         verify-stands-alone:
           list-mode: strict

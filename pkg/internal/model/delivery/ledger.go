@@ -6,15 +6,11 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 )
 
-// This file has what passes between the sender and its ledger. Package ledger has the stored encoding.
+// This file has what passes between the sender and its ledger.
 
-const (
-	// PageSize is how many consecutive offsets share a page, the unit in which pointers are written. It is part of the stored format.
-	PageSize = 64
-	// Lease is how long after sending its last confirmed write a partition's owner may start requests.
-	// Processes of different releases rely on each other to keep to it.
-	Lease = 5 * time.Second
-)
+// Lease is how long after sending its last confirmed write a partition's owner may start requests.
+// Processes of different releases rely on each other to keep to it.
+const Lease = 5 * time.Second
 
 // Pointer stands for a delivery that was read and is not finished.
 type Pointer struct {
@@ -44,9 +40,8 @@ func (s Schedule) Restarted() Schedule {
 // Ledger is a partition's state as a claim found it.
 type Ledger struct {
 	// Position is the next offset to read.
-	Position int64
-	// Pointers is in the order of offsets.
-	Pointers   []Pointer
+	Position   int64
+	Pages      Pages
 	Watermarks Watermarks
 	Health     map[ids.Endpoint]Health
 	// Unreleased is set if an owner ever left without releasing. LeaseLeft is then
@@ -65,8 +60,8 @@ type LedgerWrite struct {
 	// Release says that no request is in flight, and none will start.
 	Release  bool
 	Position int64
-	// Pages has all the pointers of each changed page, by the page's first offset.
-	Pages      map[int64][]Pointer
+	// Pages has the whole of each changed page. An empty one is to be removed.
+	Pages      Pages
 	Watermarks Watermarks
 	Health     map[ids.Endpoint]Health
 	// Forgotten lists deleted endpoints whose health is to be removed.

@@ -20,6 +20,11 @@ const (
 	ReplayLife = 7 * 24 * time.Hour
 )
 
+// Expiry is when the watermark of a replay can go. That of an input stays.
+func (s Source) Expiry() (_ time.Time, expires bool) {
+	return ids.Replay(s.ID).Time().Add(2 * ReplayLife), s.Partition == Resent
+}
+
 // Watermark is the last delivery read from a source. Fan-out writes a source's deliveries in rising order, so
 // one that is not beyond the watermark is a repeat. The history stores it as JSON, under these names.
 type Watermark struct {
@@ -70,7 +75,7 @@ func (w Watermarks) Advance(source Source, next Watermark) bool {
 // Expire removes the watermarks of replays that must have ended, and returns their sources.
 func (w Watermarks) Expire(now time.Time) (expired []Source) {
 	for source := range w {
-		if source.Partition == Resent && now.Sub(ids.Replay(source.ID).Time()) > 2*ReplayLife {
+		if at, expires := source.Expiry(); expires && now.After(at) {
 			delete(w, source)
 			expired = append(expired, source)
 		}

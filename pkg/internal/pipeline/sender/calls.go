@@ -1,21 +1,17 @@
 package sender
 
 import (
-	"bytes"
 	"fmt"
 	"maps"
 	"slices"
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
+	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 )
 
 // This file has what other goroutines ask of the loop. After the loop has ended, each call does nothing.
-
-// soonPending is how many of an endpoint's deliveries are taken to be sent soon.
-const soonPending = 1024
 
 type call struct {
 	run  func(now time.Time)
@@ -33,9 +29,9 @@ func (l *loop) do(run func(now time.Time)) {
 }
 
 // adopt starts work on a partition whose ledger has been claimed.
-func (l *loop) adopt(number int32, claim ledger.Claim, state delivery.Ledger) {
+func (l *loop) adopt(number int32, claim ledger.Claim, restored *core.Partition) {
 	l.do(func(now time.Time) {
-		l.core.Claim(now, number, state)
+		l.core.Claim(now, restored)
 		l.owned[number] = &ownership{claim: claim, over: make(chan struct{})}
 	})
 }
@@ -75,41 +71,45 @@ func (l *loop) intervene(standing []core.Intervention) {
 	l.do(func(now time.Time) { l.core.Intervene(now, standing) })
 }
 
-// ingest passes on records of the deliveries topic. It keeps none of their memory, and stops before one that it returns an error for.
+// loads takes a step of the loop for each slice.
+func (l *loop) loads() (all []core.Load) {
+	for from, first := int64(0), true; first || from != 0; first = false {
+		var some []core.Load
+		var next int64
+		l.do(func(time.Time) { some, next = l.core.Loads(from) })
+		all, from = append(all, some...), next
+	}
+	return all
+}
+
+func (l *loop) setCeiling(ceiling core.Ceiling) {
+	l.do(func(now time.Time) { l.core.SetCeiling(now, ceiling) })
+}
+
+// ingest passes on records of the deliveries topic, and fills in their prospects. It stops before one that it returns an error for.
 func (l *loop) ingest(arrivals []arrival) (err error) {
 	l.do(func(now time.Time) {
-		for _, each := range arrivals {
-			switch partition, offset := each.place.Partition, each.place.Offset; {
-			case err != nil:
+		// A change made before an event was published applies to its deliveries.
+		l.refresh()
+		for index := range arrivals {
+			switch each := &arrivals[index]; {
+			case each.delivery != nil && l.core.Contradicts(each.read):
+				err = contradiction(each.place)
 				return
 			case each.delivery != nil:
-				err = l.ingestDelivery(now, each)
+				each.prospect = l.core.Read(now, each.read)
 			case each.retry != nil:
-				l.core.Wake(partition, offset, each.retry.Offset)
+				l.core.Wake(each.place.Partition, each.place.Offset, each.retry.Offset)
 			default:
-				l.core.Skip(partition, offset)
+				l.core.Skip(each.place.Partition, each.place.Offset)
 			}
 		}
 	})
 	return err
 }
 
-func (l *loop) ingestDelivery(now time.Time, read arrival) error {
-	source, watermark := read.delivery.Watermark()
-	if l.core.Contradicts(read.place.Partition, read.place.Offset, source, watermark) {
-		return fmt.Errorf("the delivery at partition %d offset %d comes from the same position of an input as an earlier one, but is of another event, "+
-			"so others may have been dropped as repeats: upgrade every fan-out, stop the senders, run `waybill restore FILE --all-ledgers`, "+
-			"and then `waybill backfill` for what is missing", read.place.Partition, read.place.Offset)
-	}
-	repeat := l.core.Read(now, read.place.Partition, read.delivery.Pointer(read.place.Offset, read.written), source, watermark)
-	if repeat {
-		l.Metrics.Repeats.Inc()
-		return nil
-	}
-	// Payloads that have long to wait must not push out those that are needed sooner.
-	pending, paused := l.core.Backlog(read.place.Partition, read.delivery.Endpoint)
-	if !paused && (pending <= soonPending || l.payloads.HasRoomToSpare()) {
-		l.payloads.Put(read.place, bytes.Clone(read.value))
-	}
-	return nil
+func contradiction(place payload.Place) error {
+	return fmt.Errorf("the delivery at partition %d offset %d comes from the same position of an input as an earlier one, but is of another event, "+
+		"so others may have been dropped as repeats: upgrade every fan-out, stop the senders, run `waybill restore FILE --all-ledgers`, "+
+		"and then `waybill backfill` for what is missing", place.Partition, place.Offset)
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -50,8 +51,8 @@ func (s *session) claimOne(number int32) error {
 	if err := s.follow(s.reading); err != nil {
 		return err
 	}
-	s.loop.adopt(number, claim, state)
-	s.Logger.Debug("claimed a partition", zap.Int32("partition", number), zap.Int("pending", len(state.Pointers)))
+	s.loop.adopt(number, claim, core.Restore(number, state))
+	s.Logger.Debug("claimed a partition", zap.Int32("partition", number), zap.Int("pending", state.Pages.Len()))
 	return nil
 }
 

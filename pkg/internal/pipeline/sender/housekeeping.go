@@ -12,7 +12,6 @@ import (
 
 const (
 	strandedInterval = time.Minute
-	maxStrandedLines = 20
 	// stuckAfter is how long a handover with no request in flight waits for Kafka or Redis.
 	stuckAfter = 10 * time.Second
 )
@@ -22,12 +21,11 @@ var errStuck = errors.New("could not release a partition, because Kafka or Redis
 // housekeeping is the loop's upkeep, about once a second.
 func (l *loop) housekeeping(now time.Time) {
 	l.workers.shrink()
-	l.payloads.Age()
 	l.core.SetRetention(l.CurrentRetention())
 
 	census := l.core.Census()
 	l.report(census)
-	l.logStranded(now, census.Stranded)
+	l.logStranded(now, census.SomeStranded)
 	if len(l.saving) > 0 && now.Sub(l.savingSince) >= cutOffAfter {
 		l.life.loseRedis()
 	}
@@ -45,7 +43,7 @@ func (l *loop) logStranded(now time.Time, stranded []ids.Endpoint) {
 		return
 	}
 	l.nextStrandedReport = now.Add(strandedInterval)
-	for _, id := range stranded[:min(len(stranded), maxStrandedLines)] {
+	for _, id := range stranded {
 		cause := errors.New("it is not in the registry")
 		if target := l.Registry.Target(id); target != nil {
 			cause = target.Problem
@@ -60,5 +58,5 @@ func (l *loop) report(census core.Census) {
 	l.Metrics.OldestPending.Set(float64(census.Oldest) / 1000)
 	l.Metrics.InFlight.Set(float64(census.Running))
 	l.Metrics.BreakersOpen.Set(float64(census.BreakersOpen))
-	l.Metrics.StrandedEndpoints.Set(float64(len(census.Stranded)))
+	l.Metrics.StrandedEndpoints.Set(float64(census.Stranded))
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
+	"golang.org/x/time/rate"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
@@ -23,10 +24,15 @@ type journalWriter struct {
 	Role
 	rounds       chan []note
 	acknowledged chan struct{}
+	// letterLines limits the log's lines about dead letters, since one partner can cause millions. unlogged counts those left out since the last.
+	letterLines *rate.Limiter
+	unlogged    int
 }
 
+const letterLinesPerSecond, letterLinesAtOnce = 10, 200
+
 func newJournalWriter(role Role) *journalWriter {
-	return &journalWriter{Role: role, rounds: make(chan []note, 1), acknowledged: make(chan struct{}, 1)}
+	return &journalWriter{Role: role, rounds: make(chan []note, 1), acknowledged: make(chan struct{}, 1), letterLines: rate.NewLimiter(letterLinesPerSecond, letterLinesAtOnce)}
 }
 
 func (j *journalWriter) run(ctx context.Context) {
@@ -138,9 +144,7 @@ func (j *journalWriter) observe(outcomes []note) {
 				zap.Stringer("endpoint_id", each.job.Endpoint), zap.Int32("partition", each.job.Partition), zap.Int64("offset", each.job.Offset))
 		}
 		if each.entry.Result.DeadLetter() {
-			subject := j.subject(each)
-			j.Logger.Warn("a delivery was dead-lettered", zap.String("reason", string(each.entry.Result)), zap.String("detail", subject.Detail),
-				zap.String("endpoint_id", subject.EndpointID), zap.String("delivery_id", subject.DeliveryID), zap.String("event_id", subject.EventID))
+			j.logDeadLetter(each)
 		}
 		if status := each.entry.Deactivated; status != "" {
 			j.Logger.Warn("an endpoint was deactivated", zap.Stringer("endpoint_id", each.job.Endpoint), zap.String("status", string(status)))
@@ -149,4 +153,20 @@ func (j *journalWriter) observe(outcomes []note) {
 	for result, count := range counts {
 		j.Metrics.Outcomes.WithLabelValues(string(result)).Add(count)
 	}
+}
+
+func (j *journalWriter) logDeadLetter(of *task) {
+	if !j.letterLines.Allow() {
+		j.unlogged++
+		return
+	}
+	subject := j.subject(of)
+	fields := []zap.Field{
+		zap.String("reason", string(of.entry.Result)), zap.String("detail", subject.Detail),
+		zap.String("endpoint_id", subject.EndpointID), zap.String("delivery_id", subject.DeliveryID), zap.String("event_id", subject.EventID),
+	}
+	if j.unlogged > 0 {
+		fields, j.unlogged = append(fields, zap.Int("earlier_not_logged", j.unlogged)), 0
+	}
+	j.Logger.Warn("a delivery was dead-lettered", fields...)
 }

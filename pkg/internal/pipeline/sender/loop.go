@@ -10,7 +10,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
-	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 )
 
 // loop is the one goroutine that touches the core. It never waits for I/O: the journal and
@@ -18,12 +17,12 @@ import (
 // Other goroutines reach it through the methods in calls.go.
 type loop struct {
 	Role
-	life     *lifetime
-	payloads *payload.Store
-	workers  *workerPool
-	journal  *journalWriter
-	saver    *ledgerWriter
-	calls    chan call
+	life    *lifetime
+	workers *workerPool
+	asked   questions
+	journal *journalWriter
+	saver   *ledgerWriter
+	calls   chan call
 
 	core  *core.Core
 	notes *core.Journal[*task]
@@ -45,15 +44,16 @@ type ownership struct {
 	over chan struct{}
 }
 
-func newLoop(role Role, life *lifetime, payloads *payload.Store, workers *workerPool, journal *journalWriter, saver *ledgerWriter) *loop {
+func newLoop(role Role, life *lifetime, workers *workerPool, asked questions, journal *journalWriter, saver *ledgerWriter) *loop {
 	decider := core.New(core.Config{
-		MaxInFlight: role.MaxInFlight,
-		Lookup:      func(id ids.Endpoint) delivery.Settings { return role.Registry.Target(id).Settings() },
-		Chance:      rand.Float64,
-		RunQueue:    runQueueReader(),
+		MaxInFlight: role.MaxInFlight, MaxInFlightBytes: role.MaxInFlightBytes, MaxWaiting: role.MaxWaiting,
+		Lookup:   func(id ids.Endpoint) delivery.Settings { return role.Registry.Target(id).Settings() },
+		Chance:   rand.Float64,
+		RunQueue: runQueueReader(),
+		Reached:  role.Limits.Reached,
 	})
 	return &loop{
-		Role: role, life: life, payloads: payloads, workers: workers, journal: journal, saver: saver, calls: make(chan call),
+		Role: role, life: life, workers: workers, asked: asked, journal: journal, saver: saver, calls: make(chan call),
 		core: decider, notes: core.NewJournal[*task](decider), owned: map[int32]*ownership{},
 	}
 }
@@ -74,10 +74,18 @@ func (l *loop) run() {
 			close(next.done)
 		case done := <-l.workers.finished:
 			l.finish(time.Now(), done)
+		case asked := <-l.asked.upcoming:
+			asked.answer <- l.core.Upcoming(asked.job)
+		case loaded := <-l.asked.sized:
+			l.core.Sized(loaded.job, loaded.bytes)
 		case <-l.journal.acknowledged:
 			l.notes.Acknowledged()
 		case verdicts := <-l.saver.verdicts:
 			l.saved(time.Now(), verdicts)
+		}
+		for range len(l.asked.sized) {
+			loaded := <-l.asked.sized
+			l.core.Sized(loaded.job, loaded.bytes)
 		}
 		// They are counted before the clock is read, so that no retry is timed from before its attempt ended.
 		count := len(l.workers.finished)
@@ -86,9 +94,10 @@ func (l *loop) run() {
 			l.finish(now, <-l.workers.finished)
 		}
 		l.step(now)
-		timer.Reset(l.core.NextWake(now).Sub(now))
-		if l.core.Overloaded(now) {
-			// Each job that ends would otherwise wake the loop for itself alone.
+		pause := l.core.NextWake(now).Sub(now)
+		timer.Reset(pause)
+		// Under overload, each job that ends would otherwise wake the loop for itself alone. And a loop with slices to do would keep its core.
+		if l.core.Overloaded(now) || pause <= 0 {
 			runtime.Gosched()
 		}
 	}
@@ -97,6 +106,9 @@ func (l *loop) run() {
 func (l *loop) finish(now time.Time, done *task) {
 	l.workers.collected()
 	done.entry = l.notes.Finish(now, done.job, done.result.Report, done)
+	if done.delivery != nil && (done.entry == nil || !done.entry.Result.DeadLetter()) {
+		done.payload, done.delivery.Event.Data = nil, nil
+	}
 }
 
 // saved takes a verdict for each write in saving.
@@ -116,11 +128,22 @@ func (l *loop) saved(now time.Time, verdicts []delivery.Verdict) {
 	l.saving = nil
 }
 
-func (l *loop) step(now time.Time) {
-	if version := l.Registry.Version(); version != l.registryVersion {
-		l.registryVersion = version
-		l.core.Refresh(now)
+// refresh tells the core what has changed in the registry.
+func (l *loop) refresh() {
+	if l.Registry.Version() == l.registryVersion {
+		return
 	}
+	changed, version, all := l.Registry.ChangedSince(l.registryVersion)
+	l.registryVersion = version
+	if all {
+		l.core.RefreshAll()
+	} else {
+		l.core.Refresh(changed)
+	}
+}
+
+func (l *loop) step(now time.Time) {
+	l.refresh()
 	for _, job := range l.core.Jobs(now) {
 		l.workers.start(job)
 	}

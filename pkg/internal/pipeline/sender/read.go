@@ -8,6 +8,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -32,12 +33,14 @@ func (s *session) read(consumer *kafka.Consumer) error {
 
 // arrival is a delivery, a returning retry, or neither.
 type arrival struct {
-	place   payload.Place
-	written time.Time
+	place payload.Place
 	// value and the delivery's data lie in the fetch buffer.
 	value    []byte
 	delivery *delivery.Delivery
 	retry    *record.Retry
+	// read is the delivery as the core takes it, and prospect is the core's answer.
+	read     core.Arrival
+	prospect core.Prospect
 }
 
 // feed passes the records to the core in their order. After an error, some or all of the last are left out.
@@ -64,11 +67,32 @@ func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
 	if registryVersion > s.Registry.Version() && !persist(ctx, s.Logger, "read the registry", func() error { return s.Registry.Sync(ctx) }) {
 		return ctx.Err()
 	}
-	return s.loop.ingest(arrivals)
+	return s.ingest(arrivals)
+}
+
+// ingest has the payloads in the cache before their jobs can start, and takes out again those that have long to wait.
+// They must not use up their partner's room for those that are needed sooner.
+func (s *session) ingest(arrivals []arrival) error {
+	for _, each := range arrivals {
+		if each.delivery != nil {
+			s.payloads.OfferCopy(each.delivery.Event.PartnerID, each.place, each.value)
+		}
+	}
+	err := s.loop.ingest(arrivals)
+	roomToSpare := s.payloads.HasRoomToSpare()
+	for _, each := range arrivals {
+		if each.prospect == core.Repeat {
+			s.Metrics.Repeats.Inc()
+		}
+		if each.prospect != core.Soon && (each.prospect != core.Later || !roomToSpare) {
+			s.payloads.Drop(each.place)
+		}
+	}
+	return err
 }
 
 func decodeArrival(source *kgo.Record) (arrival, error) {
-	decoded := arrival{place: payload.Place{Partition: source.Partition, Offset: source.Offset}, written: source.Timestamp, value: source.Value}
+	decoded := arrival{place: payload.Place{Partition: source.Partition, Offset: source.Offset}, value: source.Value}
 	switch {
 	case source.Attrs.IsControl():
 	case record.IsRetry(source.Value):
@@ -83,6 +107,8 @@ func decodeArrival(source *kgo.Record) (arrival, error) {
 			return decoded, err
 		}
 		decoded.delivery = read
+		decoded.read = core.Arrival{Partition: source.Partition, Pointer: read.Pointer(source.Offset, source.Timestamp), Size: len(source.Value)}
+		decoded.read.Source, decoded.read.Watermark = read.Watermark()
 	}
 	return decoded, nil
 }

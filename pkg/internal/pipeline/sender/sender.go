@@ -1,13 +1,14 @@
 // Package sender reads the deliveries topic and sends to partners. Package core makes
 // its decisions; this package does the I/O around them, on these goroutines:
 //
-//	session.read    polls Kafka and feeds the loop
-//	session.watch   keeps the registry and operators' interventions fresh
-//	loop            owns the core, and hands work to the three below
-//	workerPool      one for each job under way: loads the payload and makes the attempt
-//	journalWriter   writes retries, dead letters, alerts and outcomes to Kafka
-//	ledgerWriter    writes the ledger to Redis
-//	stalls.report   tells people of deliveries that wait for a fault of ours
+//	session.read          polls Kafka and feeds the loop
+//	session.watch         keeps the registry and operators' interventions fresh, and ages the cache
+//	session.keepCeilings  agrees with the other senders on how far to cut backlogs down, for max_waiting
+//	loop                  owns the core, and hands work to the three below
+//	workerPool            one for each job under way: loads the payload and makes the attempt
+//	journalWriter         writes retries, dead letters, alerts and outcomes to Kafka
+//	ledgerWriter          writes the ledger to Redis
+//	stalls.report         tells people of deliveries that wait for a fault of ours
 //
 // Each knows only those below it, and answers those above it through channels.
 package sender
@@ -40,8 +41,12 @@ type Role struct {
 	Metrics  *metrics.Metrics
 	Logger   *zap.Logger
 
-	MaxInFlight int
-	CacheBytes  int
+	MaxInFlight, MaxInFlightBytes int
+	// MaxWaiting is for partners who have no limit of their own.
+	MaxWaiting int64
+	CacheBytes int
+	// Partitions returns how many the deliveries topic has. It must not block.
+	Partitions func() int32
 	// CurrentRetention returns that of the deliveries topic, or 0 for no limit. It must not block.
 	CurrentRetention func() time.Duration
 	// Unreadable is told why deliveries cannot be read from Kafka, and nil when they can.
@@ -75,12 +80,14 @@ func (r Role) Run(ctx context.Context) error {
 
 	journal, saver := newJournalWriter(r), newLedgerWriter(r)
 	stalled := &stalls{byEndpoint: map[ids.Endpoint]*stall{}}
-	workers := newWorkerPool(life.working, newWorker(r, payloads, stalled).perform)
-	current := &session{Role: r, lifetime: life, payloads: payloads, loop: newLoop(r, life, payloads, workers, journal, saver)}
+	asked := newQuestions()
+	workers := newWorkerPool(life.working, newWorker(r, payloads, stalled, asked).perform)
+	current := &session{Role: r, lifetime: life, payloads: payloads, loop: newLoop(r, life, workers, asked, journal, saver)}
 	goroutines.Go(func() { journal.run(life.working) })
 	goroutines.Go(func() { saver.run(life.working) })
 	goroutines.Go(current.loop.run)
 	goroutines.Go(current.watch)
+	goroutines.Go(current.keepCeilings)
 	goroutines.Go(func() { stalled.report(life.working, r) })
 
 	consumer, err := r.Cluster.Consumer(kafka.Group{

@@ -63,7 +63,7 @@ func (r *rig) role() func(context.Context) error {
 		defer client.Close()
 		return Role{
 			Cluster: r.Cluster, Registry: objects, Ledger: ledger.Store{Client: r.Redis, Prefix: r.Cluster.Prefix}, Attempts: &attempt.Maker{Client: client},
-			Metrics: r.metrics, Logger: zap.NewNop(), MaxInFlight: 64, CacheBytes: 1 << 20, CurrentRetention: func() time.Duration { return 0 },
+			Metrics: r.metrics, Logger: zap.NewNop(), MaxInFlight: 64, MaxInFlightBytes: 16 << 20, Partitions: func() int32 { return 1 }, CacheBytes: 1 << 20, CurrentRetention: func() time.Duration { return 0 },
 			Unreadable: func(error) {},
 		}.Run(ctx)
 	}

@@ -24,6 +24,7 @@ type followed struct {
 // watch lets pauses, rotations and other changes take effect while no new record comes in.
 func (s *session) watch() {
 	for reached := time.Now(); wait.For(s.working, registryInterval); {
+		s.payloads.Age()
 		switch err := s.follow(s.working); {
 		case err == nil:
 			reached = time.Now()

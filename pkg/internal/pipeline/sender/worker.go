@@ -20,6 +20,7 @@ import (
 type task struct {
 	job *core.Job
 	// payload is the record's value and delivery its decoded form. Both are nil if Kafka no longer has the record.
+	// After the job, only a dead letter keeps the payload and the event's data.
 	payload  []byte
 	delivery *delivery.Delivery
 	result   attempt.Result
@@ -35,18 +36,19 @@ type worker struct {
 	Role
 	payloads *payload.Store
 	stalls   *stalls
+	loop     questions
 	// warning keeps a fault of ours from costing a log line for every job.
 	warning rate.Sometimes
 }
 
-func newWorker(role Role, payloads *payload.Store, stalled *stalls) *worker {
-	return &worker{Role: role, payloads: payloads, stalls: stalled, warning: rate.Sometimes{Interval: 10 * time.Second}}
+func newWorker(role Role, payloads *payload.Store, stalled *stalls, loop questions) *worker {
+	return &worker{Role: role, payloads: payloads, stalls: stalled, loop: loop, warning: rate.Sometimes{Interval: 10 * time.Second}}
 }
 
 // perform fills in the task's result. One that it leaves alone means core.NotStarted, and the job comes again.
 func (w *worker) perform(ctx context.Context, current *task) {
 	started := time.Now()
-	loaded, err := w.payloads.Take(ctx, current.place())
+	loaded, err := w.payloads.TakeFor(ctx, current.job.PartnerID, current.place(), func() []payload.Neighbour { return w.loop.neighbours(ctx, current.job) })
 	var decoded *delivery.Delivery
 	if err == nil {
 		// It was a delivery when it was first read. Anything else means that the log was rewritten.
@@ -65,6 +67,9 @@ func (w *worker) perform(ctx context.Context, current *task) {
 		return
 	}
 	current.payload, current.delivery = loaded, decoded
+	if current.job.SizeUnknown {
+		w.loop.tellSize(ctx, current.job, len(loaded))
+	}
 	if current.job.GiveUp != "" {
 		current.result.Kind, current.result.Error = core.Loaded, string(current.job.GiveUp)
 		w.stalls.passed(current.job)
@@ -87,6 +92,6 @@ func (w *worker) perform(ctx context.Context, current *task) {
 	}
 	if current.result.Status/100 != 2 {
 		// A retry will need it.
-		w.payloads.Put(current.place(), loaded)
+		w.payloads.Offer(current.job.PartnerID, current.place(), loaded)
 	}
 }

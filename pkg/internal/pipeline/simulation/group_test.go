@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 )
 
 // assignment is what the senders' group says of one partition. A stale owner is no longer named here, and works on.
@@ -35,11 +36,11 @@ func (w *world) assign() {
 func (s *sender) claim(number int32) {
 	s.later(s.latency(), func() {
 		made, found := s.redis.claim(number)
-		s.note("claimed", s.name, s.sprint("p%d with %d pointers, lease left %d ms", int64(number), int64(len(found.Pointers)), found.LeaseLeft.Milliseconds()))
+		s.note("claimed", s.name, s.sprint("p%d with %d pointers, lease left %d ms", int64(number), int64(found.Pages.Len()), found.LeaseLeft.Milliseconds()))
 		s.later(s.latency(), func() {
 			s.follow()
 			clear(s.promised)
-			s.core.Claim(s.clock(), number, found)
+			s.core.Claim(s.clock(), core.Restore(number, found))
 			s.claims[number], s.assignments[number] = made, assignment{owner: s}
 			s.poll()
 			s.step()

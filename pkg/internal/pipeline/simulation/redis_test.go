@@ -85,7 +85,7 @@ func (r *redis) claim(partition int32) (claim, delivery.Ledger) {
 	}
 	r.tokens++
 	hash.claim, hash.sequence, hash.activeAt = claim{r.tokens, hash.generation + 1}, 0, 0
-	found := delivery.Ledger{Position: hash.position, Pointers: hash.pointers(), Watermarks: maps.Clone(hash.marks), Health: maps.Clone(hash.health)}
+	found := delivery.Ledger{Position: hash.position, Pages: delivery.Paginate(hash.pointers()), Watermarks: maps.Clone(hash.marks), Health: maps.Clone(hash.health)}
 	if hash.unsafeUntil > 0 {
 		found.Unreleased, found.LeaseLeft = true, time.Duration(hash.unsafeUntil-now)*time.Millisecond
 	}
@@ -118,9 +118,9 @@ func (h *ledgerHash) write(now time.Time, under claim, write *core.Write) delive
 	if !write.Release {
 		h.activeAt = now.Truncate(time.Microsecond).Add(time.Millisecond - 1).UnixMilli()
 	}
-	for first, pointers := range write.Pages {
-		h.pages[first] = pointers
-		if len(pointers) == 0 {
+	for first, page := range write.Pages {
+		h.pages[first] = slices.Collect(page.All())
+		if page.Len() == 0 {
 			delete(h.pages, first)
 		}
 	}

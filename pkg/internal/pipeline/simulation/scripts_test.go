@@ -31,9 +31,6 @@ func (s *scripts) claim(host *process, partition int32, made claim, want deliver
 	s.server.SetTime(host.clock())
 	claimed, got, err := s.store.Claim(s.t.Context(), partition)
 	s.claims[made] = claimed
-	if len(got.Pointers) == 0 {
-		got.Pointers = nil
-	}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		host.fail("a claim of the real ledger gave %+v, %v, and of the model %+v", got, err, want)
 	}

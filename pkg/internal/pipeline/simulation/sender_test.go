@@ -28,7 +28,7 @@ type sender struct {
 func (w *world) newSender() *sender {
 	s := &sender{process: w.newProcess("sender"), view: w.registry, promised: map[*stored]promise{}}
 	s.core = core.New(core.Config{
-		MaxInFlight: pick(w, 1, 3, 1024), Chance: w.random.Float64,
+		MaxInFlight: pick(w, 1, 3, 1024), MaxInFlightBytes: 256 << 20, Chance: w.random.Float64,
 		RunQueue: func() core.RunQueue { return core.RunQueue{Waiting: pick(w, 0, 1000), Cores: 1} },
 		Lookup:   func(id ids.Endpoint) delivery.Settings { return s.view.target(id).Settings() },
 	})
@@ -80,7 +80,7 @@ func (s *sender) follow() {
 	if s.view != s.registry {
 		s.view = s.registry
 		s.core.Intervene(s.clock(), s.view.interventions)
-		s.core.Refresh(s.clock())
+		s.core.RefreshAll()
 	}
 }
 
@@ -118,8 +118,9 @@ func (s *sender) read(log *log, offset int64) {
 	if read.delivery.RegistryVersion > s.view.version {
 		s.follow()
 	}
-	source, mark := read.delivery.Watermark()
-	if s.core.Read(s.clock(), log.number, read.delivery.Pointer(offset, read.written), source, mark) {
+	arrival := core.Arrival{Partition: log.number, Pointer: read.delivery.Pointer(offset, read.written), Size: 500}
+	arrival.Source, arrival.Watermark = read.delivery.Watermark()
+	if s.core.Read(s.clock(), arrival) == core.Repeat {
 		s.note("repeat dropped", s.name, s.stored[log.number][offset].label)
 	}
 }

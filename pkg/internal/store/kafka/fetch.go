@@ -61,6 +61,11 @@ func FetchRaw(ctx context.Context, client *kgo.Client, topic string, partition i
 	return fetch(ctx, client, kgo.ProcessFetchPartitionOpts{Topic: topic, Partition: partition, Offset: keepFrom, KeepControlRecords: true}, offset, stretchBytes)
 }
 
+// FetchBatch is FetchRaw for no more than the batch that has the offset.
+func FetchBatch(ctx context.Context, client *kgo.Client, topic string, partition int32, offset int64) (Stretch, error) {
+	return fetch(ctx, client, kgo.ProcessFetchPartitionOpts{Topic: topic, Partition: partition, KeepControlRecords: true}, offset, 1)
+}
+
 // Timestamp returns that of the first record from an offset on, be it part of an open transaction or its marker.
 func Timestamp(ctx context.Context, client *kgo.Client, topic string, partition int32, offset int64) (_ time.Time, known bool) {
 	options := kgo.ProcessFetchPartitionOpts{Topic: topic, Partition: partition, Offset: offset, KeepControlRecords: true}

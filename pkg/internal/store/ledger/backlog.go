@@ -25,18 +25,18 @@ func (s Store) Backlogs(ctx context.Context, partition int32) (map[ids.Endpoint]
 	backlogs := map[ids.Endpoint]Backlog{}
 	// A scan may return a field twice.
 	seen := map[string]bool{}
-	var pointers []delivery.Pointer
-	err := s.scan(ctx, partition, func(field, value string) (err error) {
+	err := s.scan(ctx, partition, func(field, value string) error {
 		if field == "format" && value != strconv.Itoa(format) {
 			return fmt.Errorf("the ledger has format %.16s, from a newer release; this one reads format %d", value, format)
 		}
-		page, isPage := strings.CutPrefix(field, "page:")
-		if !isPage || seen[page] {
+		name, isPage := strings.CutPrefix(field, "page:")
+		if !isPage || seen[name] {
 			return nil
 		}
-		seen[page] = true
-		pointers, err = appendPage(pointers[:0], page, value)
-		for _, pointer := range pointers {
+		seen[name] = true
+		// The offsets do not matter here.
+		page, err := delivery.DecodePage(0, value)
+		for pointer := range page.All() {
 			backlogs[pointer.Endpoint] = backlogs[pointer.Endpoint].with(pointer)
 		}
 		return err

@@ -23,7 +23,7 @@ func BenchmarkBacklogs(b *testing.B) {
 		for offset := first; offset < first+delivery.PageSize; offset++ {
 			pointers = append(pointers, delivery.Pointer{Offset: offset, Endpoint: endpoints[offset%10_000], Document: ^uint64(offset) >> 1, Created: offset})
 		}
-		writes.HSet(b.Context(), store.key(0), fmt.Sprint("page:", first), encodePage(first, pointers))
+		writes.HSet(b.Context(), store.key(0), fmt.Sprint("page:", first), delivery.NewPage(pointers).Encode())
 	}
 	if _, err := writes.Exec(b.Context()); err != nil {
 		b.Fatal(err)

@@ -27,7 +27,7 @@ func (s Store) Healths(ctx context.Context, partition int32, endpoints []ids.End
 	healths := make([]delivery.Health, len(values))
 	for index := 0; index < len(values) && err == nil; index++ {
 		if value, recorded := values[index].(string); recorded {
-			healths[index], err = decodeHealth(value)
+			healths[index], err = delivery.DecodeHealth(value)
 		}
 	}
 	if err != nil {

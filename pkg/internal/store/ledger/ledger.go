@@ -3,14 +3,12 @@
 package ledger
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	_ "embed"
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -92,26 +90,8 @@ func (s Store) scan(ctx context.Context, partition int32, visit func(field, valu
 // load needs no snapshot. Only a later owner can change the hash meanwhile, and then this owner's first write is refused.
 func (s Store) load(ctx context.Context, partition int32, ledger *delivery.Ledger) error {
 	ledger.Watermarks, ledger.Health = map[delivery.Source]delivery.Watermark{}, map[ids.Endpoint]delivery.Health{}
-	// Pages are counted before they are kept. A slice that grew to a backlog's size would leave five times as much behind.
-	pages, count := map[string]string{}, 0
-	var scratch []delivery.Pointer
-	if err := s.scan(ctx, partition, func(field, value string) (err error) {
-		name, isPage := strings.CutPrefix(field, "page:")
-		if !isPage {
-			return decodeField(ledger, field, value)
-		}
-		scratch, err = appendPage(scratch[:0], name, value)
-		pages[name], count = value, count+len(scratch)
-		return err
-	}); err != nil {
-		return err
-	}
-	ledger.Pointers = slices.Grow(ledger.Pointers, count)
-	for name, value := range pages {
-		ledger.Pointers, _ = appendPage(ledger.Pointers, name, value) // It has been decoded once.
-	}
-	slices.SortFunc(ledger.Pointers, func(first, second delivery.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
-	return nil
+	ledger.Pages = delivery.Pages{}
+	return s.scan(ctx, partition, func(field, value string) error { return decodeField(ledger, field, value) })
 }
 
 // Write is a change and the claim that it is made under.

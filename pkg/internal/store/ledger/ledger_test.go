@@ -2,6 +2,7 @@ package ledger_test
 
 import (
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -52,27 +53,31 @@ func TestWhatIsWrittenIsWhatTheNextOwnerReads(t *testing.T) {
 			Activation: 1, Halt: delivery.HaltedFailing, HaltedAt: 3, Retrying: true, FailingSince: 4, HeldUntil: 5, AcceptedSecret: 6, LastAttempt: 7, Down: true,
 		}},
 	}
-	pages := map[int64][]delivery.Pointer{}
+	var all, kept []delivery.Pointer
 	// Enough pages for the script to need several calls.
-	for offset := int64(0); len(pages) < 1200; offset += 1 + random.Int64N(40) {
+	for offset := int64(0); offset < 1200*delivery.PageSize; offset += 1 + random.Int64N(40) {
 		pointer := delivery.Pointer{Offset: offset, Endpoint: ids.Endpoint{byte(random.IntN(3))}, Document: random.Uint64(), Created: random.Int64N(1 << 41)}
 		if random.IntN(2) == 0 {
 			pointer.Schedule = delivery.Schedule{Attempts: 5, Failures: 4, FirstAttempt: random.Int64(), Due: random.Int64(), NotBefore: random.Int64()}
 		}
-		first := offset - offset%delivery.PageSize
-		pages[first] = append(pages[first], pointer)
-		if first > 0 {
-			want.Pointers = append(want.Pointers, pointer)
+		all = append(all, pointer)
+		if offset >= delivery.PageSize {
+			kept = append(kept, pointer)
 		}
 	}
 	claim, _ := r.claim()
-	r.write(claim, delivery.LedgerWrite{Sequence: 1, Pages: pages, Watermarks: map[delivery.Source]delivery.Watermark{{}: {}}, Health: map[ids.Endpoint]delivery.Health{{3}: {}}}, delivery.Applied)
+	r.write(claim, delivery.LedgerWrite{Sequence: 1, Pages: delivery.Paginate(all), Watermarks: map[delivery.Source]delivery.Watermark{{}: {}}, Health: map[ids.Endpoint]delivery.Health{{3}: {}}}, delivery.Applied)
 	r.store.Client.ScriptFlush(t.Context())
 	r.write(claim, delivery.LedgerWrite{
-		Sequence: 2, Release: true, Position: want.Position, Pages: map[int64][]delivery.Pointer{0: nil}, Health: want.Health, Forgotten: []ids.Endpoint{{3}},
+		Sequence: 2, Release: true, Position: want.Position, Pages: delivery.Pages{0: {}}, Health: want.Health, Forgotten: []ids.Endpoint{{3}},
 		Watermarks: want.Watermarks, Expired: []delivery.Source{{}},
 	}, delivery.Applied)
-	if _, got := r.claim(); !cmp.Equal(got, want) {
+	_, got := r.claim()
+	if difference := cmp.Diff(kept, slices.Collect(got.Pages.All())); difference != "" {
+		t.Fatal(difference)
+	}
+	got.Pages = nil
+	if !cmp.Equal(got, want) {
 		t.Fatal(cmp.Diff(want, got))
 	}
 }
@@ -104,9 +109,9 @@ func TestAnOwnerReplacesALedgerThatRedisLost(t *testing.T) {
 	r.store.Client.Del(t.Context(), r.key)
 	r.store.Client.HSet(t.Context(), r.key, "page:0", "outdated")
 	r.write(claim, delivery.LedgerWrite{Sequence: 1}, delivery.Gap)
-	r.write(claim, delivery.LedgerWrite{Sequence: 2, Replace: true, Pages: map[int64][]delivery.Pointer{64: {{Offset: 65}}}}, delivery.Applied)
+	r.write(claim, delivery.LedgerWrite{Sequence: 2, Replace: true, Pages: delivery.Paginate([]delivery.Pointer{{Offset: 65}})}, delivery.Applied)
 	r.write(claim, delivery.LedgerWrite{Sequence: 3, Position: 66}, delivery.Applied)
-	if _, state := r.claim(); state.Position != 66 || len(state.Pointers) != 1 {
+	if _, state := r.claim(); state.Position != 66 || state.Pages.Len() != 1 {
 		t.Fatalf("%+v", state)
 	}
 }

@@ -27,11 +27,7 @@ func (s Store) Missing(ctx context.Context, partition int32) (bool, error) {
 func (s Store) Replace(ctx context.Context, partition int32, rebuilt delivery.Ledger) error {
 	write := &delivery.LedgerWrite{
 		Partition: partition, Sequence: 1, Replace: true, Position: rebuilt.Position,
-		Pages: map[int64][]delivery.Pointer{}, Watermarks: rebuilt.Watermarks, Health: rebuilt.Health,
-	}
-	for _, pointer := range rebuilt.Pointers {
-		first := pointer.Offset - pointer.Offset%delivery.PageSize
-		write.Pages[first] = append(write.Pages[first], pointer)
+		Pages: rebuilt.Pages, Watermarks: rebuilt.Watermarks, Health: rebuilt.Health,
 	}
 	// Generations count claims. One that is far ahead fences an owner from before the loss, should it wake up.
 	if err := s.Client.HIncrBy(ctx, s.key(partition), "generation", time.Now().Unix()).Err(); err != nil {

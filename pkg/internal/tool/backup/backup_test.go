@@ -3,6 +3,7 @@ package backup
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -113,7 +114,7 @@ func rebuildShifted(t *testing.T, shift int64) {
 	}
 	rebuilt.finish(now)
 	ledger := rebuilt.ledger
-	if difference := cmp.Diff(want, ledger.Pointers); difference != "" {
+	if difference := cmp.Diff(want, slices.Collect(ledger.Pages.All())); difference != "" {
 		t.Error(difference)
 	}
 	if mark := ledger.Watermarks[delivery.Source{}]; mark.Offset != 7 || ledger.Position != first+70 || rebuilt.tooOld != 1 {
@@ -135,7 +136,7 @@ func TestAnOutcomeThatAMirrorCopiedTwiceEndsNoLaterRecordWithItsID(t *testing.T)
 			rebuilt.outcome(id, &record.Outcome{Endpoint: endpoint, Offset: 500, Result: "succeeded", Attempt: 1, At: now})
 		}
 		rebuilt.finish(now)
-		if waiting := rebuilt.ledger.Pointers; len(waiting) != 1 || waiting[0].Offset != 1 {
+		if waiting := slices.Collect(rebuilt.ledger.Pages.All()); len(waiting) != 1 || waiting[0].Offset != 1 {
 			t.Errorf("%s: %+v wait", name, waiting)
 		}
 	}

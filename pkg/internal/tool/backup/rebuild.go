@@ -168,18 +168,20 @@ func (r *rebuild) noteHealth(health *delivery.Health, outcome *record.Outcome) {
 
 // finish completes the ledger, after the last record.
 func (r *rebuild) finish(now time.Time) {
+	var pointers []delivery.Pointer
 	for _, records := range r.open {
 		for _, each := range records {
 			if !each.failed && time.UnixMilli(each.Created).Before(r.certainFrom) {
 				r.tooOld++
 				continue
 			}
-			r.ledger.Pointers = append(r.ledger.Pointers, each.Pointer)
+			pointers = append(pointers, each.Pointer)
 			r.endpoints[each.Endpoint].waiting++
 		}
 	}
 	r.open = nil
-	slices.SortFunc(r.ledger.Pointers, func(first, second delivery.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
+	slices.SortFunc(pointers, func(first, second delivery.Pointer) int { return cmp.Compare(first.Offset, second.Offset) })
+	r.ledger.Pages = delivery.Paginate(pointers)
 	r.ledger.Watermarks.Expire(now)
 	for id, seen := range r.endpoints {
 		if target := r.known.Target(id); target != nil && !target.Deleted && !seen.deleted {

@@ -142,7 +142,7 @@ func (r *Restore) restoreLedgers(ctx context.Context, admin *kadm.Client, known 
 	}
 	for _, number := range report.Rebuilt {
 		rebuilt := scanned.rebuilds[number].ledger
-		report.Waiting, report.TooOld = report.Waiting+len(rebuilt.Pointers), report.TooOld+scanned.rebuilds[number].tooOld
+		report.Waiting, report.TooOld = report.Waiting+rebuilt.Pages.Len(), report.TooOld+scanned.rebuilds[number].tooOld
 		if r.DryRun {
 			continue
 		}

@@ -30,6 +30,6 @@ func TestAResendsOutcomeEndsTheResendWhenTheOriginalsHasExpired(t *testing.T) {
 	expect.NoError(t, scanned.outcome(t.Context(), &record.Outcome{DeliveryID: id.String(), Endpoint: endpoint, Offset: 1, Result: "succeeded", Attempt: 2, At: now}))
 	expect.NoError(t, scanned.cursors[0].advance(t.Context(), func(*kgo.Record) bool { return true }, scanned.delivery))
 	rebuilt.finish(now)
-	expect.Equal(t, "waiting deliveries", len(rebuilt.ledger.Pointers), 0)
+	expect.Equal(t, "waiting deliveries", rebuilt.ledger.Pages.Len(), 0)
 	expect.Equal(t, "too old to tell", rebuilt.tooOld, 1)
 }

@@ -13,33 +13,39 @@ import (
 //	Gate        Closed while                                              Protects
 //	----        ------------                                              --------
 //	For the process, in mayStart and slowShareLeft:
-//	slots       Config.MaxInFlight jobs hold a slot                       the process's memory and descriptors
+//	budgets     jobs hold all its slots, or all its payload bytes         the process's memory and descriptors
 //	unsaved     too many results wait for Kafka or Redis                  memory, and how much a crash repeats
 //	overload    too many goroutines wait for a core                       latency, when the CPU is the limit
-//	slow share  slow endpoints hold 7/8 of the slots                      quick endpoints, from a great many slow ones
+//	slow share  slow endpoints hold 7/8 of a budget                       quick endpoints, from a great many slow ones
 //
-//	For each job of an endpoint, in admit:
+//	For a partner, in overShare:
+//	share       it holds as much of a budget as is still free             the other partners
+//	slow share  its slow endpoints hold 7/8 of its share                  its quick endpoints
+//
+//	For each job of an endpoint:
 //	handover    the partition is being given back                         its next owner, from waiting for ever
-//	fair share  the endpoint holds as many slots as are still free        the other endpoints
 //	backoff     its last job failed to start, by a fault of ours          the CPU, from a tight loop
 //
-//	For a request, but not for a job that only gives a delivery up:
+//	For a request, in admitRequest. A job that gives a delivery up has only a fixed window, in admitGiveUp.
 //	status      the endpoint is not active, or has nothing ready          the wishes of partners and operators
 //	window      its requests fill its window or its max_in_flight         a receiver that is struggling
+//	fair share  it holds as much as is left of its partner's share        the partner's other endpoints
 //	takeover    a former owner's request may still be under way           order, through a crash
 //	rate limit  its rate_limit has no start to spare                      the receiver
 //	retry-after it has answered 429 and asked for a pause                 the receiver
 //	breaker     it is down, and no probe is due                           its deliveries' retries, and the receiver
-//	pacing      it has a backlog, and other endpoints have traffic        the latency of those others
 //
 //	For every job again:
+//	pacing      it or its partner has a backlog, and others have traffic  the latency of those others
 //	lease       the ledger has not confirmed a write lately               order, from two owners sending at once
 //
-// An operator's "retry now" passes retry-after, breaker and pacing.
+// An operator's "retry now" passes retry-after, breaker and pacing. Cutting a backlog down to max_waiting passes pacing, or it could fall behind.
 type admission struct {
-	// A job holds one of maxSlots from its start until it ends or has run for slowAfter. A request that hangs costs the CPU
-	// nothing, so it must not keep others out. heldBySlow counts the slots that endpoints took while they were slow.
-	maxSlots, held, heldBySlow int
+	thresholds *Thresholds
+	budgets    [resources]budget
+	// leastBytes is what the smallest job is charged.
+	leastBytes int
+	contention contention
 	// recent has the jobs of the last slowAfter, oldest first. Every job that holds a slot is in it.
 	recent queue[*Job]
 	// unsaved counts the results that the ledger does not have yet.
@@ -48,20 +54,30 @@ type admission struct {
 	pacer    pacer
 }
 
+func newAdmission(config *Config) admission {
+	return admission{
+		thresholds: &config.Thresholds,
+		budgets:    [resources]budget{slots: {capacity: config.MaxInFlight}, payloadBytes: {capacity: config.MaxInFlightBytes}},
+		leastBytes: config.MaxInFlightBytes / (jobsPerSlot * config.MaxInFlight),
+		overload:   overload{measure: config.RunQueue},
+		pacer:      pacer{thresholds: &config.Thresholds, waiters: rotation{kind: forPacer}},
+	}
+}
+
 // allowance is admission's state for one endpoint.
 type allowance struct {
-	// requests and giveUps count its running jobs of each kind, and slots those that hold a slot.
-	requests, giveUps, slots int
+	// requests and giveUps count its running jobs of each kind.
+	requests, giveUps int
+	held              [resources]int
 	// window limits requests. It grows by one with each success, and halves with a timeout.
 	window int
-	// slow says that its latest job took slowAfter or more.
+	// slow says that its latest request took slowAfter or more.
 	slow bool
 	// nextStart is when its rate limit allows the next request.
 	nextStart    time.Time
 	backoffUntil time.Time
-	// credit is how many requests it may start without waiting for the pacer.
-	credit      int
-	awaitsPacer bool
+	// credit is how many jobs it may start without waiting for the pacer.
+	credit int
 }
 
 // gate names the row of admission's table that holds an endpoint back.
@@ -70,10 +86,10 @@ type gate uint8
 const (
 	noGate gate = iota
 	handoverGate
-	fairShareGate
 	backoffGate
 	statusGate
 	windowGate
+	fairShareGate
 	takeoverGate
 	rateLimitGate
 	retryAfterGate
@@ -88,52 +104,61 @@ type decision struct {
 	closed gate
 	// until is when to ask again. It is zero for a gate that an event opens, such as the end of a job.
 	until time.Time
-	// giveUp says that the job is to give a delivery up, and not to make a request.
-	giveUp bool
 }
 
 // mayStart says whether the gates for the process are open. started counts the jobs of this call of Jobs.
 func (a *admission) mayStart(now time.Time, started int) bool {
-	if a.held >= a.maxSlots || a.unsaved >= maxUnsaved {
+	if a.budgets[slots].free() <= 0 || a.budgets[payloadBytes].free() <= 0 || a.unsaved >= a.thresholds.MaxUnsaved {
 		return false
 	}
 	// Without the second test, a few endpoints that are slow to answer would take the assured jobs from all the others.
-	if a.held < assuredJobs || now.Sub(a.recent.fromEnd(assuredJobs).started) >= assuredPeriod {
+	assured := a.thresholds.AssuredJobs
+	if a.budgets[slots].held.total() < assured || now.Sub(a.recent.fromEnd(assured).started) >= assuredPeriod {
 		return true
 	}
 	return a.overload.allows(now, started)
 }
 
-// slowShareLeft keeps an eighth of the slots from slow endpoints. More of them than there are slots would otherwise take one each.
-func (a *admission) slowShareLeft() bool { return a.heldBySlow < max(1, a.maxSlots*slowEighths/8) }
-
-// admit takes an endpoint through its gates.
-func (a *admission) admit(now time.Time, target *endpoint, standing *interventions) decision {
-	owner, allowed := target.partition, &target.allowance
-	switch {
-	// During a handover, quick endpoints go on for as long as the jobs from before it hold it up anyway.
-	case owner.dropped, owner.revoked && (owner.draining == 0 || allowed.slow):
-		return decision{closed: handoverGate}
-	case allowed.slots >= a.maxSlots-a.held:
-		return decision{closed: fairShareGate}
-	case now.Before(allowed.backoffUntil):
-		return decision{closed: backoffGate, until: allowed.backoffUntil}
-	}
-	giveUp := target.givingUp.length() > 0 && allowed.giveUps < maxGiveUps
-	if !giveUp {
-		if request := a.admitRequest(now, target, standing.hasUrgent(target)); request.closed != noGate {
-			return request
+// slowShareLeft keeps an eighth of each budget from slow endpoints. More partners with such endpoints than there are slots would otherwise take one each.
+func (a *admission) slowShareLeft() bool {
+	for each := range resources {
+		if stock := &a.budgets[each]; stock.held[forSlowRequests] >= slowPart(stock.capacity) {
+			return false
 		}
 	}
-	if owner.leaseEnd.Sub(now) < leaseMargin {
-		return decision{closed: leaseGate}
-	}
-	return decision{giveUp: giveUp}
+	return true
 }
 
-// admitRequest has the gates that only a request must pass. urgent says that an operator wants one made now.
+// overShare has the gates for a partner. It returns a resource of which the partner may have no more for a class of job.
+func (a *admission) overShare(now time.Time, owner *partner, class rotationKind) (_ resource, over bool) {
+	alone := a.contention.alone(now, owner)
+	for each := range resources {
+		if !a.budgets[each].allows(&owner.held[each], alone, class) {
+			return each, true
+		}
+	}
+	return 0, false
+}
+
+func (a *admission) admitGiveUp(now time.Time, target *endpoint) decision {
+	if first := admitAnyJob(now, target); first.closed != noGate {
+		return first
+	}
+	switch {
+	case target.allowance.giveUps >= maxGiveUps:
+		return decision{closed: windowGate}
+	case !target.overflowing() && target.givingUp.first().cause != TooManyWaiting && a.pacer.holds(now, target):
+		return decision{closed: pacingGate}
+	}
+	return admitUnderLease(now, target)
+}
+
+// admitRequest takes an endpoint through its gates. urgent says that an operator wants a request made now.
 func (a *admission) admitRequest(now time.Time, target *endpoint, urgent bool) decision {
-	hasWork := urgent || len(target.ready) > 0 || target.breaker.open() && len(target.retrying) > 0
+	if first := admitAnyJob(now, target); first.closed != noGate {
+		return first
+	}
+	hasWork := urgent || target.readyUntried.length+target.readyRetries.length > 0 || target.breaker.open() && target.retrying > 0
 	if !hasWork || !target.sending() {
 		return decision{closed: statusGate}
 	}
@@ -144,12 +169,13 @@ func (a *admission) admitRequest(now time.Time, target *endpoint, urgent bool) d
 	switch {
 	case allowed.requests >= min(allowed.window, rules.MaxInFlight):
 		return decision{closed: windowGate}
+	case a.overFairShare(now, target):
+		return decision{closed: fairShareGate, until: now.Add(shareRecheck)}
 	case now.Before(formerOwnerDone):
 		return decision{closed: takeoverGate, until: formerOwnerDone}
 	case now.Before(allowed.nextStart):
 		return decision{closed: rateLimitGate, until: allowed.nextStart}
 	case urgent:
-		return decision{}
 	case retryAfter > 0:
 		return decision{closed: retryAfterGate, until: now.Add(min(retryAfter, retryAfterRecheck))}
 	case now.Before(target.breaker.nextProbe):
@@ -157,77 +183,41 @@ func (a *admission) admitRequest(now time.Time, target *endpoint, urgent bool) d
 	case a.pacer.holds(now, target):
 		return decision{closed: pacingGate}
 	}
+	return admitUnderLease(now, target)
+}
+
+func admitAnyJob(now time.Time, target *endpoint) decision {
+	owner, allowed := target.partition, &target.allowance
+	switch {
+	// During a handover, quick endpoints go on for as long as the jobs from before it hold it up anyway.
+	case owner.revoked && (owner.draining == 0 || allowed.slow):
+		return decision{closed: handoverGate}
+	case now.Before(allowed.backoffUntil):
+		return decision{closed: backoffGate, until: allowed.backoffUntil}
+	}
 	return decision{}
 }
 
-// started charges an admitted job to the process and to its endpoint.
-func (a *admission) started(now time.Time, job *Job) {
-	target := job.delivery.endpoint
-	allowed := &target.allowance
-	job.started, job.holdsSlot, job.inSlowShare = now, true, allowed.slow
-	a.recent.push(job)
-	a.held++
-	allowed.slots++
-	if job.inSlowShare {
-		a.heldBySlow++
+func admitUnderLease(now time.Time, target *endpoint) decision {
+	if target.partition.leaseEnd.Sub(now) < leaseMargin {
+		return decision{closed: leaseGate}
 	}
-	if job.GiveUp != "" {
-		allowed.giveUps++
-		return
-	}
-	allowed.requests++
-	if rate := target.settings.RateLimit; rate > 0 {
-		allowed.nextStart = nextStart(now, allowed.nextStart, rate, rateSlack)
-	}
-	job.inPacedBacklog = a.pacer.started(now, target)
+	return decision{}
 }
 
-// nextStart spaces starts evenly at a rate a second. It makes up for a timer that was late by up to slack, and saves no more than that.
-func nextStart(now, planned time.Time, rate float64, slack time.Duration) time.Time {
-	if earliest := now.Add(-slack); planned.Before(earliest) {
-		planned = earliest
+func (a *admission) overFairShare(now time.Time, target *endpoint) bool {
+	owner := target.partner
+	if len(owner.endpoints) == 1 {
+		return false
 	}
-	return planned.Add(time.Duration(float64(time.Second) / rate))
-}
-
-// finished takes back what a job was charged.
-func (a *admission) finished(job *Job) {
-	allowed := &job.delivery.endpoint.allowance
-	if job.holdsSlot {
-		a.freeSlot(job)
-		allowed.slow = false
-	}
-	if job.GiveUp != "" {
-		allowed.giveUps--
-	} else {
-		allowed.requests--
-	}
-}
-
-// nextSlow takes the slot from a job that has run for slowAfter, and returns its endpoint. It returns nil if there is none.
-func (a *admission) nextSlow(now time.Time) *endpoint {
-	for a.recent.length() > 0 {
-		oldest := a.recent.first()
-		if oldest.holdsSlot && now.Sub(oldest.started) < slowAfter {
-			break
-		}
-		a.recent.pop()
-		if oldest.holdsSlot {
-			a.freeSlot(oldest)
-			oldest.delivery.endpoint.allowance.slow = true
-			return oldest.delivery.endpoint
+	alone := a.contention.alone(now, owner)
+	for each := range resources {
+		own := &owner.held[each]
+		if held := target.allowance.held[each]; held > 0 && held >= a.budgets[each].share(own, alone)-own.total() {
+			return true
 		}
 	}
-	return nil
-}
-
-func (a *admission) freeSlot(job *Job) {
-	job.holdsSlot = false
-	job.delivery.endpoint.allowance.slots--
-	a.held--
-	if job.inSlowShare {
-		a.heldBySlow--
-	}
+	return false
 }
 
 // nextChange is how long it is, up to longest, until time alone may free a slot, end an overload or give a backlog a start.
@@ -238,10 +228,17 @@ func (a *admission) nextChange(now time.Time, longest time.Duration) time.Durati
 	if a.overload.active(now) {
 		longest = min(longest, overloadRecheck)
 	}
-	if a.pacer.waiters.length() > 0 {
+	if !a.pacer.waiters.empty() {
 		longest = min(longest, a.pacer.next.Sub(now))
 	}
-	return longest
+	return max(longest, 0)
+}
+
+func (a *allowance) requestClass() rotationKind {
+	if a.slow {
+		return forSlowRequests
+	}
+	return forQuickRequests
 }
 
 func (a *allowance) growWindow() { a.window = min(a.window+1, policy.MaxInFlight) }

@@ -22,7 +22,7 @@ type instant struct {
 func newInstant(status policy.Status) *instant {
 	made := &instant{now: epoch, settings: delivery.Settings{Policy: new(policy.Resolve()), Status: status, StatusSince: epoch, Activation: 1}}
 	made.Core = core.New(core.Config{
-		MaxInFlight: 1024, Lookup: func(ids.Endpoint) delivery.Settings { return made.settings },
+		MaxInFlight: 1024, MaxInFlightBytes: 256 << 20, Lookup: func(ids.Endpoint) delivery.Settings { return made.settings },
 		RunQueue: func() core.RunQueue { return core.RunQueue{Cores: 1000} },
 	})
 	made.journal = core.NewJournal[*core.Job](made.Core)
@@ -56,10 +56,10 @@ func pointerAt(offset, endpoints int64) delivery.Pointer {
 // BenchmarkDelivery takes deliveries for 20 endpoints from reading to the ledger, 500 at a time.
 func BenchmarkDelivery(b *testing.B) {
 	sender := newInstant(policy.Active)
-	sender.Claim(epoch, 0, delivery.Ledger{})
+	sender.Claim(epoch, core.Restore(0, delivery.Ledger{}))
 	b.ReportAllocs()
 	for offset := int64(0); b.Loop(); offset++ {
-		sender.Read(sender.now, 0, pointerAt(offset, 20), delivery.Source{}, delivery.Watermark{Offset: offset})
+		sender.Read(sender.now, core.Arrival{Pointer: pointerAt(offset, 20), Size: 500, Watermark: delivery.Watermark{Offset: offset}})
 		if offset%500 == 499 {
 			sender.drain()
 		}
@@ -82,13 +82,13 @@ func BenchmarkBacklog(b *testing.B) {
 			pointers[offset] = pointerAt(int64(offset), 1)
 		}
 		started := time.Now()
-		sender.Claim(epoch, 0, delivery.Ledger{Position: backlog, Pointers: pointers})
+		sender.Claim(epoch, core.Restore(0, delivery.Ledger{Position: backlog, Pages: delivery.Paginate(pointers)}))
 		b.ReportMetric(time.Since(started).Seconds(), "s/takeover")
 		b.ReportMetric(heap()-before, "MiB-waiting")
 
 		started = time.Now()
 		sender.settings.Status, sender.settings.Activation = policy.Active, 2
-		sender.Refresh(epoch)
+		sender.RefreshAll()
 		if sender.drain() != backlog {
 			b.Fatal("the backlog did not drain")
 		}

@@ -1,86 +1,86 @@
 package core
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 	"time"
 )
 
-// mostLookBack bounds the search for the newest untried lane.
-const mostLookBack = 1000
-
 // breaker tells an endpoint that is down from one that dislikes a few documents. It is not stored.
 type breaker struct {
-	failedLanes []uint64
+	failedLanes []laneKey
 	openedAt    time.Time
 	nextProbe   time.Time
-	// cursor is the offset of the retry that was probed last.
-	cursor int64
-	// fromNewest alternates, so that a good delivery need not wait for probes to get through a run of bad ones.
-	fromNewest bool
+	// retryCursor is the offset from which the next retry to probe is looked for.
+	retryCursor int64
+	// oldestNext alternates, so that a good delivery need not wait for probes to get through a run of bad ones.
+	oldestNext bool
+	// searched says that the newest untried lane has been looked for since the last probe. That is not done again before nextSearch.
+	searched   bool
+	nextSearch time.Time
 }
 
 func (b *breaker) open() bool { return !b.openedAt.IsZero() }
 
-func (b *breaker) firstAttemptFailed(now time.Time, lane uint64) {
-	if b.open() || lane != 0 && slices.Contains(b.failedLanes, lane) {
+func (c *Core) firstAttemptFailed(now time.Time, target *endpoint, lane laneKey) {
+	b := &target.breaker
+	if b.open() || lane != ownLane && slices.Contains(b.failedLanes, lane) {
 		return
 	}
 	b.failedLanes = append(b.failedLanes, lane)
-	if len(b.failedLanes) >= breakerLanes {
-		*b = breaker{openedAt: now, cursor: -1}
-		b.probed(now)
+	if len(b.failedLanes) < c.config.Thresholds.BreakerLanes {
+		return
+	}
+	*b = breaker{openedAt: now}
+	b.probed(now)
+	if rules := target.settings.Policy; rules != nil && rules.GiveUpAfter > 0 {
+		// Each retry has a deadline now.
+		c.startReview(target)
 	}
 }
 
 func (b *breaker) probed(now time.Time) {
-	b.nextProbe = now.Add(min(max(now.Sub(b.openedAt)/10, leastProbeGap), mostProbeGap))
+	b.nextProbe, b.searched = now.Add(min(max(now.Sub(b.openedAt)/10, leastProbeGap), mostProbeGap)), false
+}
+
+// wantsNewest says that it is time to search for the next probe.
+func (b *breaker) wantsNewest(now time.Time) bool {
+	return b.open() && !b.oldestNext && !b.searched && !now.Before(b.nextProbe) && !now.Before(b.nextSearch)
 }
 
 // nextProbe prefers a lane that has not been tried.
 func (e *endpoint) nextProbe(now time.Time) *pendingDelivery {
-	e.breaker.fromNewest = !e.breaker.fromNewest
-	if e.breaker.fromNewest {
-		for each, looked := e.newest, 0; each != nil && looked < mostLookBack; each, looked = each.older, looked+1 {
-			if each.state == ready && !e.retrying[each] {
-				return each
-			}
-		}
+	untried, exists := e.readyUntried.last()
+	if e.breaker.oldestNext {
+		untried, exists = e.readyUntried.first()
 	}
-	if untried := e.takeReady(); untried != nil {
-		return untried
+	e.breaker.oldestNext = !e.breaker.oldestNext
+	if exists {
+		return untried.item
 	}
 	return e.nextRetryToProbe(now)
 }
 
 // nextRetryToProbe takes the lanes in turn, whether or not they are due.
 func (e *endpoint) nextRetryToProbe(now time.Time) *pendingDelivery {
-	// Going round from the cursor, the nearest has the least distance.
-	distance := func(to *pendingDelivery) uint64 { return uint64(to.Offset - e.breaker.cursor - 1) }
-	var nearest *pendingDelivery
-	for each := range e.retrying {
-		if each.state == waiting && each.ahead == nil && each.NotBefore <= now.UnixMilli() && (nearest == nil || distance(each) < distance(nearest)) {
-			nearest = each
+	for range min(e.tracked.length, mostLookBack) {
+		next, exists := e.tracked.ceiling(e.breaker.retryCursor)
+		if !exists {
+			next, _ = e.tracked.first()
+		}
+		e.breaker.retryCursor = next.key + 1
+		if each := next.item; each.failed && each.state == idle && e.lanes.leads(each) && each.NotBefore <= now.UnixMilli() {
+			return each
 		}
 	}
-	if nearest != nil {
-		e.breaker.cursor = nearest.Offset
-	}
-	return nearest
+	return nil
 }
 
 // answered closes the breaker. After a success, the retries that waited go at once; otherwise when they are due.
-func (c *Core) answered(now time.Time, target *endpoint, succeeded bool) {
+func (c *Core) answered(target *endpoint, succeeded bool) {
 	wasOpen := target.breaker.open()
 	target.breaker = breaker{failedLanes: target.breaker.failedLanes[:0]}
-	if wasOpen {
-		// In order, so that the same events always give the same decisions.
-		for _, each := range slices.SortedFunc(maps.Keys(target.retrying), byOffset) {
-			each.early = succeeded
-			c.consider(now, each)
-		}
+	if wasOpen && succeeded {
+		target.review.early = true
+		c.startReview(target)
 	}
 }
-
-func byOffset(first, second *pendingDelivery) int { return cmp.Compare(first.Offset, second.Offset) }

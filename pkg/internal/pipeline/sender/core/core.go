@@ -11,94 +11,133 @@
 //	Saved     the ledger has it; the lane's next delivery may start
 //
 // Whether a job may start is decided in one place: see the table of gates in admission.go.
+//
+// Every partner's deliveries pass through one goroutine, so no call may take long, however much waits. A call costs what
+// it changes. What is long by nature, such as a walk over a backlog, is cut into slices: see advance.go.
 package core
 
 import (
-	"maps"
-	"slices"
+	"cmp"
+	"math"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
-)
-
-const (
-	sweepInterval = time.Second
-	// confirmAfter is the longest that an owner goes without a write. Only a write shows that Redis has lost earlier ones.
-	confirmAfter = 15 * time.Second
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 )
 
 // Config is fixed for a Core's life.
 type Config struct {
 	// MaxInFlight limits the jobs of all endpoints together, each for its first second.
 	MaxInFlight int
-	Lookup      func(ids.Endpoint) delivery.Settings
+	// MaxInFlightBytes limits the payloads of jobs of any age.
+	MaxInFlightBytes int
+	// MaxWaiting is the limit of a partner who has none of its own. If it is 0, there is none.
+	MaxWaiting int64
+	// Thresholds is DefaultThresholds if it is zero.
+	Thresholds Thresholds
+
+	Lookup func(ids.Endpoint) delivery.Settings
 	// Chance returns a number in [0, 1), for jitter.
 	Chance func() float64
 	// RunQueue says how busy the process is.
 	RunQueue func() RunQueue
+	// Reached is told when a partner has to wait, or loses a delivery, because of a limit. It may be nil.
+	Reached func(partnerID string, reached limit.Name)
 }
 
 // Core is the state of the partitions that one process owns. One goroutine must own it.
 type Core struct {
 	config Config
 	// maxAge is when a delivery expires because Kafka will soon remove it, or 0.
-	maxAge        time.Duration
-	partitions    []*partition
+	maxAge     time.Duration
+	partitions []*Partition
+	// assignment counts the changes of partitions.
+	assignment int64
+	// retiring has dropped partitions whose endpoints still count for their partners.
+	retiring      queue[*Partition]
+	partners      partners
 	interventions interventions
+	refresh       refresh
 
-	turns     roundRobin
+	turns     turns
 	admission admission
 	// jobs is what Jobs returned last.
 	jobs []*Job
 
-	// retryTimers go by the wall clock, as stored due times must.
-	retryTimers minHeap[*pendingDelivery]
-	// endpointTimers go by the time since origin, so that setting the clock neither stalls an endpoint nor makes it spin.
-	endpointTimers minHeap[*endpoint]
-	origin         time.Time
-	nextSweep      time.Time
+	slicing slicing
+	// origin is what endpoints' timers count from, so that setting the clock neither stalls an endpoint nor makes it spin.
+	origin time.Time
 	// journalDue and writesDue are when what has gathered for Kafka and for the ledger stops waiting for more.
 	journalDue, writesDue, lastWrites time.Time
 }
 
 // New returns a Core that owns no partition.
 func New(config Config) *Core {
-	return &Core{config: config, admission: admission{maxSlots: config.MaxInFlight, overload: overload{measure: config.RunQueue}}}
+	config.Thresholds = cmp.Or(config.Thresholds, DefaultThresholds)
+	config.MaxWaiting = cmp.Or(config.MaxWaiting, math.MaxInt64)
+	if config.Reached == nil {
+		config.Reached = func(string, limit.Name) {}
+	}
+	made := &Core{
+		config: config, partners: partners{byID: map[string]*partner{}}, refresh: refresh{generation: 1},
+		turns: newTurns(), slicing: slicing{chores: rotation{kind: forChores}},
+	}
+	made.admission = newAdmission(&made.config)
+	return made
 }
 
-// Jobs returns the work that may start now. Endpoints take turns, a job at a time. The next call reuses the slice.
+// Jobs returns the work that may start now. Partners take turns, and within each its endpoints, a job at a time. The next call reuses the slice.
 func (c *Core) Jobs(now time.Time) []*Job {
 	c.advance(now)
 	c.jobs = emptied(c.jobs)
 	c.admission.overload.forgetMeasurement()
-	for {
-		for paced := c.admission.pacer.release(now); paced != nil; paced = c.admission.pacer.release(now) {
+	for left := c.config.Thresholds.StepWork; left > 0; left-- {
+		if paced := c.admission.pacer.release(now); paced != nil {
 			c.giveTurn(paced)
+			continue
 		}
 		if c.turns.empty() || !c.admission.mayStart(now, len(c.jobs)) {
 			return c.jobs
 		}
-		target := c.turns.next(c.admission.slowShareLeft())
-		if target == nil {
+		turn := c.turns.next(c.admission.slowShareLeft())
+		if turn == nil {
 			return c.jobs
 		}
-		if job := c.nextJob(now, target); job != nil {
+		c.slicing.left = c.config.Thresholds.TurnWork
+		if job := c.takeTurn(now, turn); job != nil {
 			c.jobs = append(c.jobs, job)
-			c.giveTurn(target)
 		}
+		left -= c.config.Thresholds.TurnWork - c.slicing.left
 	}
+	c.slicing.unfinished = true
+	return c.jobs
 }
 
 // NextWake is the latest time by which Jobs must be called again.
 func (c *Core) NextWake(now time.Time) time.Time {
-	delay := c.admission.nextChange(now, min(c.nextSweep.Sub(now), sweepInterval))
-	earlier := func(candidate time.Time) { delay = min(delay, candidate.Sub(now)) }
-	if len(c.retryTimers) > 0 {
-		earlier(time.UnixMilli(c.retryTimers[0].key))
+	if c.slicing.unfinished {
+		return now
 	}
-	if len(c.endpointTimers) > 0 {
-		earlier(c.origin.Add(time.Duration(c.endpointTimers[0].key)))
+	// Timers that go by the wall clock are looked at every second, since it may be set.
+	delay := c.admission.nextChange(now, time.Second)
+	earlier := func(candidate time.Time) { delay = min(delay, max(candidate.Sub(now), 0)) }
+	for _, owned := range c.partitions {
+		if tick, exists := owned.deliveryTimers.next(); exists {
+			earlier(time.UnixMilli(tick))
+		}
+		if tick, exists := owned.expiryTimers.next(); exists {
+			earlier(time.UnixMilli(tick))
+		}
+		if tick, exists := owned.turnTimers.next(); exists {
+			earlier(c.origin.Add(time.Duration(tick) * turnTick))
+		}
+	}
+	if !c.slicing.chores.empty() {
+		earlier(c.slicing.nextChores)
+	}
+	if c.turns.anyParked() {
+		earlier(c.turns.nextRecheck)
 	}
 	for _, due := range [...]time.Time{c.journalDue, c.writesDue} {
 		if now.Before(due) {
@@ -106,54 +145,6 @@ func (c *Core) NextWake(now time.Time) time.Time {
 		}
 	}
 	return now.Add(delay)
-}
-
-// advance does what has come due by the clock alone.
-func (c *Core) advance(now time.Time) {
-	for slow := c.admission.nextSlow(now); slow != nil; slow = c.admission.nextSlow(now) {
-		c.giveTurn(slow)
-	}
-	for len(c.retryTimers) > 0 && c.retryTimers[0].key <= now.UnixMilli() {
-		due := c.retryTimers.take()
-		due.timed = false
-		c.consider(now, due)
-	}
-	for len(c.endpointTimers) > 0 && c.endpointTimers[0].key <= int64(now.Sub(c.origin)) {
-		due := c.endpointTimers.take()
-		due.timer = 0
-		c.giveTurn(due)
-	}
-	if !now.Before(c.nextSweep) {
-		c.nextSweep = now.Add(sweepInterval)
-		for _, owned := range c.partitions {
-			c.sweepPartition(now, owned)
-		}
-	}
-}
-
-func (c *Core) sweepPartition(now time.Time, owned *partition) {
-	if !owned.writing && now.Sub(owned.lastWrite) >= confirmAfter {
-		owned.changes.needed = true
-	}
-	for _, source := range owned.watermarks.Expire(now) {
-		owned.touchWatermark(source)
-	}
-	for _, each := range owned.endpointList {
-		c.sweep(now, each)
-	}
-}
-
-// Refresh looks every endpoint up again. Call it when the registry has changed.
-func (c *Core) Refresh(now time.Time) {
-	for _, owned := range c.partitions {
-		for _, each := range slices.Clone(owned.endpointList) {
-			c.configure(now, each)
-		}
-	}
-}
-
-func sortedEndpoints[T any](byEndpoint map[ids.Endpoint]T) []ids.Endpoint {
-	return slices.SortedFunc(maps.Keys(byEndpoint), ids.Endpoint.Compare)
 }
 
 // ceilMilli rounds up, so that nothing is due early.

@@ -1,9 +1,6 @@
 package core
 
 import (
-	"slices"
-	"time"
-
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
@@ -12,103 +9,92 @@ import (
 // endpoint is the sender's state for one endpoint, within the partition that has its deliveries.
 type endpoint struct {
 	id        ids.Endpoint
-	partition *partition
-	settings  delivery.Settings
+	partition *Partition
+	// index is its place in Partition.endpointList.
+	index int32
+	// partner is nil until it has been configured, and again when it is gone.
+	partner        *partner
+	indexInPartner int
+	// tally is what it adds to its partner's.
+	tally tally
+
+	settings delivery.Settings
+	// generation is the refresh.generation in which settings was looked up.
+	generation int64
+	// activation is the latest that settings has had. health gets it at the end of a review.
+	activation uint32
 	// health is current. recordedHealth trails it until Kafka has the alerts that go with a change.
 	health, recordedHealth delivery.Health
 
-	ordering       policy.Ordering
-	oldest, newest *pendingDelivery
-	pending        int
-	// grown says that the maps below have been large, and are worth replacing when they are empty.
-	grown bool
-	// tails has the last delivery of each lane.
-	tails map[uint64]*pendingDelivery
-	// ready has lane heads by offset, so that a backlog drains oldest first.
-	ready minHeap[*pendingDelivery]
-	// retrying has the deliveries that have failed an attempt.
-	retrying map[*pendingDelivery]bool
-	// urgent has the ready deliveries that an operator wants attempted now.
-	urgent queue[*pendingDelivery]
+	// waiting has the offset of each delivery, until the ledger has its end. tracked has those of them that need more than a compactPointer.
+	waiting sortedSet
+	tracked sortedMap[*pendingDelivery]
+	// retrying counts those that have failed an attempt, and leaving those that are about to end.
+	retrying, leaving int
+
+	lanes lanes
+	// These have, by offset, the heads of lanes that may be sent. A backlog so drains oldest first.
+	readyUntried, readyRetries sortedMap[*pendingDelivery]
+	// urgent has the heads that an operator wants attempted now.
+	urgent sortedMap[*pendingDelivery]
 	// givingUp has the deliveries that are to end without a request.
 	givingUp queue[queuedGiveUp]
 
+	review    review
+	expiry    expiry
 	allowance allowance
 	breaker   breaker
 
-	hasTurn, awaitsLease bool
-	// timer is the earliest entry that the endpoint is known to have in Core.endpointTimers, or 0.
-	timer int64
+	queued                 [rotationKinds]bool
+	awaitsLease, forgotten bool
+	turnTimer              timer
 }
 
-func (p *partition) endpoint(id ids.Endpoint) *endpoint {
+// endpoint returns the partition's endpoint of an id, which it makes if need be.
+func (p *Partition) endpoint(id ids.Endpoint) *endpoint {
 	known := p.endpoints[id]
-	if known == nil {
-		known = &endpoint{id: id, partition: p, allowance: allowance{window: firstWindow}, tails: map[uint64]*pendingDelivery{}, retrying: map[*pendingDelivery]bool{}}
-		p.endpoints[id], p.endpointList = known, append(p.endpointList, known)
+	if known != nil {
+		return known
 	}
+	known = &endpoint{id: id, partition: p, index: int32(len(p.endpointList)), allowance: allowance{window: firstWindow}}
+	if last := len(p.vacant) - 1; last >= 0 {
+		known.index, p.vacant = p.vacant[last], p.vacant[:last]
+	} else {
+		p.endpointList = append(p.endpointList, nil)
+	}
+	p.endpoints[id], p.endpointList[known.index] = known, known
 	return known
 }
 
-func (e *endpoint) forgetIfDeleted() {
-	if owner := e.partition; e.settings.Deleted && e.pending == 0 {
-		delete(owner.endpoints, e.id)
-		owner.endpointList = slices.DeleteFunc(owner.endpointList, func(each *endpoint) bool { return each == e })
-		owner.touchHealth(e.id)
+// endpointAt returns the endpoint of the unfinished delivery at an offset, or nil.
+func (p *Partition) endpointAt(offset int64) *endpoint {
+	if pointer, found := p.pointers.get(offset); found {
+		return p.endpointList[pointer.endpoint]
 	}
+	return nil
 }
+
+func (c *Core) forgetIfDeleted(target *endpoint) {
+	if !target.settings.Deleted || target.waiting.length > 0 || target.forgotten {
+		return
+	}
+	owner := target.partition
+	target.forgotten = true
+	c.partners.leave(target)
+	owner.open.keep(target, false)
+	owner.turnTimers.cancel(&target.turnTimer)
+	owner.expiryTimers.cancel(&target.expiry.timer)
+	delete(owner.endpoints, target.id)
+	owner.endpointList[target.index], owner.vacant = nil, append(owner.vacant, target.index)
+	owner.changes.needed, owner.changes.forgotten = true, append(owner.changes.forgotten, target.id)
+}
+
+// gone says that the core is done with the endpoint, though a rotation or a job may still have it.
+func (e *endpoint) gone() bool { return e.forgotten || e.partition.dropped }
 
 func (e *endpoint) sending() bool {
 	return e.settings.Policy != nil && !e.settings.Deleted && e.settings.Status == policy.Active && e.health.Halt == delivery.NotHalted
 }
 
-// configure applies the registry's current settings. Lanes derive from the pointers, so a new ordering only relinks them.
-func (c *Core) configure(now time.Time, target *endpoint) {
-	settings := c.config.Lookup(target.id)
-	if settings == target.settings {
-		return
-	}
-	deleted := settings.Deleted && !target.settings.Deleted
-	activated := settings.Policy != nil && settings.Activation != target.health.Activation
-	reordered := settings.Policy != nil && settings.Policy.Ordering != target.ordering
-	if settings.RateLimit != target.settings.RateLimit {
-		target.allowance.nextStart = time.Time{}
-	}
-	target.settings = settings
-	if activated {
-		target.activate()
-	}
-	if reordered {
-		target.ordering = settings.Policy.Ordering
-		clear(target.tails)
-		for each := target.oldest; each != nil; each = each.newer {
-			target.join(each)
-		}
-	}
-	if deleted || activated || reordered {
-		target.ready = nil
-		for each := target.oldest; each != nil; each = each.newer {
-			if each.state == ready {
-				each.state = waiting
-			}
-			c.consider(now, each)
-		}
-	}
-	c.giveTurn(target)
-	target.forgetIfDeleted()
-}
-
-// activate starts afresh. It keeps Alerted, so that the partner still hears of the recovery.
-func (e *endpoint) activate() {
-	e.health = delivery.Health{
-		Activation: e.settings.Activation, Alerted: e.health.Alerted,
-		AcceptedSecret: e.health.AcceptedSecret, LastAttempt: e.health.LastAttempt,
-	}
-	e.recordedHealth, e.breaker = e.health, breaker{}
-	e.partition.touchHealth(e.id)
-	for each := range e.retrying {
-		each.Schedule = new(each.Restarted())
-		e.partition.touch(each)
-	}
-	clear(e.retrying)
-}
+// willSend says that the endpoint takes requests, and not only probes.
+func (e *endpoint) willSend() bool { return e.sending() && !e.breaker.open() }

@@ -15,37 +15,44 @@ type Entry struct {
 	Failing, Recovered bool
 	Deactivated        policy.Status
 
-	delivery *pendingDelivery
-	health   delivery.Health
+	job    *Job
+	health delivery.Health
 }
 
 // Finish takes a job's report. It returns nil if there is nothing to record.
+// The caller must then let go of the payload, unless the entry is for a dead letter.
 func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
-	subject, target := job.delivery, job.delivery.endpoint
-	owner := target.partition
 	c.admission.finished(job)
+	owner := job.delivery.endpoint.partition
 	owner.running--
 	if owner.revoked && !job.afterRevoke {
 		owner.draining--
 	}
-	if owner.dropped {
-		return nil
+	var entry *Entry
+	switch {
+	case owner.dropped:
+	case report.Kind == NotStarted || report.Kind == Blocked:
+		// A delivery that was being given up is found again by consider or by the sweep.
+		job.delivery.early = job.early
+		job.delivery.endpoint.allowance.backOff(now, report.Kind)
+		c.setIdle(now, job.delivery)
+	default:
+		entry = c.conclude(now, job, report)
 	}
-	c.giveTurn(target)
+	if entry == nil || !entry.Result.DeadLetter() {
+		c.admission.charge(job, payloadBytes, 0)
+	}
+	c.freed(job)
+	return entry
+}
+
+func (c *Core) conclude(now time.Time, job *Job, report Report) *Entry {
+	subject, target, entry := job.delivery, job.delivery.endpoint, &job.entry
+	entry.Schedule, entry.job = subject.Schedule, job
 	if job.GiveUp == "" && report.Kind == Missing {
 		// No request was made, so a probe has told nothing and the next need not wait.
 		target.breaker.nextProbe = time.Time{}
 	}
-	if report.Kind == NotStarted || report.Kind == Blocked {
-		// A delivery that was being given up is found again by consider or by the sweep.
-		subject.state, subject.early = waiting, job.early
-		target.allowance.backOff(now, report.Kind)
-		c.consider(now, subject)
-		return nil
-	}
-
-	entry := &job.entry
-	entry.Schedule, entry.delivery = *subject.Schedule, subject
 	switch {
 	case job.GiveUp == Deleted:
 		entry.Result = delivery.Cancelled
@@ -58,41 +65,77 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 	default:
 		c.judge(now, job, report, entry)
 	}
-	if entry.Result == delivery.Retrying || entry.Result == delivery.Held {
-		target.retrying[subject] = true
-	}
-	if entry.Result == delivery.Retrying || entry.Result == delivery.Succeeded || len(target.retrying) <= 1 {
+	subject.setFailed(subject.failed || entry.stays())
+	subject.setLeaving(!entry.stays())
+	if entry.Result == delivery.Retrying || entry.Result == delivery.Succeeded || target.retrying <= 1 {
 		target.health.Retrying = entry.Result == delivery.Retrying
 	}
 	target.health.Down = target.breaker.open()
+	// The hold of an endpoint that has stopped runs from now.
+	target.expiry.due = target.expiry.due || entry.Deactivated != ""
 	entry.health = target.health
-	owner.unrecorded++
-	owner.unsaved++
+	target.partition.unrecorded++
+	target.partition.unsaved++
 	c.admission.unsaved++
+	c.recount(target)
 	return entry
 }
 
+// stays says that the delivery goes on waiting.
+func (e *Entry) stays() bool { return e.Result == delivery.Retrying || e.Result == delivery.Held }
+
 // Recorded says that Kafka has acknowledged an entry. Only now does the change go into the ledger's next write.
 func (c *Core) Recorded(entry *Entry) {
-	subject, target := entry.delivery, entry.delivery.endpoint
+	subject, target := entry.job.delivery, entry.job.delivery.endpoint
+	if entry.Result.DeadLetter() {
+		c.admission.charge(entry.job, payloadBytes, 0)
+		c.freed(entry.job)
+	}
 	owner := target.partition
 	if owner.dropped {
 		return
 	}
 	schedule := entry.Schedule
-	if entry.health.Activation != target.health.Activation {
+	if entry.health.Activation != target.activation {
 		schedule = schedule.Restarted()
 	} else if entry.health != target.recordedHealth {
 		target.recordedHealth = entry.health
-		owner.touchHealth(target.id)
+		owner.touchHealth(target)
 	}
-	if entry.Result == delivery.Retrying || entry.Result == delivery.Held {
-		subject.Schedule = new(schedule)
+	if entry.stays() {
+		subject.setSchedule(schedule)
 	} else {
 		subject.state = completing
-		owner.erase(subject)
+		owner.pointers.remove(subject.offset)
 	}
 	owner.unrecorded--
-	owner.touch(subject)
+	owner.touch(subject.offset)
 	owner.changes.settles = append(owner.changes.settles, subject)
+}
+
+// settle lets a lane go on, now that the ledger has what happened to one of its deliveries.
+func (c *Core) settle(now time.Time, settled *pendingDelivery) {
+	target := settled.endpoint
+	target.partition.unsaved--
+	c.admission.unsaved--
+	if settled.state != completing {
+		settled.awaitsRelay = time.UnixMilli(settled.Due).Sub(now) >= relayResolution
+		c.setIdle(now, settled)
+		return
+	}
+	target.remove(settled)
+	c.leaveLane(now, settled)
+	c.recount(target)
+	c.giveTurn(target)
+	c.forgetIfDeleted(target)
+}
+
+func (c *Core) setIdle(now time.Time, subject *pendingDelivery) {
+	target := subject.endpoint
+	subject.state = idle
+	subject.setLeaving(false)
+	target.expiry.returned(subject)
+	c.consider(now, subject)
+	c.recount(target)
+	c.giveTurn(target)
 }

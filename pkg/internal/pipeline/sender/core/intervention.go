@@ -44,25 +44,31 @@ func (c *Core) Intervene(now time.Time, standing []Intervention) {
 	}
 }
 
-func (c *Core) applyInterventions(now time.Time, owned *partition) {
+func (c *Core) applyInterventions(now time.Time, owned *Partition) {
 	for _, each := range c.interventions.list {
-		subject := owned.find(each.Offset)
-		if each.Partition != owned.number || subject == nil || c.interventions.outstanding(subject) == nil {
-			continue
+		if each.Partition == owned.number {
+			c.applyIntervention(now, owned, each.Offset)
 		}
-		if subject.state == ready {
-			subject.state = waiting
-		}
-		c.consider(now, subject)
+	}
+}
+
+// applyIntervention does nothing if there is none for the offset, or no delivery at it.
+func (c *Core) applyIntervention(now time.Time, owned *Partition, offset int64) {
+	if c.interventions.byPlace[place{owned.number, offset}] == nil {
+		return
+	}
+	if target := owned.endpointAt(offset); target != nil {
+		c.configure(now, target)
+		c.consider(now, target.track(offset))
 	}
 }
 
 // outstanding returns the intervention that is still to be carried out for a delivery, or nil.
 func (i *interventions) outstanding(subject *pendingDelivery) *Intervention {
-	found := i.byPlace[place{subject.endpoint.partition.number, subject.Offset}]
+	found := i.byPlace[place{subject.endpoint.partition.number, subject.offset}]
 	switch {
 	case found == nil, found.Endpoint != subject.endpoint.id:
-	case subject.Created > found.At.Add(clockAllowance).UnixMilli():
+	case subject.created > found.At.Add(clockAllowance).UnixMilli():
 		// The registry was restored beside new topics, and the offset now means another delivery.
 	case found.GiveUp || subject.Attempts <= found.Attempts:
 		return found
@@ -70,13 +76,14 @@ func (i *interventions) outstanding(subject *pendingDelivery) *Intervention {
 	return nil
 }
 
-// hasUrgent says whether an operator wants one of the endpoint's deliveries attempted now. That one is then at the head of its urgent queue.
+// hasUrgent says whether an operator wants one of the endpoint's deliveries attempted now. That one is then the first in its urgent.
 func (i *interventions) hasUrgent(target *endpoint) bool {
-	for target.urgent.length() > 0 {
-		if first := target.urgent.first(); first.state == ready && i.outstanding(first) != nil {
+	for target.urgent.length > 0 {
+		first, _ := target.urgent.first()
+		if i.outstanding(first.item) != nil {
 			return true
 		}
-		target.urgent.pop()
+		target.urgent.remove(first.key)
 	}
 	return false
 }

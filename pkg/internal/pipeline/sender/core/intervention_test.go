@@ -66,7 +66,7 @@ func TestInterventions(t *testing.T) {
 		r := newRig(t, core.Config{})
 		r.labels[0] = "a1"
 		order(r, core.Intervention{Endpoint: ids.Endpoint{9}, GiveUp: true})
-		r.core.Claim(r.now, 0, delivery.Ledger{Position: 1, Pointers: []delivery.Pointer{{Endpoint: ids.Endpoint{9}, Created: r.now.UnixMilli()}}})
+		r.claim(delivery.Ledger{Position: 1, Pages: delivery.Paginate([]delivery.Pointer{{Endpoint: ids.Endpoint{9}, Created: r.now.UnixMilli()}})})
 		r.run(time.Second)
 		r.expect("0s a1 exhausted")
 	})

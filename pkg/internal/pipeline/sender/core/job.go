@@ -13,6 +13,9 @@ type Job struct {
 	Partition int32
 	Offset    int64
 	Endpoint  ids.Endpoint
+	PartnerID string
+	// SizeUnknown asks the caller to call Sized when it has loaded the record.
+	SizeUnknown bool
 	// GiveUp is set for a job without a request.
 	GiveUp Cause
 
@@ -27,8 +30,10 @@ type Job struct {
 	// rules is the policy as the job began. The endpoint may be gone by the time it ends.
 	rules   *policy.Policy
 	started time.Time
-	// holdsSlot and inSlowShare are what admission has charged for it.
-	holdsSlot, inSlowShare bool
+	// held is what admission has charged for it, to this partner and under this class.
+	held    [resources]int
+	partner *partner
+	class   rotationKind
 	// early is set for a retry made before it was due, which uses no step of the schedule.
 	early bool
 	// afterRevoke says that it began during a handover, which therefore does not count it as draining.
@@ -39,27 +44,19 @@ type Job struct {
 	entry Entry
 }
 
-// nextJob returns nil if the endpoint has nothing to start. It then gets another turn when that may have changed.
-func (c *Core) nextJob(now time.Time, target *endpoint) *Job {
-	var job *Job
-	switch decided := c.admission.admit(now, target, &c.interventions); {
-	case decided.closed == leaseGate:
-		c.giveTurnWithLease(target)
-	case !decided.until.IsZero():
-		c.giveTurnAt(now, target, decided.until)
-	case decided.closed != noGate:
-	case decided.giveUp:
-		job = target.nextGiveUp()
-	default:
-		job = c.nextRequest(now, target)
+func newJob(subject *pendingDelivery) *Job {
+	target := subject.endpoint
+	return &Job{
+		Partition: target.partition.number, Offset: subject.offset, Endpoint: target.id, PartnerID: target.partner.id, SizeUnknown: subject.size == 0,
+		delivery: subject, rules: target.settings.Policy, partner: target.partner,
 	}
-	if job == nil {
-		return nil
-	}
+}
+
+func (c *Core) start(now time.Time, job *Job, class rotationKind) {
+	owner := job.delivery.endpoint.partition
+	job.started, job.class, job.afterRevoke = now, class, owner.revoked
+	owner.running++
 	c.admission.started(now, job)
-	job.afterRevoke = target.partition.revoked
-	target.partition.running++
-	return job
 }
 
 func (e *endpoint) nextGiveUp() *Job {
@@ -69,47 +66,26 @@ func (e *endpoint) nextGiveUp() *Job {
 	return job
 }
 
-// nextRequest returns nil if all that looked ready has ended, or is waiting again.
+// nextRequest returns nil if the breaker is open and no delivery can be a probe.
 func (c *Core) nextRequest(now time.Time, target *endpoint) *Job {
 	var chosen *pendingDelivery
-	switch {
-	case c.interventions.hasUrgent(target):
-		chosen = target.urgent.pop()
+	switch urgent, exists := target.urgent.first(); {
+	case exists:
+		chosen = urgent.item
 	case target.breaker.open():
 		chosen = target.nextProbe(now)
 		target.breaker.probed(now)
 		c.giveTurnAt(now, target, target.breaker.nextProbe)
 	default:
-		chosen = target.takeReady()
+		chosen = target.oldestReady()
 	}
 	if chosen == nil {
 		return nil
 	}
+	chosen.occupy()
 	job := newJob(chosen)
 	job.Attempt, job.AcceptedSecret = chosen.Attempts+1, target.health.AcceptedSecret
 	job.StartBy, job.Timeout = target.partition.leaseEnd, target.settings.Policy.Timeout
 	job.early = chosen.Due > now.UnixMilli()
 	return job
-}
-
-// takeReady returns the oldest ready delivery. While the breaker is open, it passes over those already tried.
-func (e *endpoint) takeReady() *pendingDelivery {
-	for len(e.ready) > 0 {
-		switch oldest := e.ready.take(); {
-		case oldest.state != ready:
-		case e.breaker.open() && e.retrying[oldest]:
-			oldest.state = waiting
-		default:
-			return oldest
-		}
-	}
-	return nil
-}
-
-func newJob(subject *pendingDelivery) *Job {
-	subject.state, subject.early = busy, false
-	return &Job{
-		Partition: subject.endpoint.partition.number, Offset: subject.Offset, Endpoint: subject.endpoint.id,
-		delivery: subject, rules: subject.endpoint.settings.Policy,
-	}
 }

@@ -34,12 +34,14 @@ type Journal[T any] struct {
 	gathered, batch []Note[T]
 	gatheredSince   time.Time
 	stage           stage
+	// round counts the batches.
+	round int64
 }
 
 type stage uint8
 
 const (
-	idle stage = iota
+	gathering stage = iota
 	writingConsequences
 	consequencesWritten
 	writingOutcomes
@@ -65,8 +67,9 @@ func (j *Journal[T]) Finish(now time.Time, job *Job, report Report, subject T) *
 // Round returns the notes to write together, or none while a round is under way.
 // The caller repeats the write until Kafka has it all, and then calls Acknowledged, after which the notes are void.
 func (j *Journal[T]) Round(now time.Time) []Note[T] {
-	if j.stage == idle && len(j.gathered) > 0 && !j.lingers(now) {
-		j.batch, j.gathered, j.stage = j.gathered, j.batch, consequencesWritten
+	if j.stage == gathering && len(j.gathered) > 0 && !j.lingers(now) {
+		j.takeBatch()
+		j.stage = consequencesWritten
 		if notes := consequences(j.batch); len(notes) > 0 {
 			j.stage = writingConsequences
 			return notes
@@ -88,7 +91,7 @@ func (j *Journal[T]) Acknowledged() {
 	for _, outcome := range j.batch {
 		j.core.Recorded(outcome.Entry)
 	}
-	j.batch, j.stage = emptied(j.batch), idle
+	j.batch, j.stage = emptied(j.batch), gathering
 }
 
 func consequences[T any](outcomes []Note[T]) (notes []Note[T]) {

@@ -35,7 +35,7 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 			health.AcceptedSecret = report.Secret
 		}
 		target.allowance.growWindow()
-		c.answered(now, target, true)
+		c.answered(target, true)
 		return
 	}
 
@@ -52,7 +52,7 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 	}
 	if report.Kind == Answered && rules.TerminalStatuses.Contains(report.Status) {
 		entry.Result = delivery.Rejected
-		c.answered(now, target, false)
+		c.answered(target, false)
 		if rules.DisablingStatuses.Contains(report.Status) {
 			entry.halt(now, delivery.HaltedGone)
 		}
@@ -60,7 +60,8 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 		c.reschedule(now, rules, report, entry, counted)
 		if first {
 			// Even where each delivery is its own lane, one bad document counts once.
-			target.breaker.firstAttemptFailed(now, cmp.Or(target.lane(job.delivery), job.delivery.Document))
+			document := job.delivery.document
+			c.firstAttemptFailed(now, target, cmp.Or(target.lanes.keyOf(document), laneKey(document)))
 		}
 	}
 
@@ -76,7 +77,7 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 }
 
 func (c *Core) reschedule(now time.Time, rules *policy.Policy, report Report, entry *Entry, counted bool) {
-	schedule, health := &entry.Schedule, &entry.delivery.endpoint.health
+	schedule, health := &entry.Schedule, &entry.job.delivery.endpoint.health
 	schedule.NotBefore = 0
 	if report.RetryAfter > 0 && (report.Status == statusTooManyRequests || report.Status == statusUnavailable) {
 		schedule.NotBefore = ceilMilli(now.Add(min(report.RetryAfter, policy.MaxRetryAfter)))
@@ -104,7 +105,7 @@ func (e *Entry) exhaust(now time.Time, rules *policy.Policy) {
 }
 
 func (e *Entry) halt(now time.Time, cause delivery.Halt) {
-	health := &e.delivery.endpoint.health
+	health := &e.job.delivery.endpoint.health
 	if health.Halt != delivery.NotHalted {
 		return
 	}

@@ -3,158 +3,146 @@ package core
 import (
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
-type state uint8
+// lanes sorts an endpoint's deliveries into lanes, no further ahead than it needs one to send. A backlog so
+// costs no memory for lanes, and a new ordering only starts the sorting again.
+//
+// Each delivery before the cursor is the head of its lane, or among the followers of that head. A search can also find a head beyond the cursor.
+type lanes struct {
+	ordering policy.Ordering
+	cursor   int64
+	// heads is by laneKey. A delivery that is a lane by itself is not in it.
+	heads map[laneKey]*pendingDelivery
+	// grown says that heads has been large. A map keeps its memory after it is emptied, so it is then replaced.
+	grown bool
+	// sought has the lanes whose heads are wanted before the cursor gets there, and for each the offset that the search has reached.
+	sought sortedMap[int64]
+}
+
+// laneKey is what the deliveries of one lane share. Documents whose hashes collide share a lane, which costs time but never order.
+type laneKey uint64
 
 const (
-	// waiting is behind another delivery, or for a due time.
-	waiting state = iota
-	// ready is in its endpoint's ready heap.
-	ready
-	// busy has a job or is queued to be given up, or its result is on the way to Kafka and the ledger.
-	busy
-	// completing is out of the pages, and holds its lane until the ledger agrees.
-	completing
-	completed
+	// ownLane is the key of a delivery that is a lane by itself.
+	ownLane laneKey = 0
+	// wholeEndpoint is the key of all deliveries under policy.ByEndpoint.
+	wholeEndpoint laneKey = 1
 )
 
-// pendingDelivery is in two lists: its endpoint's, and its lane's. Both are in the order of offsets.
-// A backlog is millions of these, so it fits in 80 bytes.
-type pendingDelivery struct {
-	Offset   int64
-	Document uint64
-	Created  int64
-	// Schedule is replaced and never changed, since all that have had no attempt share one.
-	*delivery.Schedule
-	endpoint      *endpoint
-	older, newer  *pendingDelivery
-	ahead, behind *pendingDelivery
-	state         state
-	// early lets a retry go before it is due, because the endpoint has recovered.
-	early bool
-	// timed says that it is certain to have an entry in Core.retryTimers.
-	timed bool
-}
-
-var untried delivery.Schedule
-
-func (d *pendingDelivery) pointer() delivery.Pointer {
-	return delivery.Pointer{Offset: d.Offset, Endpoint: d.endpoint.id, Document: d.Document, Created: d.Created, Schedule: *d.Schedule}
-}
-
-// lane returns a key that the deliveries of one lane share, or 0 for one that is a lane by itself.
-// Documents whose hashes collide share a lane, which costs time but never order.
-func (e *endpoint) lane(of *pendingDelivery) uint64 {
-	switch e.ordering {
+func (l *lanes) keyOf(document uint64) laneKey {
+	switch l.ordering {
 	case policy.ByDocument:
-		return of.Document
+		return laneKey(document)
 	case policy.Unordered:
-		return 0
+		return ownLane
 	default:
-		return 1
+		return wholeEndpoint
 	}
 }
 
-func (e *endpoint) add(pointer delivery.Pointer) *pendingDelivery {
-	added := &pendingDelivery{Offset: pointer.Offset, Document: pointer.Document, Created: pointer.Created, Schedule: &untried, endpoint: e, older: e.newest}
-	if pointer.Schedule != untried {
-		added.Schedule = new(pointer.Schedule)
-	}
-	if e.newest == nil {
-		e.oldest = added
-	} else {
-		e.newest.newer = added
-	}
-	e.newest = added
-	e.pending++
-	if added.Failures > 0 {
-		e.retrying[added] = true
-	}
-	e.join(added)
-	page := pageOf(added.Offset)
-	e.partition.pages[page] = append(e.partition.pages[page], added)
-	return added
+// leads says whether a delivery is known to be the head of its lane.
+func (l *lanes) leads(subject *pendingDelivery) bool {
+	key := l.keyOf(subject.document)
+	return key == ownLane || l.heads[key] == subject
 }
 
-func (e *endpoint) join(joining *pendingDelivery) {
-	joining.ahead, joining.behind = nil, nil
-	if key := e.lane(joining); key != 0 {
-		joining.ahead = e.tails[key]
-		if joining.ahead != nil {
-			joining.ahead.behind = joining
+// lead makes a delivery the head of its lane, with the given followers.
+func (c *Core) lead(now time.Time, head *pendingDelivery, followers *sortedSet) {
+	sorted := &head.endpoint.lanes
+	if key := sorted.keyOf(head.document); key != ownLane {
+		if sorted.heads == nil {
+			sorted.heads = map[laneKey]*pendingDelivery{}
 		}
-		e.tails[key] = joining
+		sorted.heads[key], head.followers = head, followers
+		sorted.grown = sorted.grown || len(sorted.heads) > 64
 	}
+	c.consider(now, head)
 }
 
-// remove returns the delivery that was behind the removed one.
-func (e *endpoint) remove(removed *pendingDelivery) *pendingDelivery {
-	if removed.older == nil {
-		e.oldest = removed.newer
-	} else {
-		removed.older.newer = removed.newer
+// openLanes moves the cursor until a delivery before it is ready. It returns false if the slice was too short.
+func (c *Core) openLanes(now time.Time, target *endpoint) (done bool) {
+	sorted := &target.lanes
+	for target.sending() && !target.hasReadyBefore(sorted.cursor) {
+		next, exists := target.waiting.ceiling(sorted.cursor)
+		if !exists || sorted.ordering == policy.ByEndpoint && len(sorted.heads) > 0 {
+			break
+		}
+		if !c.slicing.spend(1) {
+			return false
+		}
+		found := target.look(next.key)
+		switch head := sorted.heads[sorted.keyOf(found.document)]; {
+		case head == nil && !found.failed && c.atRetryingLimit(target):
+			c.giveTurnAt(now, target, now.Add(time.Second))
+			return true
+		case head == nil:
+			c.lead(now, target.track(next.key), nil)
+		case head.offset != next.key:
+			if head.followers == nil {
+				head.followers = &sortedSet{}
+			}
+			head.followers.add(next.key)
+		}
+		sorted.cursor = next.key + 1
 	}
-	if removed.newer == nil {
-		e.newest = removed.older
-	} else {
-		removed.newer.older = removed.older
+	return true
+}
+
+// atRetryingLimit says whether an endpoint must open no more lanes, since each would likely be one more that waits for a retry.
+// That spares a partner's endpoints with few failures, and one that would otherwise have nothing under way.
+func (c *Core) atRetryingLimit(target *endpoint) bool {
+	most := c.config.Thresholds.MaxRetrying
+	if target.partner.tally.retrying < most || target.retrying <= most/1000 {
+		return false
 	}
-	next := removed.behind
-	if removed.ahead != nil {
-		removed.ahead.behind = next
+	if oldest, exists := target.tracked.first(); !exists || oldest.key >= target.lanes.cursor {
+		return false
 	}
-	switch {
-	case next != nil:
-		next.ahead = removed.ahead
-	case removed.ahead != nil:
-		e.tails[e.lane(removed)] = removed.ahead
+	c.config.Reached(target.partner.id, limit.Retrying)
+	return true
+}
+
+// leaveLane takes a delivery that has ended out of its lane, and lets the next one lead.
+func (c *Core) leaveLane(now time.Time, ended *pendingDelivery) {
+	target := ended.endpoint
+	sorted := &target.lanes
+	key := sorted.keyOf(ended.document)
+	switch head := sorted.heads[key]; {
+	case head == nil:
+	case head != ended:
+		if head.followers != nil {
+			head.followers.remove(ended.offset)
+		}
+	case head.hasFollowers():
+		next, _ := head.followers.first()
+		head.followers.remove(next.key)
+		c.lead(now, target.track(next.key), head.followers)
 	default:
-		delete(e.tails, e.lane(removed))
-	}
-	delete(e.retrying, removed)
-	e.pending--
-	if e.pending == 0 && e.grown {
-		// A map keeps its memory after it is emptied.
-		e.tails, e.retrying, e.grown = map[uint64]*pendingDelivery{}, map[*pendingDelivery]bool{}, false
-	}
-	e.grown = e.grown || e.pending > 1024
-	removed.older, removed.newer, removed.ahead, removed.behind = nil, nil, nil, nil
-	return next
-}
-
-// consider makes a delivery ready if nothing but its endpoint holds it back. It is always safe to call.
-func (c *Core) consider(now time.Time, candidate *pendingDelivery) {
-	if candidate.state != waiting {
-		return
-	}
-	target := candidate.endpoint
-	due := candidate.Due
-	if candidate.early {
-		due = candidate.NotBefore
-	}
-	switch asked := c.interventions.outstanding(candidate); {
-	case target.settings.Deleted:
-		c.giveUp(candidate, Deleted)
-	case asked != nil && asked.GiveUp:
-		c.giveUp(candidate, ByOperator)
-	case candidate.ahead != nil:
-	case asked != nil:
-		target.urgent.push(candidate)
-		fallthrough
-	case due <= now.UnixMilli():
-		candidate.state = ready
-		target.ready.add(candidate.Offset, candidate)
-		c.giveTurn(target)
-	case candidate.early, !candidate.timed:
-		// A retry that was due, and has used up its timer, is not due any more if the clock is set back.
-		c.considerAt(due, candidate)
+		delete(sorted.heads, key)
+		if sorted.grown && len(sorted.heads) == 0 {
+			sorted.heads, sorted.grown = nil, false
+		}
 	}
 }
 
-func (c *Core) considerAt(moment int64, candidate *pendingDelivery) {
-	candidate.timed = true
-	c.retryTimers.add(moment, candidate)
+func (d *pendingDelivery) hasFollowers() bool { return d.followers != nil && d.followers.length > 0 }
+
+// holdsUpAnother says whether a delivery is known to wait behind this one.
+func (d *pendingDelivery) holdsUpAnother() bool {
+	return d.hasFollowers() || d.endpoint.lanes.ordering == policy.ByEndpoint && d.endpoint.waiting.length > 1
+}
+
+// hasOtherLanes says whether the endpoint likely has something to send while one of its lanes waits for a write.
+func (e *endpoint) hasOtherLanes() bool {
+	_, unsorted := e.waiting.ceiling(e.lanes.cursor)
+	return e.lanes.ordering != policy.ByEndpoint && (unsorted || e.readyUntried.length+e.readyRetries.length > e.allowance.window)
+}
+
+// reorder starts the sorting again. The review that must follow lets go of old followers.
+func (e *endpoint) reorder(ordering policy.Ordering) {
+	e.lanes = lanes{ordering: ordering}
+	e.readyUntried, e.readyRetries, e.urgent = sortedMap[*pendingDelivery]{}, sortedMap[*pendingDelivery]{}, sortedMap[*pendingDelivery]{}
 }

@@ -5,18 +5,19 @@ import (
 	"time"
 )
 
-// pacer shares a rate of starts among the endpoints that have a backlog.
+// pacer shares a rate of starts among the partners that have a backlog, at one endpoint or spread over many.
 //
 // A backlog that drains as fast as it can makes every step of other endpoints' deliveries wait for a core. So while
 // those have traffic, backlogs slow down until ledger writes are about as quick as ever. That time shows
 // queueing anywhere in the process or in Redis, and needs no clock but our own.
 type pacer struct {
+	thresholds *Thresholds
 	// rate is in starts a second, and next is when the next one is due.
 	rate float64
 	next time.Time
-	// yieldUntil is when backlogs stop being paced, unless another endpoint gets a delivery first.
-	yieldUntil time.Time
-	waiters    queue[*endpoint]
+	// These are when endpoints with a backlog, and partners with one, stop being paced, unless one without gets a delivery first.
+	endpointsYieldUntil, partnersYieldUntil time.Time
+	waiters                                 rotation
 
 	// These are the quickest ledger writes of the baselinePeriod under way, and of the one before.
 	quickest, formerQuickest time.Duration
@@ -33,43 +34,48 @@ func (p *pacer) arrived(now time.Time, target *endpoint) {
 		return
 	}
 	target.allowance.credit = min(target.allowance.credit+1, maxCredit)
-	if target.pending <= backlogSize {
-		p.yieldUntil = now.Add(yieldFor)
+	if target.waiting.length > p.thresholds.Backlog {
+		return
 	}
+	p.endpointsYieldUntil = now.Add(yieldFor)
+	if target.partner.tally.sendable <= p.thresholds.PartnerBacklog {
+		p.partnersYieldUntil = p.endpointsYieldUntil
+	}
+}
+
+// yields says whether an endpoint has a backlog that must give way now.
+func (p *pacer) yields(now time.Time, target *endpoint) bool {
+	return target.waiting.length > p.thresholds.Backlog && now.Before(p.endpointsYieldUntil) ||
+		target.partner.tally.sendable+target.partner.tally.expiring > p.thresholds.PartnerBacklog && now.Before(p.partnersYieldUntil)
 }
 
 // holds says whether an endpoint must wait for its share, and queues it if so.
 func (p *pacer) holds(now time.Time, target *endpoint) bool {
-	allowed := &target.allowance
-	if allowed.credit > 0 || target.pending <= backlogSize || !now.Before(p.yieldUntil) {
+	if target.allowance.credit > 0 || !p.yields(now, target) {
 		return false
 	}
-	if !allowed.awaitsPacer {
-		allowed.awaitsPacer = true
-		p.waiters.push(target)
-	}
+	p.waiters.add(target)
 	return true
 }
 
-// started notes a request, and says whether it is one of a backlog that is being paced.
+// started notes a job, and says whether it is one of a backlog that is being paced, with enough else to send.
 func (p *pacer) started(now time.Time, target *endpoint) (paced bool) {
 	if target.allowance.credit > 0 {
 		target.allowance.credit--
 	} else {
 		p.starts++
 	}
-	return now.Before(p.yieldUntil) && len(target.ready) > backlogSize
+	return p.yields(now, target) && target.hasOtherLanes()
 }
 
 // release returns the next waiter with a start to its credit, or nil if none is due.
 func (p *pacer) release(now time.Time) *endpoint {
-	if p.waiters.length() == 0 || now.Before(p.next) {
+	if p.waiters.empty() || now.Before(p.next) {
 		return nil
 	}
-	p.next = nextStart(now, p.next, max(p.rate, leastPace), paceSlack)
+	p.next = nextStart(now, p.next, max(p.rate, p.thresholds.LeastPace), paceSlack)
 	p.starts++
 	target := p.waiters.pop()
-	target.allowance.awaitsPacer = false
 	target.allowance.credit++
 	return target
 }
@@ -93,7 +99,7 @@ func (p *pacer) measure(now time.Time, took time.Duration) {
 		p.rate = paceDecrease * used
 	} else {
 		// A rate that is not used must not grow for ever.
-		p.rate = min(paceIncrease*max(p.rate, leastPace), 2*used)
+		p.rate = min(paceIncrease*max(p.rate, p.thresholds.LeastPace), 2*used)
 	}
 	p.periodSince, p.starts, p.writes, p.late = now, 0, 0, 0
 }

@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -10,6 +11,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/relay"
@@ -34,6 +36,11 @@ type rig struct {
 	agenda   []appointment
 	history  []finished
 	released bool
+	// partner gets the endpoints that are made next, and size is that of the payloads that are published next.
+	partner string
+	size    int
+	// reached has a partner's id and a limit's name for each that was reported.
+	reached map[string]bool
 }
 
 type appointment struct {
@@ -59,7 +66,7 @@ func (f finished) String() string {
 }
 
 func newRig(t *testing.T, config core.Config) *rig {
-	r := &rig{t: t, now: epoch, settings: map[ids.Endpoint]delivery.Settings{}, labels: map[int64]string{}, answer: always(200)}
+	r := &rig{t: t, now: epoch, settings: map[ids.Endpoint]delivery.Settings{}, labels: map[int64]string{}, answer: always(200), partner: "acme", size: 500, reached: map[string]bool{}}
 	config.Lookup = func(id ids.Endpoint) delivery.Settings { return r.settings[id] }
 	config.Chance = rand.New(rand.NewPCG(1, 2)).Float64
 	if config.RunQueue == nil {
@@ -68,10 +75,14 @@ func newRig(t *testing.T, config core.Config) *rig {
 	if config.MaxInFlight == 0 {
 		config.MaxInFlight = 1024
 	}
+	config.MaxInFlightBytes = cmp.Or(config.MaxInFlightBytes, 256<<20)
+	config.Reached = func(partnerID string, reached limit.Name) { r.reached[partnerID+" "+string(reached)] = true }
 	r.core = core.New(config)
-	r.core.Claim(r.now, 0, delivery.Ledger{})
+	r.claim(delivery.Ledger{})
 	return r
 }
+
+func (r *rig) claim(ledger delivery.Ledger) { r.core.Claim(r.now, core.Restore(0, ledger)) }
 
 func status(code int) core.Report { return core.Report{Kind: core.Answered, Status: code} }
 
@@ -88,8 +99,8 @@ func rulesOf(t *testing.T, profileName, overlay string) *policy.Policy {
 }
 
 func (r *rig) endpoint(profileName, overlay string) ids.Endpoint {
-	id := ids.Endpoint{byte(len(r.settings) + 1)}
-	r.settings[id] = delivery.Settings{Policy: rulesOf(r.t, profileName, overlay), Status: policy.Active, Activation: 1}
+	id := ids.Endpoint{byte(len(r.settings) + 1), byte((len(r.settings) + 1) >> 8)}
+	r.settings[id] = delivery.Settings{PartnerID: r.partner, Policy: rulesOf(r.t, profileName, overlay), Status: policy.Active, Activation: 1}
 	return id
 }
 
@@ -97,7 +108,7 @@ func (r *rig) change(id ids.Endpoint, edit func(*delivery.Settings)) {
 	settings := r.settings[id]
 	edit(&settings)
 	r.settings[id] = settings
-	r.core.Refresh(r.now)
+	r.core.Refresh([]ids.Endpoint{id})
 }
 
 func (r *rig) setStatus(id ids.Endpoint, to policy.Status) {
@@ -120,7 +131,7 @@ func (r *rig) publish(id ids.Endpoint, labels ...string) {
 		}
 		r.labels[r.offset] = label
 		pointer := delivery.Pointer{Offset: r.offset, Endpoint: id, Document: hash, Created: r.now.UnixMilli()}
-		r.core.Read(r.now, 0, pointer, delivery.Source{}, delivery.Watermark{Offset: r.offset})
+		r.core.Read(r.now, core.Arrival{Pointer: pointer, Size: r.size, Watermark: delivery.Watermark{Offset: r.offset}})
 		r.offset++
 	}
 }

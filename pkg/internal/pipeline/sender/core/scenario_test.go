@@ -102,7 +102,7 @@ func TestWaitingEnds(t *testing.T) {
 		r.core.SetRetention(2 * time.Hour)
 		r.publish(ids.Endpoint{9}, "a1")
 		r.run(time.Minute)
-		if stranded := r.core.Census().Stranded; !slices.Equal(stranded, []ids.Endpoint{{9}}) {
+		if stranded := r.core.Census().SomeStranded; !slices.Equal(stranded, []ids.Endpoint{{9}}) {
 			t.Errorf("stranded: %v", stranded)
 		}
 		r.run(2 * time.Hour)
@@ -196,7 +196,7 @@ func TestAnEarlyRetryUsesNoStepAndRespectsRetryAfter(t *testing.T) {
 	r.publish(id, "good1")
 	r.run(2 * time.Hour)
 	r.history = slices.DeleteFunc(r.history, func(each finished) bool { return !slices.Contains([]string{"aa1", "ab1", "good1"}, each.label) })
-	r.expect("0s aa1 retrying", "0s ab1 retrying", "1s good1 succeeded", "1s ab1 retrying", "1m0s aa1 retrying", "1h0m0s ab1 exhausted", "1h0m0s aa1 exhausted")
+	r.expect("0s aa1 retrying", "0s ab1 retrying", "1s good1 succeeded", "1s ab1 retrying", "1m0s aa1 retrying", "1h0m0s aa1 exhausted", "1h0m0s ab1 exhausted")
 }
 
 func TestBadDocumentsDoNotOpenTheBreaker(t *testing.T) {
@@ -360,7 +360,7 @@ func TestAHandoverWaitsForSlowRequestsWhileQuickEndpointsGoOn(t *testing.T) {
 
 func TestAfterACrashEachEndpointWaitsOutTheLeaseAndItsOwnTimeout(t *testing.T) {
 	r := newRig(t, core.Config{})
-	r.core.Claim(r.now, 0, delivery.Ledger{Unreleased: true, LeaseLeft: 2 * time.Second})
+	r.claim(delivery.Ledger{Unreleased: true, LeaseLeft: 2 * time.Second})
 	r.publish(r.endpoint("fgai", "timeout: 10s"), "a1")
 	r.publish(r.endpoint("fgai", "timeout: 1s"), "b1")
 	r.run(time.Minute)
@@ -381,7 +381,7 @@ func TestNoRequestStartsWithoutALeaseOrBeforeAGapIsMended(t *testing.T) {
 	}
 	r.core.Saved(r.now, r.core.Writes(r.now)[0], delivery.Gap)
 	whole := r.core.Writes(r.now)[0]
-	if jobs := r.core.Jobs(r.now); len(jobs) > 0 || !whole.Replace || len(whole.Pages[0]) != 1 || len(whole.Watermarks) != 1 || len(whole.Health) != 1 {
+	if jobs := r.core.Jobs(r.now); len(jobs) > 0 || !whole.Replace || whole.Pages.Len() != 1 || len(whole.Watermarks) != 1 || len(whole.Health) != 1 {
 		t.Fatalf("%d jobs, and the write %+v", len(jobs), whole)
 	}
 	r.core.Saved(r.now, whole, delivery.Applied)
@@ -404,7 +404,8 @@ func TestMarksDropRepeatsButNotARecreatedOrTruncatedSource(t *testing.T) {
 		{delivery.Source{}, delivery.Watermark{Epoch: 1, Offset: 3, Endpoint: first}, false},
 		{delivery.Source{ID: [16]byte{1}}, delivery.Watermark{Endpoint: first}, false},
 	} {
-		if repeat := r.core.Read(r.now, 0, delivery.Pointer{Offset: int64(offset), Endpoint: each.mark.Endpoint}, each.source, each.mark); repeat != each.repeat {
+		read := core.Arrival{Pointer: delivery.Pointer{Offset: int64(offset), Endpoint: each.mark.Endpoint}, Source: each.source, Watermark: each.mark}
+		if repeat := r.core.Read(r.now, read) == core.Repeat; repeat != each.repeat {
 			t.Errorf("%+v: repeat = %t", each, repeat)
 		}
 	}

@@ -10,7 +10,7 @@ import (
 type Write struct {
 	delivery.LedgerWrite
 
-	owner   *partition
+	owner   *Partition
 	sent    time.Time
 	settles []*pendingDelivery
 }
@@ -21,18 +21,28 @@ func (c *Core) Writes(now time.Time) []*Write {
 	if c.writesLinger(now) {
 		return nil
 	}
+	c.slicing.left = c.config.Thresholds.StepWork
 	var writes []*Write
 	for _, owned := range c.partitions {
 		if release := owned.releasable(); !owned.writing && (owned.changes.needed || release) {
-			writes, c.lastWrites = append(writes, owned.nextWrite(now, release)), now
+			owned.startDraft(release)
+		}
+		c.continueDraft(owned)
+		switch current := owned.draft; {
+		case current == nil:
+		case current.complete:
+			current.write.sent, owned.draft, owned.lastWrite, c.lastWrites = now, nil, now, now
+			writes = append(writes, current.write)
+		default:
+			c.slicing.unfinished = true
 		}
 	}
 	return writes
 }
 
-func (p *partition) releasable() bool { return p.revoked && p.running == 0 && p.unrecorded == 0 }
+func (p *Partition) releasable() bool { return p.revoked && p.running == 0 && p.unrecorded == 0 }
 
-// Saved takes the verdict on a write. After a release or a fencing, the partition is dropped.
+// Saved takes the verdict on a write. The next call of Jobs lets its lanes go on. After a release or a fencing, the partition is dropped.
 func (c *Core) Saved(now time.Time, write *Write, verdict delivery.Verdict) {
 	owned := write.owner
 	if owned.dropped {
@@ -49,42 +59,9 @@ func (c *Core) Saved(now time.Time, write *Write, verdict delivery.Verdict) {
 	default:
 		owned.leaseEnd = write.sent.Add(delivery.Lease)
 		c.admission.pacer.measure(now, now.Sub(write.sent))
-		for _, waiter := range owned.leaseWaiters {
-			waiter.awaitsLease = false
-			c.giveTurn(waiter)
-		}
-		owned.leaseWaiters = nil
+		owned.leaseRenewals = owned.leaseWaiters.length()
 		for _, settled := range write.settles {
-			c.settle(now, settled)
+			owned.saved.push(settled)
 		}
 	}
-}
-
-const (
-	// relayResolution is the shortest delay topic. The sender times anything shorter itself.
-	relayResolution = time.Second
-	// relayGrace is how long after its due time a retry waits for its record before it goes without.
-	relayGrace = 500 * time.Millisecond
-)
-
-// settle lets a lane go on, now that the ledger has what happened to one of its deliveries.
-func (c *Core) settle(now time.Time, settled *pendingDelivery) {
-	target := settled.endpoint
-	target.partition.unsaved--
-	c.admission.unsaved--
-	if settled.state == completing {
-		settled.state = completed
-		if next := target.remove(settled); next != nil {
-			c.consider(now, next)
-		}
-		target.forgetIfDeleted()
-		return
-	}
-	settled.state = waiting
-	due := time.UnixMilli(settled.Due)
-	if due.Sub(now) >= relayResolution {
-		due = due.Add(relayGrace)
-	}
-	c.considerAt(due.UnixMilli(), settled)
-	c.consider(now, settled)
 }
