@@ -66,13 +66,21 @@ func (c *costCheck) operator(node *ast.BinaryNode) {
 			c.problem = errors.New("needs a constant pattern after matches")
 			return
 		}
-		// The compiler reports a malformed pattern.
-		if parsed, err := syntax.Parse(pattern.Value, syntax.Perl); err == nil {
-			if program, err := syntax.Compile(parsed.Simplify()); err == nil {
-				c.scans += len(program.Inst)
-			}
-		}
+		c.scans += patternSize(pattern.Value)
 	}
+}
+
+// patternSize counts a pattern's instructions. It is 0 for a malformed one, which the compiler reports.
+func patternSize(pattern string) int {
+	parsed, err := syntax.Parse(pattern, syntax.Perl)
+	if err != nil {
+		return 0
+	}
+	program, err := syntax.Compile(parsed.Simplify())
+	if err != nil {
+		return 0
+	}
+	return len(program.Inst)
 }
 
 // cost is about how many times the expression can pass over the event's bytes. A pattern counts by its size.

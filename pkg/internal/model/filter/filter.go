@@ -1,19 +1,18 @@
 // Package filter decides which events an endpoint wants: by type, and by an expression over the event.
+//
+// An expression is bounded twice. Compile refuses one that is costly whatever the event, by its Cost.
+// And each run pays for its operations, by the size of their operands, from the MaxSteps of the event's Subject.
 package filter
 
 import (
 	"errors"
 	"fmt"
-	"strconv"
 	"time"
 
-	"github.com/expr-lang/expr"
 	"github.com/expr-lang/expr/ast"
 	"github.com/expr-lang/expr/file"
 	"github.com/expr-lang/expr/parser"
 	"github.com/expr-lang/expr/vm"
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 )
@@ -36,6 +35,9 @@ type scope struct {
 	OccurredAt    time.Time         `expr:"occurred_at"`
 	Attributes    map[string]string `expr:"attributes"`
 	Data          map[string]any    `expr:"data"`
+
+	// subject is for the meter's functions. An expression cannot name it.
+	subject *Subject
 }
 
 // Filter is a compiled expression. It is safe for concurrent use.
@@ -43,11 +45,13 @@ type Filter struct {
 	// Cost is 0 for plain comparisons, and grows with calls, loops and patterns.
 	Cost int
 
-	program  *vm.Program
-	usesData bool
+	source     string
+	program    *vm.Program
+	fixedSteps int
+	usesData   bool
 }
 
-// Compile checks an expression. It admits only what runs in time linear in the event's size.
+// Compile checks an expression. Its errors say what to change.
 func Compile(source string) (*Filter, error) {
 	if len(source) > maxSourceBytes {
 		return nil, fmt.Errorf("is longer than %d bytes", maxSourceBytes)
@@ -64,50 +68,11 @@ func Compile(source string) (*Filter, error) {
 	if costs.cost() > maxCost {
 		return nil, fmt.Errorf("costs %d steps for each byte, and the limit is %d; use a shorter pattern or fewer +", costs.cost(), maxCost)
 	}
-	program, err := expr.Compile(source, expr.Env(scope{}), expr.AsBool(), expr.MaxNodes(maxNodes), expr.DisableBuiltin("type"))
+	program, steps, err := compileMetered(source)
 	if err != nil {
 		return nil, brief(err)
 	}
-	return &Filter{Cost: costs.cost(), program: program, usesData: costs.usesData}, nil
-}
-
-// exactIntegers keeps long ids apart, which float64 would round together.
-var exactIntegers = json.WithUnmarshalers(json.UnmarshalFromFunc(func(decoder *jsontext.Decoder, target *any) error {
-	if decoder.PeekKind() != '0' {
-		return errors.ErrUnsupported
-	}
-	number, err := decoder.ReadValue()
-	if err != nil {
-		return err
-	}
-	if *target, err = strconv.Atoi(string(number)); err != nil {
-		*target, _ = strconv.ParseFloat(string(number), 64) // Out of range gives infinity, which compares rightly.
-	}
-	return nil
-}))
-
-// Accepts returns true with the error if the expression fails, since a doubt must not lose an event.
-func (f *Filter) Accepts(subject *Subject) (bool, error) {
-	published := subject.event
-	if f.usesData && subject.data == nil {
-		err := json.Unmarshal(published.Data, &subject.data, exactIntegers, jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-		if err != nil {
-			subject.data = nil
-			return true, brief(err)
-		}
-	}
-	result, err := expr.Run(f.program, scope{
-		ID: published.ID, Type: published.Type, PartnerID: published.PartnerID, DocumentID: published.DocumentID,
-		CorrelationID: published.CorrelationID, OccurredAt: published.OccurredAt, Attributes: published.Attributes, Data: subject.data,
-	})
-	if err != nil {
-		return true, brief(err)
-	}
-	accepted, isBoolean := result.(bool)
-	if !isBoolean {
-		return true, errors.New("the expression gave neither true nor false")
-	}
-	return accepted, nil
+	return &Filter{Cost: costs.cost(), source: source, program: program, fixedSteps: steps, usesData: costs.usesData}, nil
 }
 
 // brief drops the drawing of the source that expr puts under its messages.

@@ -2,25 +2,7 @@ package filter
 
 import (
 	"strings"
-
-	"github.com/waybill-hq/waybill/pkg/event"
 )
-
-// Subject is one event as subscriptions see it. Its data is parsed once, and only if a filter asks.
-type Subject struct {
-	eventType string
-	// event is nil if only the type is known.
-	event *event.Event
-	data  map[string]any
-}
-
-// NewSubject wraps a checked event.
-func NewSubject(published *event.Event) *Subject {
-	return &Subject{eventType: published.Type, event: published}
-}
-
-// OfType stands for an event of which only the type is known, as in the history.
-func OfType(eventType string) *Subject { return &Subject{eventType: eventType} }
 
 // Decision is whether an endpoint wants an event, or why not.
 type Decision int
