@@ -91,7 +91,7 @@ func (f *fanoutMember) Duplicates(_ context.Context, sightings []dedupe.Sighting
 	return duplicates, f.roundTrip()
 }
 
-func (f *fanoutMember) TargetsOf(string) []*registry.Target { return f.view.live }
+func (f *fanoutMember) TargetsOf(partnerID string) []*registry.Target { return f.view.of(partnerID) }
 
 func (f *fanoutMember) Tenure(id string) registry.Tenure { return registry.Tenure{PartnerID: id} }
 

@@ -113,7 +113,7 @@ var faults = []fault{
 	{"endpoints come and go", onEndpoint(func(w *world, target *registry.Target) {
 		if len(w.registry.all) < 4 && w.oneIn(2) {
 			w.createEndpoint()
-		} else if len(w.registry.live) > 1 && w.oneIn(3) {
+		} else if len(w.troublesome(w.registry.live)) > 1 && w.oneIn(3) {
 			w.note("deleted", endpointName(target.ID), "")
 			w.editEndpoint(target, func(changed *registry.Target) { changed.Deleted = true })
 		}
@@ -142,7 +142,7 @@ var faults = []fault{
 
 func onEndpoint(act func(*world, *registry.Target)) func(*world, string) {
 	return func(w *world, name string) {
-		target := pick(w, w.registry.live...)
+		target := pick(w, w.troublesome(w.registry.live)...)
 		w.note(name, endpointName(target.ID), "")
 		act(w, target)
 	}

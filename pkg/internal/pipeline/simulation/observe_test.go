@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
@@ -26,8 +27,9 @@ func (d *namedDelivery) key() check.Delivery {
 // stored is a delivery at one offset, and what Kafka has about it.
 type stored struct {
 	*namedDelivery
-	offset int64
-	label  string
+	offset    int64
+	label     string
+	writtenAt time.Duration
 	// first is false for a repeat.
 	first               bool
 	attempts            int32
@@ -56,15 +58,19 @@ type observations struct {
 	inPublishedOrder, inTopicOrder []*debt
 	deactivations                  [8]int
 	requestsInTransit              int
+	// mostWaiting is by partner.
+	mostWaiting map[string]int64
 
 	// These widen the verdict, as far as the limits of the promises do.
 	mayRepeat, mayGoBackwards, clocksJumped bool
 }
 
-func (o *observations) create() { o.debts = make(map[check.Delivery]*debt, 32) }
+func (o *observations) create() {
+	o.debts, o.mostWaiting = make(map[check.Delivery]*debt, 32), map[string]int64{}
+}
 
 func (w *world) observePublishing(published *event.Event) {
-	for _, target := range w.registry.live {
+	for _, target := range w.registry.of(published.PartnerID) {
 		if strings.HasPrefix(published.Type, strings.TrimSuffix(target.Types[0], "*")) {
 			added := &debt{key: check.Delivery{Endpoint: endpointName(target.ID), Event: published.ID}, event: published, to: target.ID, owed: true}
 			w.debts[added.key], w.inPublishedOrder = added, append(w.inPublishedOrder, added)
@@ -79,7 +85,7 @@ func (w *world) observeArrival(log *log, arrived message) {
 		w.note("retry returned", "", about.label)
 		return
 	}
-	added := &stored{namedDelivery: arrived.delivery, offset: log.end() - 1}
+	added := &stored{namedDelivery: arrived.delivery, offset: log.end() - 1, writtenAt: w.now}
 	// Once Redis has lost an id, a second publishing counts. An endpoint made after the first then gets it in the second's place.
 	if known := w.debts[added.key()]; known != nil && !known.owed && known.source != added.Origin.Offset && w.happened["writes lost"] > 0 {
 		added.namedDelivery = &namedDelivery{Delivery: added.Delivery, name: added.name + " again at " + strconv.FormatInt(added.Origin.Offset, 10)}
@@ -89,6 +95,7 @@ func (w *world) observeArrival(log *log, arrived message) {
 	}
 	w.stored[log.number] = append(w.stored[log.number], added)
 	w.note("written", "", added.label)
+	w.observeWaiting(added.Event.PartnerID)
 	known := w.debts[added.key()]
 	if known == nil {
 		known = &debt{key: added.key(), event: &added.Event, to: added.Endpoint, source: added.Origin.Offset, owed: added.Origin.Partition == delivery.Resent}
@@ -132,6 +139,7 @@ func (w *world) observeNote(written *note) {
 
 func (w *world) observeRequest(sender string, sent *stored, status int) {
 	w.note("request", sender, sent.label+w.sprint(" gets %d", int64(status)))
+	w.checkHealthyWait(sent)
 	known := w.debts[sent.key()]
 	known.handled, known.finished = true, known.finished || status == 200
 	w.history.Requests = append(w.history.Requests, check.Request{Delivery: known.key, Accepted: status == 200, ID: string(sent.ID[:]), Data: sent.Event.Data})

@@ -5,6 +5,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -19,6 +20,8 @@ type sender struct {
 	// claims has a token of 0 for a partition that the core does not own.
 	claims                    [2]claim
 	polling, saving, watching bool
+	// underWay counts its jobs, until they have ended and Kafka has their entries.
+	underWay int
 	// wakeAt is the earliest appointment of the loop's timer, or 0.
 	wakeAt time.Duration
 	// promised has the due time of each retry that this process scheduled.
@@ -28,20 +31,34 @@ type sender struct {
 func (w *world) newSender() *sender {
 	s := &sender{process: w.newProcess("sender"), view: w.registry, promised: map[*stored]promise{}}
 	s.core = core.New(core.Config{
-		MaxInFlight: pick(w, 1, 3, 1024), MaxInFlightBytes: 256 << 20, Chance: w.random.Float64,
+		MaxInFlight: w.limits.maxInFlight, MaxInFlightBytes: w.limits.maxBytes, Thresholds: w.limits.thresholds, Chance: w.random.Float64,
+		Reached:  func(_ string, reached limit.Name) { w.happened[string(reached)]++ },
 		RunQueue: func() core.RunQueue { return core.RunQueue{Waiting: pick(w, 0, 1000), Cores: 1} },
-		Lookup:   func(id ids.Endpoint) delivery.Settings { return s.view.target(id).Settings() },
+		Lookup:   s.settings,
 	})
 	s.core.SetRetention(w.retention)
 	s.core.Intervene(s.clock(), s.view.interventions)
 	s.journal = core.NewJournal[*task](s.core)
+	if w.limits.maxWaiting > 0 {
+		s.keepCeilings()
+	}
 	return s
+}
+
+func (s *sender) settings(id ids.Endpoint) delivery.Settings {
+	settings := s.view.target(id).Settings()
+	if settings.PartnerID != healthyPartner {
+		settings.MaxWaiting = s.limits.maxWaiting
+	}
+	return settings
 }
 
 // step is what the loop does after every event.
 func (s *sender) step() {
 	now := s.clock()
-	for _, job := range s.core.Jobs(now) {
+	jobs := s.core.Jobs(now)
+	s.observeLimits(now, jobs)
+	for _, job := range jobs {
 		s.work(job)
 	}
 	if notes := s.journal.Round(now); len(notes) > 0 {
@@ -77,11 +94,22 @@ func (s *sender) watch() {
 }
 
 func (s *sender) follow() {
-	if s.view != s.registry {
-		s.view = s.registry
-		s.core.Intervene(s.clock(), s.view.interventions)
-		s.core.RefreshAll()
+	if s.view == s.registry {
+		return
 	}
+	var changed []ids.Endpoint
+	for _, target := range s.registry.all {
+		if target != s.view.target(target.ID) {
+			changed = append(changed, target.ID)
+		}
+	}
+	s.view = s.registry
+	if s.oneIn(8) {
+		s.core.RefreshAll()
+	} else {
+		s.core.Refresh(changed)
+	}
+	s.core.Intervene(s.clock(), s.view.interventions)
 }
 
 func (s *sender) poll() {
@@ -118,7 +146,7 @@ func (s *sender) read(log *log, offset int64) {
 	if read.delivery.RegistryVersion > s.view.version {
 		s.follow()
 	}
-	arrival := core.Arrival{Partition: log.number, Pointer: read.delivery.Pointer(offset, read.written), Size: 500}
+	arrival := core.Arrival{Partition: log.number, Pointer: read.delivery.Pointer(offset, read.written), Size: payloadSize(&read.delivery.Event)}
 	arrival.Source, arrival.Watermark = read.delivery.Watermark()
 	if s.core.Read(s.clock(), arrival) == core.Repeat {
 		s.note("repeat dropped", s.name, s.stored[log.number][offset].label)
@@ -149,6 +177,9 @@ func (s *sender) record(notes []core.Note[*task]) {
 		if err != nil {
 			s.record(notes)
 			return
+		}
+		if notes[0].Kind == core.OutcomeNote {
+			s.underWay -= len(notes)
 		}
 		s.journal.Acknowledged()
 		s.step()

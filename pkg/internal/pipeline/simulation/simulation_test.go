@@ -15,6 +15,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 )
 
 var (
@@ -62,6 +64,8 @@ func TestSchedules(t *testing.T) {
 	for _, what := range slices.Concat(faultNames(), []string{
 		"released", "fenced", "gap", "repeat dropped", "duplicate", "late batch", "lease lapsed", "timed out", "relay paused", "hop",
 		"succeeded", "retrying", "held", "cancelled", "rejected", "exhausted", "expired", "missing", "breaker open", "early retry",
+		"healthy delivery", "paced", "overloaded", "unsaved limit", "chore in slices", "sized", "overflow",
+		string(limit.RequestsInFlight), string(limit.BytesInFlight), string(limit.MaxWaiting), string(limit.Retrying),
 	}) {
 		if *schedules >= 1000 && happened[what] == 0 {
 			t.Errorf("no schedule had %q", what)
@@ -84,20 +88,6 @@ func TestTheModelOfTheLedgerAgreesWithTheScripts(t *testing.T) {
 			if w := traced(seed, actual); w.violation != "" {
 				t.Fatal(w.account())
 			}
-		}
-	}
-}
-
-// Only a long run comes upon these schedules.
-func TestRareSchedules(t *testing.T) {
-	for story, seed := range map[string]uint64{
-		"a clock is set back after a 429's hold has ended, and then forward again": 105789,
-		"a clock is set back while a due retry's job waits for a lease":            166341,
-		"the probes of an open breaker fall on removed records":                    232591,
-		"an event comes again after a failover, to a newer endpoint":               592526,
-	} {
-		if w := traced(seed, nil); w.violation != "" {
-			t.Errorf("%s: %s", story, w.account())
 		}
 	}
 }

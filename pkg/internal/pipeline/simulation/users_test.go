@@ -32,6 +32,11 @@ func (s *snapshot) target(id ids.Endpoint) *registry.Target {
 	return nil
 }
 
+// of lists a partner's live endpoints.
+func (s *snapshot) of(partnerID string) []*registry.Target {
+	return slices.DeleteFunc(slices.Clone(s.live), func(each *registry.Target) bool { return each.PartnerID != partnerID })
+}
+
 func endpointName(id ids.Endpoint) string { return "ABCDEFGH"[id[0] : id[0]+1] }
 
 func (w *world) changeRegistry(edit func(*snapshot)) {
@@ -84,33 +89,47 @@ func (w *world) createEndpoint() {
 		GiveUpAfter: pick(w, 0, 0, 4*time.Second), SuspendAfter: pick(w, 0, 0, 0, 5*time.Second), RetriesUntilFailure: 1,
 		Hold: pick(w, 30*time.Minute, forever), MaxInFlight: pick(w, 1, 2, 64),
 	}}
-	created.Route = registry.Route{
-		ID: ids.Endpoint{byte(len(w.registry.all))}, Partition: w.random.Int32N(int32(len(w.assignments))), Types: pick(w, subscriptions...),
-	}
 	created.RateLimit = pick(w, 0, 0, 0, 10.0)
+	w.register(created, pick(w, w.partners...), pick(w, subscriptions...))
+}
+
+func (w *world) register(created *registry.Target, partnerID string, types []string) {
+	created.Route = registry.Route{
+		ID: ids.Endpoint{byte(len(w.registry.all))}, PartnerID: partnerID, Partition: w.random.Int32N(int32(len(w.assignments))), Types: types,
+	}
 	created.SetStatus(policy.Active, epoch)
-	w.note("created", endpointName(created.ID), string(created.Rules.Ordering))
+	w.note("created", endpointName(created.ID), partnerID+" "+string(created.Rules.Ordering))
 	w.changeRegistry(func(next *snapshot) { next.all = append(next.all, created) })
 }
 
 // publish writes one event, and comes back for the next.
 func (w *world) publish() {
-	w.published++
-	name, document := "e"+strconv.Itoa(w.published), w.random.IntN(4)
-	if w.failingPercent == 100 {
-		document = w.published
+	document := w.random.IntN(4)
+	if w.failingPercent == 100 || w.hangingPercent > 0 {
+		document = w.published + 1
 	}
-	published := &event.Event{ID: name, Type: pick(w, eventTypes...), PartnerID: "acme", Data: []byte(`{"name":"` + name + `"}`)}
+	// It is for one who has had an endpoint, so that it is seldom for nobody.
+	w.publishFor(pick(w, w.troublesome(w.registry.all)...).PartnerID, document)
+	w.unpublished--
+	if w.unpublished > 0 {
+		w.after(pick(w, 0, w.latency(), 3*w.latency()), w.publish)
+	}
+}
+
+func (w *world) troublesome(targets []*registry.Target) []*registry.Target {
+	return slices.DeleteFunc(slices.Clone(targets), func(each *registry.Target) bool { return each.PartnerID == healthyPartner })
+}
+
+func (w *world) publishFor(partnerID string, document int) {
+	w.published++
+	name := "e" + strconv.Itoa(w.published)
+	published := &event.Event{ID: name, Type: pick(w, eventTypes...), PartnerID: partnerID, Data: []byte(`{"name":"` + name + `"}`)}
 	if document > 0 {
 		published.DocumentID = "d" + strconv.Itoa(document)
 	}
 	w.note("published", name, published.DocumentID)
 	w.observePublishing(published)
 	w.land(message{to: w.kafka.inputs[document%len(w.kafka.inputs)], event: published})
-	w.unpublished--
-	if w.unpublished > 0 {
-		w.after(pick(w, 0, w.latency(), 3*w.latency()), w.publish)
-	}
 }
 
 // replay follows package replay: a page that fails, or whose progress was not saved, is written again.
@@ -142,9 +161,9 @@ func (w *world) replay(target *registry.Target) {
 }
 
 // answer is the receiver.
-func (w *world) answer() core.Report {
+func (w *world) answer(sent *stored) core.Report {
 	report := core.Report{Kind: core.Answered, Status: 200}
-	if !w.calm && w.random.IntN(100) < w.failingPercent {
+	if !w.calm && !healthy(&sent.Event) && w.random.IntN(100) < w.failingPercent {
 		report.Status = 500
 		if w.failingPercent < 100 {
 			report.Status, report.RetryAfter = pick(w, 500, 500, 500, 500, 500, 500, 503, 429, 400, 410), pick(w, 0, 2*time.Second)

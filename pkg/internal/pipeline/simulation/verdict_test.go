@@ -78,7 +78,7 @@ func (w *world) doneButForWhatMustWait() bool {
 			return false
 		}
 	}
-	return true
+	return w.withinMaxWaiting()
 }
 
 func (w *world) done() bool {
@@ -111,6 +111,11 @@ func (w *world) judge() {
 		return
 	}
 	w.checkPromises()
+	for _, each := range w.senders {
+		if census := each.core.Census(); each.underWay == 0 && census.RunningBytes != 0 {
+			w.fail("%s has nothing under way, and still counts %d bytes", each.name, census.RunningBytes)
+		}
+	}
 	for _, each := range slices.Concat(w.stored[0], w.stored[1]) {
 		if each != nil && slices.ContainsFunc(each.retries, func(due int64) bool { return !slices.Contains(each.returned, due) }) {
 			w.fail("the relay lost a retry record of %s", each.label)

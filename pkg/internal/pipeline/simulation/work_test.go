@@ -24,10 +24,15 @@ type promise struct {
 // work loads a job's record and makes its request.
 func (s *sender) work(job *core.Job) {
 	current := &task{job: job, stored: s.stored[job.Partition][job.Offset]}
+	s.underWay++
 	if job.GiveUp == "" {
 		s.checkNotEarly(current)
 	}
 	s.later(pick(s.world, 1, 1, s.latency()), func() {
+		if job.SizeUnknown && s.oneIn(2) {
+			s.note("sized", s.name, current.stored.label)
+			s.core.Sized(job, payloadSize(&current.stored.Event))
+		}
 		switch {
 		case job.Offset < s.kafka.deliveries[job.Partition].start:
 			s.note("missing", s.name, current.stored.label)
@@ -55,6 +60,9 @@ func (s *sender) request(current *task) {
 	if !s.calm && s.slowness > 0 && s.oneIn(8) {
 		outward = timeout - s.upTo(100*time.Millisecond)
 	}
+	if !s.calm && !healthy(&current.stored.Event) && s.random.IntN(100) < s.hangingPercent {
+		outward = timeout
+	}
 	late := outward+homeward >= timeout
 	if late {
 		s.later(timeout, func() {
@@ -69,7 +77,7 @@ func (s *sender) request(current *task) {
 	s.requestsInTransit++
 	s.after(outward, func() {
 		s.requestsInTransit--
-		report := s.answer()
+		report := s.answer(current.stored)
 		s.observeRequest(s.name, current.stored, report.Status)
 		if !late {
 			s.later(homeward, func() { s.finish(current, report) })
@@ -79,11 +87,18 @@ func (s *sender) request(current *task) {
 
 func (s *sender) finish(current *task, report core.Report) {
 	current.ended = s.clock()
-	if entry := s.journal.Finish(current.ended, current.job, report, current); entry != nil {
+	entry := s.journal.Finish(current.ended, current.job, report, current)
+	if entry == nil {
+		s.underWay--
+	} else {
 		if entry.Result == delivery.Retrying {
-			s.promised[current.stored] = promise{entry.Schedule.Due, s.view.target(current.job.Endpoint).Activation}
+			// An attempt that ends while an activation is being carried out counts as made before it. The ledger has the activation only afterwards.
+			s.promised[current.stored] = promise{entry.Schedule.Due, s.redis.ledgers[current.job.Partition].health[current.job.Endpoint].Activation}
 		}
-		if entry.Result == delivery.Expired && !current.missing && !s.clocksJumped {
+		switch {
+		case current.job.GiveUp == core.TooManyWaiting:
+			s.checkOverflow(current.stored)
+		case entry.Result == delivery.Expired && !current.missing && !s.clocksJumped:
 			s.fail("%s expired without having waited", current.stored.label)
 		}
 	}

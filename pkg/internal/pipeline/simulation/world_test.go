@@ -31,17 +31,23 @@ type world struct {
 	calm, lossy              bool
 	slowness, failingPercent int
 	retention                time.Duration
-	kafka                    kafka
-	redis                    redis
-	registry                 *snapshot
-	api                      *process
-	senders                  [2]*sender
-	assignments              []assignment
-	fanouts                  []*fanoutMember
-	relays                   []*relayMember
-	processes                int
-	unpublished, replaying   int
-	published, replays       int
+	limits                   limits
+	// partners are those who make trouble. healthyBound is 0 unless there is a healthy one too.
+	partners               []string
+	hangingPercent         int
+	healthyBound           time.Duration
+	reports                []loadReport
+	kafka                  kafka
+	redis                  redis
+	registry               *snapshot
+	api                    *process
+	senders                [2]*sender
+	assignments            []assignment
+	fanouts                []*fanoutMember
+	relays                 []*relayMember
+	processes              int
+	unpublished, replaying int
+	published, replays     int
 	observations
 
 	happened   map[string]int
@@ -65,7 +71,7 @@ func (w *world) run() {
 	}()
 	w.setUp()
 	rarity := 8 << w.random.IntN(4)
-	for length := 50 + w.random.IntN(50*w.unpublished); w.steps < length && w.violation == ""; w.steps++ {
+	for length := 50 + w.random.IntN(50*w.unpublished); (w.steps < length || w.healthyBound > 0 && w.now < neighboursStorm) && w.violation == ""; w.steps++ {
 		w.advance()
 		if len(w.faults) > 0 && w.oneIn(rarity) {
 			chosen := w.faults[w.random.IntN(len(w.faults))]
@@ -100,7 +106,13 @@ func (w *world) setUp() {
 			w.faults = append(w.faults, &faults[index])
 		}
 	}
+	w.partners = pick(w, []string{"acme"}, []string{"acme", "bolt"})
+	w.chooseLimits()
+	if w.oneIn(8) {
+		w.setUpNeighbours()
+	}
 	partitions := 1 + w.random.IntN(2)
+	w.reports = make([]loadReport, partitions)
 	w.api, w.registry, w.assignments = w.newProcess("api"), &snapshot{}, make([]assignment, partitions)
 	w.kafka.create(1+w.random.IntN(2), partitions)
 	w.redis.create(w, partitions)
@@ -113,6 +125,9 @@ func (w *world) setUp() {
 	w.startRelay()
 	w.assign()
 	w.publish()
+	if w.healthyBound > 0 {
+		w.createHealthyEndpoint()
+	}
 }
 
 func (w *world) newProcess(role string) *process {

@@ -136,7 +136,7 @@ var generalDefinitions = []definition{
 	{"max_in_flight", "1024", "Requests that one process has in flight, not counting those older than a second.",
 		field(func(s *Settings) *int { return &s.MaxInFlight }, whole(1, 65536, 1))},
 	{"max_in_flight_mib", "256", "Payload in the requests of any age that one process has in flight, in MiB.",
-		field(func(s *Settings) *int { return &s.MaxInFlightBytes }, whole(4, 65536, 1<<20))},
+		field(func(s *Settings) *int { return &s.MaxInFlightBytes }, whole(32, 65536, 1<<20))},
 	{"partner_max_waiting", "5000000", "Deliveries that may wait for a partner who has no max_waiting of its own. Beyond it, the oldest are dead-lettered.",
 		field(func(s *Settings) *int { return &s.PartnerMaxWaiting }, whole(1, 2_000_000_000, 1))},
 	{"payload_cache_mib", "128", "Memory for waiting payloads, in MiB. The rest are read from Kafka again.",

@@ -13,6 +13,10 @@ type Census struct {
 	// RunningBytes is what jobs are charged for their payloads.
 	RunningBytes int
 	BreakersOpen int
+	// Unsaved counts the results that the ledger does not have yet.
+	Unsaved int
+	// Paced and WithChores count the partners that wait for the pacer, and for the next slice of a chore.
+	Paced, WithChores int
 	// Oldest is when the oldest pending delivery was written, in Unix milliseconds, or 0.
 	Oldest int64
 	// HandoverAwaitsWrites says that a revoked partition has no job left, and is not released yet.
@@ -24,7 +28,10 @@ type Census struct {
 
 // Census takes time in proportion to the number of partitions.
 func (c *Core) Census() Census {
-	census := Census{Partitions: len(c.partitions), RunningBytes: c.admission.budgets[payloadBytes].held.total()}
+	census := Census{
+		Partitions: len(c.partitions), RunningBytes: c.admission.budgets[payloadBytes].held.total(), Unsaved: c.admission.unsaved,
+		Paced: c.admission.pacer.waiters.partners.length(), WithChores: c.slicing.chores.partners.length(),
+	}
 	for _, owned := range c.partitions {
 		census.Pending += owned.pending
 		census.Running += owned.running

@@ -108,3 +108,47 @@ func TestRetryAfter(t *testing.T) {
 		})
 	}
 }
+
+// Only a long run of the simulation comes upon the next three.
+
+func TestAHoldThatIsOverDoesNotComeBackWithTheClock(t *testing.T) {
+	r := newRig(t, core.Config{})
+	id := r.endpoint("fgai", "")
+	r.answer = func(string, *core.Job) (core.Report, time.Duration) {
+		return core.Report{Kind: core.Answered, Status: 429, RetryAfter: time.Hour}, 0
+	}
+	r.publish(id, "a1")
+	r.run(time.Minute)
+	r.answer = always(200)
+	r.run(time.Hour)
+	r.now = epoch.Add(30 * time.Minute)
+	r.publish(id, "b1")
+	r.run(time.Second)
+	r.expect("0s a1 retrying", "1h0m0s a1 succeeded", "30m0s b1 succeeded")
+}
+
+func TestARetryThatCouldNotStartGetsANewTimerIfTheClockWasSetBack(t *testing.T) {
+	r := newRig(t, core.Config{})
+	r.answer = failOnce("a1")
+	r.publish(r.endpoint("fgai", "retry_intervals: [2s]"), "a1")
+	r.run(time.Second)
+	r.agenda, r.now = nil, epoch.Add(3*time.Second)
+	job := r.core.Jobs(r.now)[0]
+	r.now = epoch.Add(time.Second)
+	r.core.Finish(r.now, job, core.Report{Kind: core.NotStarted})
+	r.run(time.Minute)
+	r.expect("0s a1 retrying", "2s a1 succeeded")
+}
+
+func TestProbesThatFallOnRemovedRecordsDoNotWaitForEachOther(t *testing.T) {
+	r := newRig(t, core.Config{})
+	id := r.endpoint("fgai", "retry_intervals: [1h]")
+	r.answer = always(500)
+	r.publish(id, documents("a", 20)...)
+	r.run(500 * time.Millisecond)
+	r.answer = func(string, *core.Job) (core.Report, time.Duration) { return core.Report{Kind: core.Missing}, 0 }
+	r.run(time.Second)
+	if census := r.core.Census(); census.Pending != 0 {
+		t.Errorf("%+v", census)
+	}
+}
