@@ -118,6 +118,14 @@ groups:
           summary: "A delivery has waited for more than a day."
           runbook: docs/runbook.md#waybilldeliverieswaitlong
 
+      # The other limits only slow the partner that reaches them.
+      - alert: WaybillPartnerAtMaxWaiting
+        expr: max by (job, partner) (waybill_partner_at_limit{limit="max_waiting"}) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The partner {{ $labels.partner }} is at its max_waiting, so its oldest deliveries go to the DLQ."
+          runbook: docs/runbook.md#waybillpartneratmaxwaiting
+
       - alert: WaybillDeadLetters
         expr: sum by (job, result) (increase(waybill_outcomes_total{result=~"rejected|exhausted|expired"}[30m])) > 0
         labels: {severity: warning}

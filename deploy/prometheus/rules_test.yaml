@@ -254,6 +254,27 @@ tests:
     alert_rule_test:
       - {alertname: WaybillDeliveriesWaitLong, eval_time: 24h20m, exp_alerts: []}
 
+  - name: WaybillPartnerAtMaxWaiting fires
+    interval: 1m
+    input_series:
+      - {series: 'waybill_partner_at_limit{job="waybill",instance="a",partner="acme",limit="max_waiting"}', values: 1x10}
+      - {series: 'waybill_partner_at_limit{job="waybill",instance="b",partner="acme",limit="max_waiting"}', values: 1x10}
+    alert_rule_test:
+      - alertname: WaybillPartnerAtMaxWaiting
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: waybill, partner: acme}
+            exp_annotations:
+              summary: "The partner acme is at its max_waiting, so its oldest deliveries go to the DLQ."
+              runbook: docs/runbook.md#waybillpartneratmaxwaiting
+  - name: WaybillPartnerAtMaxWaiting stays quiet
+    interval: 1m
+    input_series:
+      - {series: 'waybill_partner_at_limit{job="waybill",instance="a",partner="acme",limit="requests_in_flight"}', values: 1x10}
+      - {series: 'waybill_partner_at_limit{job="waybill",instance="a",partner="recovered",limit="max_waiting"}', values: 1 1 stale}
+    alert_rule_test:
+      - {alertname: WaybillPartnerAtMaxWaiting, eval_time: 3m, exp_alerts: []}
+
   - name: WaybillDeadLetters fires
     interval: 1m
     input_series:

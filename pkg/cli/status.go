@@ -35,7 +35,7 @@ type statusOptions struct {
 func statusCommand() *cobra.Command {
 	options := statusOptions{interval: 2 * time.Second}
 	command := &cobra.Command{
-		Use: "status", Short: "Show each stage's members and lag, the retry topics, the DLQ and the backlogs", Args: cobra.NoArgs,
+		Use: "status", Short: "Show each stage's members and lag, the retry topics, the DLQ, the backlogs and who is at a limit", Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error { return options.run(command) },
 	}
 	flags := command.Flags()
@@ -116,6 +116,14 @@ func drawStatus(drawn *screen, snapshot apitypes.Snapshot) {
 		drawBacklogs(drawn, "OLDEST BACKLOGS", waiting.Oldest)
 	case len(snapshot.Problems) == 0:
 		drawn.line("Waiting: nothing.")
+	}
+	if len(snapshot.AtLimit) > 0 {
+		rows := [][]string{{"PARTNER AT A LIMIT", "LIMIT", "LAST REACHED"}}
+		for _, each := range snapshot.AtLimit {
+			rows = append(rows, []string{each.PartnerID, each.Limit, second(each.ReachedAt)})
+		}
+		drawn.line("")
+		drawn.table(rows)
 	}
 }
 

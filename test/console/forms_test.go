@@ -88,6 +88,12 @@ func TestAnOperatorKeepsTheRegistry(t *testing.T) {
 	errorAt(t, operator.post("/console/new-partner", "id", "new", "policy", `{"timeout": "1h"}`), "policy")
 	expect.Equal(t, "a partner's page", operator.post("/console/new-partner", "id", "new", "profile", "example").Path, "/console/partners/new")
 	operator.post("/console/partners/new/edit", "name", "Newco", "profile", "fgai").has(t, "Newco", "fgai")
+	for _, typed := range []string{"0", "1.5", "many"} {
+		errorAt(t, operator.post("/console/partners/new/edit", "name", "Newco", "profile", "fgai", "max_waiting", typed), "max_waiting")
+	}
+	operator.post("/console/partners/new/edit", "name", "Newco", "profile", "fgai", "max_waiting", " 12000 ").has(t, "12,000")
+	operator.get("/console/partners/new/edit").has(t, `value="12000"`)
+	operator.post("/console/partners/new/edit", "name", "Newco", "profile", "fgai", "max_waiting", "").has(t, "installation's default")
 	operator.get("/console/partners?contains=NEWC").has(t, "Newco")
 	operator.get("/console/partners?contains=old").has(t, "No partner matches")
 	errorAt(t, operator.post("/console/catalog/new", "name", "paid", "example", "{"), "example")

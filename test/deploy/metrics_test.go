@@ -8,11 +8,14 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/redis/go-redis/v9"
 	"go.yaml.in/yaml/v3"
 
 	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
+	"github.com/waybill-hq/waybill/test/stack"
 )
 
 type rule struct {
@@ -43,8 +46,9 @@ func dashboardQueries(t *testing.T) (queries []string) {
 }
 
 // serveAll returns a process that has every role at work.
-func serveAll(t *testing.T) *harness.Installation {
-	installed := harness.Install(t)
+func serveAll(t *testing.T) *harness.Installation { return serveAllOf(t, harness.Install(t)) }
+
+func serveAllOf(t *testing.T, installed *harness.Installation) *harness.Installation {
 	installed.Serve("--alert-webhook-url", harness.NewReceiver(t, nil).URL)
 	installed.AwaitMetric("waybill_survey_complete", 1)
 	installed.AwaitText("GET /metrics", "waybill_notifications_total{")
@@ -64,7 +68,11 @@ func matches(pattern, text string) (found []string) {
 
 func TestEveryMetricAndLabelThatIsNamedExistsAndEveryMetricIsDocumented(t *testing.T) {
 	t.Parallel()
-	exposed := scrape(serveAll(t))
+	installed := harness.Install(t)
+	// The gauge of limits has no series until some process has stored a hit.
+	hit := redis.Z{Member: "max_waiting acme", Score: float64(time.Now().Add(harness.Patience).UnixMilli())}
+	expect.NoError(t, stack.Redis(t).ZAdd(t.Context(), installed.Prefix+":v1:{limits}:hits", hit).Err())
+	exposed := scrape(serveAllOf(t, installed))
 	texts := dashboardQueries(t)
 	for _, each := range rules(t) {
 		texts = append(texts, each.Expr)

@@ -166,6 +166,7 @@ func (s *service) work(ctx context.Context, roles []role) error {
 	var running sync.WaitGroup
 	running.Go(func() { s.watchServers(ctx, admin) })
 	running.Go(func() { s.keepSurveying(ctx) })
+	running.Go(func() { s.keepSharingLimits(ctx) })
 	for _, each := range roles {
 		running.Go(func() { s.supervise(ctx, each) })
 	}

@@ -64,7 +64,11 @@ func (s *service) survey(ctx context.Context) (metrics.Survey, error) {
 	if errRedis == nil {
 		survey.RedisMemory = &share
 	}
-	err := errors.Join(errKafka, errRedis)
+	hits, errLimits := s.sharedLimits().Recent(ctx)
+	for _, hit := range hits {
+		survey.AtLimit = append(survey.AtLimit, metrics.PartnerAtLimit{PartnerID: hit.PartnerID, Limit: string(hit.Limit)})
+	}
+	err := errors.Join(errKafka, errRedis, errLimits)
 	survey.Complete = err == nil
 	return survey, err
 }

@@ -1,4 +1,5 @@
-// Package metrics defines every metric that Waybill exports. No label takes an id, so the number of series is fixed.
+// Package metrics defines every metric that Waybill exports. The number of series is bounded: the only
+// label that takes an id is that of waybill_partner_at_limit, which has at most limit.MaxTracked series at a time.
 package metrics
 
 import (

@@ -12,6 +12,7 @@ var (
 	stageLagSeconds = describe("stage_lag_seconds", "The age of the first of those records.", "stage")
 	topicRecords    = describe("topic_records", "Records that wait on a retry topic, or that the DLQ holds.", "topic")
 	redisMemory     = describe("redis_memory_used_ratio", "The part of maxmemory that the fullest Redis master uses, or 0 without a limit.")
+	partnerAtLimit  = describe("partner_at_limit", "1 for a partner that a limit has refused or made to wait in the last minute.", "partner", "limit")
 	surveyComplete  = describe("survey_complete", "Whether the last survey could read all that it asks of Kafka and Redis.")
 )
 
@@ -26,8 +27,13 @@ type Survey struct {
 	// TopicRecords is by the topic's name without the prefix.
 	TopicRecords map[string]int64
 	RedisMemory  *float64
-	Complete     bool
+	// AtLimit has each pair once. The caller bounds it, since each is a series.
+	AtLimit  []PartnerAtLimit
+	Complete bool
 }
+
+// PartnerAtLimit is a partner, and the name of a limit that it has lately reached.
+type PartnerAtLimit struct{ PartnerID, Limit string }
 
 // Stage is one consumer group, named without the prefix.
 type Stage struct {
@@ -44,7 +50,7 @@ type surveyCollector struct{ latest atomic.Pointer[Survey] }
 func (m *Metrics) SetSurvey(survey Survey) { m.survey.latest.Store(&survey) }
 
 func (*surveyCollector) Describe(descriptions chan<- *prometheus.Desc) {
-	for _, each := range []*prometheus.Desc{stageMembers, stageLagRecords, stageLagSeconds, topicRecords, redisMemory, surveyComplete} {
+	for _, each := range []*prometheus.Desc{stageMembers, stageLagRecords, stageLagSeconds, topicRecords, redisMemory, partnerAtLimit, surveyComplete} {
 		descriptions <- each
 	}
 }
@@ -69,6 +75,9 @@ func (c *surveyCollector) Collect(samples chan<- prometheus.Metric) {
 	}
 	if survey.RedisMemory != nil {
 		gauge(redisMemory, *survey.RedisMemory)
+	}
+	for _, each := range survey.AtLimit {
+		gauge(partnerAtLimit, 1, each.PartnerID, each.Limit)
 	}
 	gauge(surveyComplete, oneIf(survey.Complete))
 }

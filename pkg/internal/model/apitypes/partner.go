@@ -1,6 +1,7 @@
 package apitypes
 
 import (
+	"errors"
 	"net/mail"
 	"strings"
 	"time"
@@ -10,14 +11,15 @@ import (
 
 // PartnerView is a company that receives events.
 type PartnerView struct {
-	Object    string         `json:"object" enum:"partner"`
-	ID        string         `json:"id"`
-	Name      string         `json:"name"`
-	Profile   string         `json:"profile"`
-	Policy    policy.Overlay `json:"policy"`
-	Alerts    Alerts         `json:"alerts"`
-	OwnTypes  []string       `json:"own_types,omitzero"`
-	CreatedAt time.Time      `json:"created_at"`
+	Object     string         `json:"object" enum:"partner"`
+	ID         string         `json:"id"`
+	Name       string         `json:"name"`
+	Profile    string         `json:"profile"`
+	Policy     policy.Overlay `json:"policy"`
+	Alerts     Alerts         `json:"alerts"`
+	MaxWaiting NullInt        `json:"max_waiting" doc:"Null if the installation's default applies."`
+	OwnTypes   []string       `json:"own_types,omitzero"`
+	CreatedAt  time.Time      `json:"created_at"`
 }
 
 // PartnerFields is what can be set on creation and changed later.
@@ -26,6 +28,16 @@ type PartnerFields struct {
 	Profile Optional[string]         `json:"profile,omitzero"`
 	Policy  Optional[policy.Overlay] `json:"policy,omitzero"`
 	Alerts  Optional[Alerts]         `json:"alerts,omitzero"`
+	// MaxWaiting has a pointer, so that 0 can be refused and is not taken for null.
+	MaxWaiting Optional[*int64] `json:"max_waiting,omitzero" doc:"How many of the partner's deliveries may wait, from 1. Beyond it, the oldest of its longest backlog are dead-lettered as expired. Null means WAYBILL_PARTNER_MAX_WAITING."`
+}
+
+// CheckMaxWaiting returns an error that names the field.
+func (f PartnerFields) CheckMaxWaiting() error {
+	if given := f.MaxWaiting.Value; given != nil && *given < 1 {
+		return errors.New("max_waiting: must be a whole number from 1")
+	}
+	return nil
 }
 
 // NewPartner creates a partner.

@@ -4,13 +4,21 @@ import "time"
 
 // Snapshot is one reading. The JSON names are part of `waybill status --json`.
 type Snapshot struct {
-	At          time.Time    `json:"at"`
-	Stages      []Stage      `json:"stages"`
-	RetryTopics []TopicDepth `json:"retry_topics"`
-	DeadLetters TopicDepth   `json:"dlq"`
-	Waiting     Waiting      `json:"waiting"`
+	At          time.Time        `json:"at"`
+	Stages      []Stage          `json:"stages"`
+	RetryTopics []TopicDepth     `json:"retry_topics"`
+	DeadLetters TopicDepth       `json:"dlq"`
+	Waiting     Waiting          `json:"waiting"`
+	AtLimit     []PartnerAtLimit `json:"at_limit" nullable:"false" doc:"The limits that partners have reached in the last minute, by partner. The latest 200."`
 	// Problems has what could not be read. The rest is then incomplete.
 	Problems []string `json:"problems"`
+}
+
+// PartnerAtLimit says that a limit has lately refused a partner, or made it wait.
+type PartnerAtLimit struct {
+	PartnerID string    `json:"partner_id"`
+	Limit     string    `json:"limit" doc:"Its name in the manual's table of limits, such as max_waiting. Later releases may add names."`
+	ReachedAt time.Time `json:"reached_at" doc:"The latest time."`
 }
 
 // Stage is a role that reads Kafka as a consumer group.

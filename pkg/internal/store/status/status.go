@@ -45,7 +45,11 @@ func (s Source) Read(ctx context.Context) apitypes.Snapshot {
 		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), timeout/4)
 		defer cancel()
 	}
-	if snapshot.Waiting, err = s.Waiting(ctx, partitions); err != nil {
+	snapshot.Waiting, err = s.Waiting(ctx, partitions)
+	if err == nil {
+		snapshot.AtLimit, err = s.atLimit(ctx)
+	}
+	if err != nil {
 		snapshot.Problems = append(snapshot.Problems, fmt.Sprint("Redis: ", err))
 	}
 	return snapshot

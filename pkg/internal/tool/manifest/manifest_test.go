@@ -73,6 +73,9 @@ func TestAFileIsAppliedOnceAndThenOnlyItsChanges(t *testing.T) {
 		{"rate_limit: 5", "rate_limit: 6", "update endpoint rate_limit"},
 		{"        rate_limit: 6\n", "", "update endpoint rate_limit"},
 		{"    policy: {timeout: 5s}\n", "", "update partner policy"},
+		{"name: Acme\n", "name: Acme\n    max_waiting: 1000\n", "update partner max_waiting"},
+		{"max_waiting: 1000", `max_waiting: "1000"`, ""},
+		{`max_waiting: "1000"`, "max_waiting:", "update partner max_waiting"},
 		// Partners set their own alerts, so a file without any leaves them.
 		{"    alerts:", "    # alerts:", ""},
 		{"- url: https://127.0.0.1:1/orders", "- previous_url: https://127.0.0.1:1/orders\n        url: https://127.0.0.1:1/moved", "update endpoint url"},
@@ -100,6 +103,7 @@ func TestAFaultyFileIsRefusedByNameAndChangesNothing(t *testing.T) {
 		"partners.0.endpoints.0.rate_limit: must be a number":           {"rate_limit: 5", "rate_limit: fast"},
 		"partners.0.endpoints.0.colour: is not a known field":           {"rate_limit: 5", "colour: red"},
 		"partners.0.policy.timeout: must be from":                       {"5s", "5h"},
+		"partners.0.max_waiting: must be a whole number from 1":         {"name: Acme", "max_waiting: 0"},
 		"partners.0.profile: there is no profile":                       {"name: Acme", "profile: none"},
 		"partners.1.id: this partner is in the file twice":              {"partners:", "partners:\n  - id: acme"},
 		"version: is 2": {"partners:", "version: 2\npartners:"},

@@ -143,12 +143,16 @@ func (p *planner) partner(wanted partner) error {
 		return fmt.Errorf("profile: there is no profile %.64q", wanted.Profile.Value)
 	}
 	alerts := cmp.Or(wanted.Alerts, &apitypes.Alerts{})
-	if err := cmp.Or(p.once("id", "partner", wanted.ID), wanted.Policy.Value.Validate(), tidy(alerts.OnFailure), tidy(alerts.OnFailureRecovered), tidy(alerts.OnDeactivation)); err != nil {
+	if err := cmp.Or(p.once("id", "partner", wanted.ID), wanted.Policy.Value.Validate(), wanted.CheckMaxWaiting(),
+		tidy(alerts.OnFailure), tidy(alerts.OnFailureRecovered), tidy(alerts.OnDeactivation)); err != nil {
 		return err
 	}
 	var stored members
 	if have, found := p.partners[wanted.ID]; found {
 		fields := apitypes.PartnerFields{Name: apitypes.Given(have.Name), Profile: apitypes.Given(have.Profile), Policy: apitypes.Given(have.Policy)}
+		if have.MaxWaiting != 0 {
+			fields.MaxWaiting = apitypes.Given(new(int64(have.MaxWaiting)))
+		}
 		omitEmpty(&fields)
 		current := partner{NewPartner: apitypes.NewPartner{ID: have.ID, PartnerFields: fields}}
 		if wanted.Alerts != nil {

@@ -16,7 +16,7 @@ import (
 func viewPartner(partner *registry.Partner) apitypes.PartnerView {
 	return apitypes.PartnerView{
 		Object: "partner", ID: partner.ID, Name: partner.Name, Profile: partner.Profile, Policy: partner.Policy,
-		Alerts: viewAlerts(partner.Alerts), OwnTypes: partner.OwnTypes, CreatedAt: partner.CreatedAt,
+		Alerts: viewAlerts(partner.Alerts), MaxWaiting: apitypes.NullInt(partner.MaxWaiting), OwnTypes: partner.OwnTypes, CreatedAt: partner.CreatedAt,
 	}
 }
 
@@ -131,6 +131,9 @@ func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fie
 	if fields.Alerts.Given {
 		partner.Alerts = storedAlerts(fields.Alerts.Value)
 	}
+	if fields.MaxWaiting.Given {
+		partner.MaxWaiting = *cmp.Or(fields.MaxWaiting.Value, new(int64))
+	}
 	partner.Name, partner.Profile = cmp.Or(partner.Name, partner.ID), cmp.Or(partner.Profile, profile.Default)
 	if len(partner.Name) > 256 {
 		return invalid("name: is longer than 256 bytes")
@@ -138,7 +141,7 @@ func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fie
 	if a.Registry.Profile(partner.Profile) == nil {
 		return invalid("profile: there is no profile %.64q", partner.Profile)
 	}
-	if err := partner.Policy.Validate(); err != nil {
+	if err := cmp.Or(partner.Policy.Validate(), fields.CheckMaxWaiting()); err != nil {
 		return invalid("%v", err)
 	}
 	if err := cmp.Or(

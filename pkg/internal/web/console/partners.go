@@ -3,6 +3,7 @@ package console
 import (
 	"net/http"
 	"slices"
+	"strconv"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
@@ -57,10 +58,18 @@ func showPartner(v *visit) (err error) {
 
 func (v *visit) partnerInputs(current apitypes.PartnerView) ([]*field, error) {
 	profiles, err := v.profileChoices()
+	maxWaiting := ""
+	if current.MaxWaiting != 0 {
+		maxWaiting = strconv.Itoa(int(current.MaxWaiting))
+	}
 	return []*field{
 		{Name: "name", Label: "Name", Kind: textField, Value: current.Name, Hint: "As their portal shows it."},
 		{Name: "profile", Label: "Profile", Kind: selectField, Choices: choose(profiles, current.Profile), Hint: "The body, headers and signature of their requests."},
 		policyField(current.Policy),
+		{
+			Name: "max_waiting", Label: "Limit on waiting deliveries", Kind: textField, Value: maxWaiting,
+			Hint: "Beyond it, the oldest of their longest backlog become dead letters. Leave it empty for the installation's default.",
+		},
 	}, err
 }
 
@@ -87,6 +96,14 @@ func (v *visit) savePartner(method string, route operation, message string) erro
 		return err
 	}
 	fields := apitypes.PartnerFields{Name: apitypes.Given(v.posted("name")), Profile: apitypes.Given(v.posted("profile")), Policy: policy}
+	fields.MaxWaiting.Given = true
+	if typed := v.posted("max_waiting"); typed != "" {
+		number, err := strconv.ParseInt(typed, 10, 64)
+		if err != nil {
+			return invalid("max_waiting", "must be a whole number from 1, in digits alone")
+		}
+		fields.MaxWaiting.Value = &number
+	}
 	saved, err := send[apitypes.PartnerView](v, method, route, apitypes.NewPartner{ID: v.posted("id"), PartnerFields: fields})
 	if err != nil {
 		return err
