@@ -1,7 +1,6 @@
 package core_test
 
 import (
-	"runtime"
 	"testing"
 	"time"
 
@@ -63,37 +62,5 @@ func BenchmarkDelivery(b *testing.B) {
 		if offset%500 == 499 {
 			sender.drain()
 		}
-	}
-}
-
-// BenchmarkBacklog takes over a million deliveries of a paused endpoint, each its own document, and drains them.
-func BenchmarkBacklog(b *testing.B) {
-	const backlog = 1_000_000
-	heap := func() float64 {
-		var memory runtime.MemStats
-		runtime.GC()
-		runtime.ReadMemStats(&memory)
-		return float64(memory.HeapAlloc) / (1 << 20)
-	}
-	for b.Loop() {
-		before, sender := heap(), newInstant(policy.Paused)
-		pointers := make([]delivery.Pointer, backlog)
-		for offset := range pointers {
-			pointers[offset] = pointerAt(int64(offset), 1)
-		}
-		started := time.Now()
-		sender.Claim(epoch, core.Restore(0, delivery.Ledger{Position: backlog, Pages: delivery.Paginate(pointers)}))
-		b.ReportMetric(time.Since(started).Seconds(), "s/takeover")
-		b.ReportMetric(heap()-before, "MiB-waiting")
-
-		started = time.Now()
-		sender.settings.Status, sender.settings.Activation = policy.Active, 2
-		sender.RefreshAll()
-		if sender.drain() != backlog {
-			b.Fatal("the backlog did not drain")
-		}
-		b.ReportMetric(time.Since(started).Seconds(), "s/drain")
-		b.ReportMetric(heap()-before, "MiB-drained")
-		runtime.KeepAlive(sender)
 	}
 }

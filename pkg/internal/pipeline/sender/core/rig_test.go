@@ -36,6 +36,9 @@ type rig struct {
 	agenda   []appointment
 	history  []finished
 	released bool
+	// written, if not nil, sees each write that is applied.
+	written func(*core.Write)
+	lookups int
 	// partner gets the endpoints that are made next, and size is that of the payloads that are published next.
 	partner string
 	size    int
@@ -67,7 +70,10 @@ func (f finished) String() string {
 
 func newRig(t *testing.T, config core.Config) *rig {
 	r := &rig{t: t, now: epoch, settings: map[ids.Endpoint]delivery.Settings{}, labels: map[int64]string{}, answer: always(200), partner: "acme", size: 500, reached: map[string]bool{}}
-	config.Lookup = func(id ids.Endpoint) delivery.Settings { return r.settings[id] }
+	config.Lookup = func(id ids.Endpoint) delivery.Settings {
+		r.lookups++
+		return r.settings[id]
+	}
 	config.Chance = rand.New(rand.NewPCG(1, 2)).Float64
 	if config.RunQueue == nil {
 		config.RunQueue = func() core.RunQueue { return core.RunQueue{Cores: 1000} }
@@ -175,6 +181,9 @@ func (r *rig) step() (progressed bool) {
 		saved := func() {
 			r.core.Saved(r.now, write, delivery.Applied)
 			r.released = write.Release
+			if r.written != nil {
+				r.written(write)
+			}
 		}
 		progressed = true
 		if r.saving == 0 {
