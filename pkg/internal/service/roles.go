@@ -59,7 +59,6 @@ func (s *service) roles() (chosen []role, _ error) {
 
 func (s *service) runSender(ctx context.Context) error {
 	client := egress.NewClient(s.guard, s.settings.Roots)
-	client.Limits = &s.limits
 	defer client.Close()
 	return sender.Role{
 		Cluster: s.cluster, Registry: s.registry, Ledger: s.ledger, Metrics: s.metrics, Logger: s.logger.Named(config.Sender),

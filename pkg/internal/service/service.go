@@ -68,6 +68,7 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 	}
 	settings.PublicURL = cmp.Or(settings.PublicURL, scheme+listener.Addr().String())
 	s := &service{settings: settings, logger: logger, metrics: metrics.New(), guard: egress.NewGuard(settings.EgressAllow)}
+	s.guard.Limits = &s.limits
 	if settings.Keyring.Empty() && slices.ContainsFunc([]string{config.API, config.Sender, config.Notifier}, s.runs) {
 		return errors.New("WAYBILL_ENCRYPTION_KEY is required; make one with `openssl rand -base64 32`")
 	}

@@ -4,13 +4,13 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"net/http"
 	"net/url"
 	"sync"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 )
 
@@ -24,9 +24,6 @@ const (
 
 // Client sends requests over kept-alive connections, in HTTP/2 where the host offers it. It follows no redirect.
 type Client struct {
-	// Limits is told when a partner reaches one. It may be nil, and is set before the first request.
-	Limits *limit.Tracker
-
 	guard *Guard
 	roots *x509.CertPool
 
@@ -41,13 +38,18 @@ func NewClient(guard *Guard, roots *x509.CertPool) *Client {
 	return &Client{guard: guard, roots: roots, pools: map[poolKey]*pool{}}
 }
 
+// Limits is the tracker of the client's guard. It may be nil.
+func (c *Client) Limits() *limit.Tracker { return c.guard.Limits }
+
 // Request is one request for one endpoint.
 type Request struct {
+	// PartnerID says whose share of connections, look-ups and CPU it uses.
+	PartnerID   string
 	Endpoint    ids.Endpoint
 	Method      string
 	URL         *url.URL
 	Header      http.Header
-	Body        []byte
+	Body        Body
 	Certificate *tls.Certificate
 	// Deadline covers everything from DNS to the last byte.
 	Deadline time.Time
@@ -65,9 +67,14 @@ func (c *Client) Send(ctx context.Context, request *Request) (Response, error) {
 	if request.URL.Scheme != "https" {
 		return Response{}, &Failure{message: "the URL is not HTTPS"}
 	}
-	response, err := c.poolFor(request).send(ctx, request)
+	host := c.poolFor(request)
+	response, err := host.send(ctx, request)
+	host.requests.Add(-1)
 	if err == nil {
 		return response, nil
+	}
+	if errors.Is(err, errBusy) {
+		return Response{}, Busy()
 	}
 	timedOut := !time.Now().Before(request.Deadline)
 	if ours := c.ourFault(ctx, err); ours != nil {

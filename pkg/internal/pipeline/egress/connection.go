@@ -4,9 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"net"
 	"os"
-	"syscall"
 	"time"
 )
 
@@ -15,24 +13,48 @@ type connection struct {
 	*tls.Conn
 	socket    *socket
 	idleSince time.Time
+	parking   parking
 	scratch   [1]byte
 }
 
-func (p *pool) dial(ctx context.Context) (*connection, error) {
-	plain, err := p.guard.DialContext(ctx, "tcp", p.address)
+// dial waits for its turns until patience, and for the host until ctx ends.
+func (p *pool) dial(ctx context.Context, patience time.Time) (*connection, error) {
+	if !p.owner.take(dialWeight) {
+		return nil, errBusy
+	}
+	// The rest goes with the socket.
+	defer p.owner.giveBack(dialWeight - 1)
+	plain, err := p.guard.dial(ctx, patience, p.owner, p.address)
 	if err != nil {
+		p.owner.giveBack(1)
 		return nil, err
 	}
-	made := &connection{socket: &socket{Conn: plain}}
-	if system, direct := plain.(syscall.Conn); direct {
-		made.socket.raw, _ = system.SyscallConn() // Without it, only what TLS has buffered can be seen.
-	}
+	made := &connection{socket: newSocket(plain, p.owner)}
 	made.Conn = tls.Client(made.socket, p.config)
-	if err := made.HandshakeContext(ctx); err != nil {
+	made.parking.evict = func() { p.evict(made) }
+	if err := made.shakeHands(ctx, p.owner); err != nil {
 		made.abort()
 		return nil, err
 	}
 	return made, nil
+}
+
+func (c *connection) shakeHands(ctx context.Context, owner *account) error {
+	turns := &steps{ctx: ctx, owner: owner}
+	c.socket.steps = turns
+	c.socket.meter.begin(0)
+	err := turns.begin()
+	if err == nil {
+		err = c.HandshakeContext(ctx)
+	}
+	turns.end()
+	c.socket.meter.end()
+	c.socket.steps = nil
+	// TLS keeps the host's certificates, and the buffer that they came in.
+	if turns.behindOthers || err == nil && !c.socket.grow(c.socket.handshakeBytes/bytesPerWeight) {
+		return errBusy
+	}
+	return err
 }
 
 func (c *connection) isHTTP2() bool { return c.ConnectionState().NegotiatedProtocol == http2Protocol }
@@ -47,37 +69,9 @@ func (c *connection) quiet() bool {
 
 // close takes leave as TLS wants it, unless that would mean waiting for a host that does not read.
 func (c *connection) close() {
-	c.socket.closing = true
+	c.socket.closing.Store(true)
 	c.Close()
 }
 
 // abort may be called from any goroutine.
 func (c *connection) abort() { c.socket.Close() }
-
-// socket lies under TLS, and can be made not to wait.
-type socket struct {
-	net.Conn
-	raw              syscall.RawConn
-	peeking, closing bool
-}
-
-// Read gives a timeout when it is peeking and nothing is there. TLS takes that as passing.
-func (s *socket) Read(buffer []byte) (int, error) {
-	switch {
-	case !s.peeking:
-		return s.Conn.Read(buffer)
-	case s.raw == nil:
-		return 0, os.ErrDeadlineExceeded
-	}
-	return readNow(s.raw, buffer)
-}
-
-const farewellTimeout = 10 * time.Millisecond
-
-// SetWriteDeadline shortens the five seconds that TLS allows its last message.
-func (s *socket) SetWriteDeadline(deadline time.Time) error {
-	if s.closing {
-		deadline = time.Now().Add(farewellTimeout)
-	}
-	return s.Conn.SetWriteDeadline(deadline)
-}

@@ -16,9 +16,14 @@ import (
 type Failure struct {
 	TimedOut bool
 	// Ours says that the fault is on this side, so the endpoint has not been tried.
-	Ours    bool
+	Ours bool
+	// Busy says that the request did not get its partner's turn in time. Nothing is at fault, and it can be tried again soon.
+	Busy    bool
 	message string
 }
+
+// Busy returns the failure of a request that did not get its turn.
+func Busy() *Failure { return &Failure{Busy: true, message: errBusy.Error()} }
 
 func (f *Failure) Error() string { return f.message }
 

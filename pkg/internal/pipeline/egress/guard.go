@@ -1,6 +1,7 @@
 package egress
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,13 +12,15 @@ import (
 	"sync"
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 )
 
 const (
-	maxAddresses = 8
 	// dialStagger is how long one address has before the next is tried beside it.
 	dialStagger = 250 * time.Millisecond
+	// maxExtraDials is how many of a partner's dials may run beside an earlier one for the same connection.
+	maxExtraDials = 256
 	// checkTimeout bounds the look-up when a URL is saved.
 	checkTimeout = 3 * time.Second
 )
@@ -33,11 +36,19 @@ type Dialer interface {
 }
 
 // Guard resolves a host, refuses what is not public, and dials the very addresses that it checked.
+// It also keeps the partners' accounts, so a process has one. Its fields are set before its first use.
 type Guard struct {
 	// Allowed may be used although it is not public.
 	Allowed  []netip.Prefix
 	Resolver Resolver
 	Dialer   Dialer
+	// Limits is told when a partner reaches one. It may be nil.
+	Limits *limit.Tracker
+	// MaxConnections bounds those of all partners together. With 0 it follows from the process's limit on descriptors.
+	MaxConnections int
+
+	prepare sync.Once
+	shared  *resources
 }
 
 // NewGuard returns a guard on the system's resolver and dialer.
@@ -55,58 +66,30 @@ func (e *RefusedError) Error() string {
 	return fmt.Sprintf("%s is not public: it is %s, and WAYBILL_EGRESS_ALLOW does not list it", e.host, e.kind)
 }
 
-// Check refuses a URL that is known to point inward. A name that does
-// not resolve passes: it may later, and every dial is checked anyway.
-func (g *Guard) Check(ctx context.Context, target *url.URL) error {
+func (g *Guard) accountOf(partnerID string) *account {
+	g.prepare.Do(func() { g.shared = newResources(cmp.Or(g.MaxConnections, defaultCapacity()), g.Limits) })
+	return g.shared.accountOf(partnerID)
+}
+
+// Check refuses a URL that is known to point inward. A name that does not resolve, or whose
+// turn does not come in time, passes: it may resolve later, and every dial is checked anyway.
+func (g *Guard) Check(ctx context.Context, partnerID string, target *url.URL) error {
 	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
 	defer cancel()
-	_, err := g.resolve(ctx, target.Hostname())
+	owner := g.accountOf(partnerID)
+	if _, err := netip.ParseAddr(target.Hostname()); err != nil {
+		// This is where a partner pays for huge answers. Its time running out ends the look-up too.
+		wait.For(ctx, time.Until(owner.charge(0)))
+	}
+	_, err := g.resolve(ctx, ctx, owner, target.Hostname())
 	if refused, ok := errors.AsType[*RefusedError](err); ok {
 		return refused
 	}
 	return nil
 }
 
-func (g *Guard) resolve(ctx context.Context, host string) ([]netip.Addr, error) {
-	literal, err := netip.ParseAddr(host)
-	found := []netip.Addr{literal}
-	if err != nil {
-		if found, err = g.Resolver.LookupNetIP(ctx, "ip", host); err != nil {
-			return nil, err
-		}
-	}
-	var refusal error = &net.DNSError{Name: host, Err: "no addresses", IsNotFound: true}
-	var families [2][]netip.Addr
-	for _, address := range found {
-		switch kind := denial(address, g.Allowed); {
-		case kind != "":
-			refusal = &RefusedError{host, kind}
-		case address.Unmap().Is4() == found[0].Unmap().Is4():
-			families[0] = append(families[0], address.Unmap())
-		default:
-			families[1] = append(families[1], address.Unmap())
-		}
-	}
-	// The families take turns, so that a dead one costs a single stagger.
-	var permitted []netip.Addr
-	for index := range maxAddresses / 2 {
-		for _, family := range families {
-			if index < len(family) {
-				permitted = append(permitted, family[index])
-			}
-		}
-	}
-	if len(permitted) == 0 {
-		return nil, refusal
-	}
-	return permitted, nil
-}
-
-// DialContext connects to the first permitted address that answers.
-func (g *Guard) DialContext(ctx context.Context, _, hostPort string) (net.Conn, error) {
-	// net/http lets a dial outlive its request, so it needs a limit of its own.
-	ctx, cancel := context.WithTimeout(ctx, policy.MaxTimeout)
-	defer cancel()
+// dial connects to the first permitted address that answers. The caller has taken one descriptor for it.
+func (g *Guard) dial(ctx context.Context, patience time.Time, owner *account, hostPort string) (net.Conn, error) {
 	host, portText, err := net.SplitHostPort(hostPort)
 	if err != nil {
 		return nil, err
@@ -115,41 +98,87 @@ func (g *Guard) DialContext(ctx context.Context, _, hostPort string) (net.Conn, 
 	if err != nil {
 		return nil, err
 	}
-	addresses, err := g.resolve(ctx, host)
+	patient, cancel := context.WithDeadline(ctx, patience)
+	defer cancel()
+	if err := owner.awaitStart(patient); err != nil {
+		return nil, err
+	}
+	addresses, err := g.resolve(ctx, patient, owner, host)
 	if err != nil {
 		return nil, err
 	}
+	return g.race(ctx, owner, addresses, uint16(port))
+}
 
-	var dials sync.WaitGroup
-	connections := make(chan net.Conn, len(addresses))
-	failures := make(chan error, len(addresses))
-	for _, address := range addresses {
-		finished := make(chan struct{})
-		dials.Go(func() {
-			defer close(finished)
-			connection, err := g.Dialer.DialContext(ctx, "tcp", netip.AddrPortFrom(address, uint16(port)).String())
-			if err != nil {
-				failures <- err
-				return
-			}
-			connections <- connection
-			cancel()
-		})
+// race tries the next address when one has failed, or beside those that are slow if the partner has room for that.
+func (g *Guard) race(ctx context.Context, owner *account, addresses []netip.Addr, port uint16) (winner net.Conn, failure error) {
+	dial := func(ctx context.Context, address netip.Addr) (net.Conn, error) {
+		return g.Dialer.DialContext(ctx, "tcp", netip.AddrPortFrom(address, port).String())
+	}
+	if len(addresses) == 1 {
+		return dial(ctx, addresses[0])
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	type ending struct {
+		connection net.Conn
+		err        error
+	}
+	endings := make(chan ending)
+	for started, running := 0, 0; ; {
+		wanted := started == 0 || started < len(addresses) && ctx.Err() == nil
+		if wanted && (running == 0 || owner.takeExtraDial()) {
+			go func(address netip.Addr) {
+				connection, err := dial(ctx, address)
+				endings <- ending{connection, err}
+			}(addresses[started])
+			started++
+			running++
+		}
+		if running == 0 && winner != nil {
+			return winner, nil
+		} else if running == 0 {
+			return nil, failure
+		}
+		var stagger <-chan time.Time
+		if wanted {
+			stagger = time.After(dialStagger)
+		}
 		select {
-		case <-finished:
-		case <-ctx.Done():
-		case <-time.After(dialStagger):
+		case <-stagger:
+		case ended := <-endings:
+			running--
+			switch {
+			case ended.err != nil:
+				failure = cmp.Or(failure, ended.err)
+			case winner != nil:
+				ended.connection.Close()
+			default:
+				winner = ended.connection
+				cancel()
+			}
+			if running > 0 {
+				owner.giveBackExtraDial()
+			}
 		}
-		if ctx.Err() != nil {
-			break
-		}
 	}
-	dials.Wait()
-	if len(connections) == 0 {
-		return nil, <-failures
+}
+
+func (a *account) takeExtraDial() bool {
+	select {
+	case a.extraDials <- struct{}{}:
+	default:
+		a.reached(limit.Connections)
+		return false
 	}
-	for len(connections) > 1 {
-		(<-connections).Close()
+	if !a.take(1) {
+		<-a.extraDials
+		return false
 	}
-	return <-connections, nil
+	return true
+}
+
+func (a *account) giveBackExtraDial() {
+	a.giveBack(1)
+	<-a.extraDials
 }

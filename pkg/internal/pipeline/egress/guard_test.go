@@ -74,13 +74,15 @@ func TestAnAddressThatIsNotPublicIsRefusedInEverySpelling(t *testing.T) {
 			t.Errorf("%s: %v", host, err)
 			continue
 		}
-		_, atDial := fake.guard().DialContext(t.Context(), "tcp", parsed.Host)
-		for _, err := range []error{fake.guard().Check(t.Context(), parsed), atDial} {
+		client := egress.NewClient(fake.guard(), nil)
+		_, atDial := client.Send(t.Context(), &egress.Request{Method: http.MethodPost, URL: parsed, Deadline: time.Now().Add(time.Minute)})
+		client.Close()
+		for _, err := range []error{fake.guard().Check(t.Context(), "acme", parsed), atDial} {
 			if err == nil || !strings.Contains(err.Error(), kind) || len(fake.dialled) > 0 {
 				t.Errorf("%s: got %v after dialling %v, want a refusal as %s", host, err, fake.dialled, kind)
 			}
 		}
-		if err := fake.guard("0.0.0.0/0", "::/0").Check(t.Context(), parsed); err != nil {
+		if err := fake.guard("0.0.0.0/0", "::/0").Check(t.Context(), "acme", parsed); err != nil {
 			t.Errorf("%s, when allowed: %v", host, err)
 		}
 	}
@@ -121,7 +123,7 @@ func send(t *testing.T, fake *network, url string, handler http.HandlerFunc) fun
 		t.Fatal(err)
 	}
 	return func() (egress.Response, error) {
-		return client.Send(t.Context(), &egress.Request{Method: http.MethodPost, URL: parsed, Header: http.Header{}, Body: []byte("{}"), Deadline: time.Now().Add(time.Minute)})
+		return client.Send(t.Context(), &egress.Request{Method: http.MethodPost, URL: parsed, Header: http.Header{}, Body: egress.Body{[]byte("{}")}, Deadline: time.Now().Add(time.Minute)})
 	}
 }
 
@@ -155,7 +157,7 @@ func TestANameThatDoesNotResolveCanBeSavedAndFailsInPlainWords(t *testing.T) {
 	fake := &network{}
 	parsed, _, _ := egress.ParseURL("https://example.com/")
 	_, err := send(t, fake, parsed.String(), nil)()
-	if refusal := fake.guard().Check(t.Context(), parsed); refusal != nil || err == nil || err.Error() != "DNS has no address for example.com" {
+	if refusal := fake.guard().Check(t.Context(), "acme", parsed); refusal != nil || err == nil || err.Error() != "DNS has no address for example.com" {
 		t.Fatal(refusal, err)
 	}
 }

@@ -2,11 +2,12 @@ package egress
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"maps"
 	"net/http"
 	"slices"
 	"strconv"
@@ -23,18 +24,32 @@ import (
 // maxInlineBytes is a body that a socket takes without waiting for the host to read.
 const maxInlineBytes = 8 << 10
 
-var errHugeHeaders = fmt.Errorf("the response's headers are larger than %d KiB", maxHeaderBytes>>10)
+// maxHeaderLines bounds the memory of parsed headers, which is many times their size if they are short.
+const maxHeaderLines = 2048
 
-// send uses HTTP/1.1 until a handshake shows that the host prefers HTTP/2.
+var (
+	errHugeHeaders = fmt.Errorf("the response's headers are larger than %d KiB", maxHeaderBytes>>10)
+	errManyHeaders = fmt.Errorf("the response has more than %d lines of headers", maxHeaderLines)
+)
+
+// send uses the protocol that the host preferred in its latest handshake.
 func (p *pool) send(ctx context.Context, request *Request) (Response, error) {
-	if p.speaksHTTP2.Load() {
-		return p.sendHTTP2(ctx, request, nil)
-	}
-	current := exchanges.Get().(*exchange)
-	defer exchanges.Put(current)
-	if err := current.encode(request); err != nil {
+	if err := check(request); err != nil {
 		return Response{}, err
 	}
+	for {
+		send := p.sendHTTP1
+		if p.speaksHTTP2.Load() {
+			send = p.sendHTTP2
+		}
+		response, err := send(ctx, request)
+		if !errors.Is(err, errNoHTTP2) {
+			return response, err
+		}
+	}
+}
+
+func (p *pool) sendHTTP1(ctx context.Context, request *Request) (Response, error) {
 	for mayReuse := true; ; mayReuse = false {
 		got := p.obtain(ctx, request.Deadline, mayReuse)
 		if got.err != nil {
@@ -42,11 +57,13 @@ func (p *pool) send(ctx context.Context, request *Request) (Response, error) {
 		}
 		if !got.reused && got.isHTTP2() {
 			p.speaksHTTP2.Store(true)
-			return p.sendHTTP2(ctx, request, got.connection)
+			return p.sendHTTP2With(ctx, request, got.connection)
 		}
+		current := exchanges.Get().(*exchange)
 		response, err := current.run(ctx, p, got.connection, request)
 		// The host may close an idle connection as we write to it, and some say 408 first.
 		dropped := err != nil && !current.answered || response.Status == http.StatusRequestTimeout
+		exchanges.Put(current)
 		if !dropped || !got.reused || ctx.Err() != nil || !time.Now().Before(request.Deadline) {
 			return response, err
 		}
@@ -55,55 +72,90 @@ func (p *pool) send(ctx context.Context, request *Request) (Response, error) {
 
 // exchange has the buffers of one request, so that an idle connection needs none.
 type exchange struct {
-	// head has the body too, if that is small.
-	head     []byte
 	names    []string
-	limited  io.LimitedReader
+	head     headReader
 	reader   *bufio.Reader
 	answered bool
 }
 
-var exchanges = sync.Pool{New: func() any { return &exchange{reader: bufio.NewReaderSize(nil, 1024)} }}
+var (
+	exchanges = sync.Pool{New: func() any { return &exchange{reader: bufio.NewReaderSize(nil, 1024)} }}
+	// A request has a writer only while it writes. One takes a small body and usual headers together.
+	writers = sync.Pool{New: func() any { return bufio.NewWriterSize(nil, maxInlineBytes+4<<10) }}
+)
 
-func (e *exchange) encode(request *Request) error {
-	target := request.URL.RequestURI()
-	if strings.ContainsFunc(target, func(letter rune) bool { return letter < ' ' || letter == 0x7f }) || !httpguts.ValidHostHeader(request.URL.Host) {
+// headReader limits the bytes of an answer's heads, and the lines of each.
+type headReader struct {
+	io.LimitedReader
+	lines  int
+	inBody bool
+}
+
+func (h *headReader) Read(buffer []byte) (int, error) {
+	switch {
+	case h.inBody:
+		return h.R.Read(buffer)
+	case h.lines > maxHeaderLines:
+		return 0, errManyHeaders
+	}
+	size, err := h.LimitedReader.Read(buffer)
+	h.lines += bytes.Count(buffer[:size], []byte{'\n'})
+	return size, err
+}
+
+func check(request *Request) error {
+	if strings.ContainsFunc(request.URL.RequestURI(), func(letter rune) bool { return letter < ' ' || letter == 0x7f }) || !httpguts.ValidHostHeader(request.URL.Host) {
 		return errors.New("the URL has a character that a request cannot carry")
 	}
-	head := append(append(append(e.head[:0], request.Method...), ' '), target...)
-	head = append(append(head, " HTTP/1.1\r\nHost: "...), request.URL.Host...)
-	head = strconv.AppendInt(append(head, "\r\nContent-Length: "...), int64(len(request.Body)), 10)
-	e.names = e.names[:0]
-	for name := range request.Header {
-		e.names = append(e.names, name)
-	}
-	slices.Sort(e.names)
-	for _, name := range e.names {
-		for _, value := range request.Header[name] {
+	for name, values := range request.Header {
+		for _, value := range values {
 			if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
 				return fmt.Errorf("the header %.64q has a character that a request cannot carry", name)
 			}
-			head = append(append(append(append(head, "\r\n"...), name...), ": "...), strings.Trim(value, " \t")...)
 		}
 	}
-	head = append(head, "\r\n\r\n"...)
-	if len(request.Body) <= maxInlineBytes {
-		head = append(head, request.Body...)
-	}
-	e.head = head
 	return nil
+}
+
+// write sends the whole request. The writer keeps its first error for Flush.
+func (e *exchange) write(used *connection, request *Request) error {
+	writer := writers.Get().(*bufio.Writer)
+	writer.Reset(used)
+	put := func(texts ...string) {
+		for _, text := range texts {
+			_, _ = writer.WriteString(text)
+		}
+	}
+	put(request.Method, " ", request.URL.RequestURI(), " HTTP/1.1\r\nHost: ", request.URL.Host, "\r\nContent-Length: ", strconv.Itoa(request.Body.size()))
+	e.names = slices.AppendSeq(e.names[:0], maps.Keys(request.Header))
+	slices.Sort(e.names)
+	for _, name := range e.names {
+		for _, value := range request.Header[name] {
+			put("\r\n", name, ": ", strings.Trim(value, " \t"))
+		}
+	}
+	put("\r\n\r\n")
+	for _, piece := range request.Body {
+		_, _ = writer.Write(piece)
+	}
+	err := writer.Flush()
+	writer.Reset(nil)
+	writers.Put(writer)
+	return err
 }
 
 // run gives the connection back to the pool, or closes it.
 func (e *exchange) run(ctx context.Context, host *pool, used *connection, request *Request) (Response, error) {
 	undisturbed := context.AfterFunc(ctx, used.abort)
+	used.socket.meter.begin(0)
 	response, reusable, err := e.roundTrip(used, request)
+	used.socket.meter.end()
 	if undisturbed() && reusable && used.SetDeadline(time.Time{}) == nil {
 		host.keep(used)
 	} else {
 		used.close()
 	}
-	e.limited.R = nil
+	e.head.R = nil
 	return response, err
 }
 
@@ -112,18 +164,15 @@ func (e *exchange) roundTrip(used *connection, request *Request) (_ Response, re
 	if err := used.SetDeadline(request.Deadline); err != nil {
 		return Response{}, false, err
 	}
-	if _, err := used.Write(e.head); err != nil {
-		return Response{}, false, err
-	}
-	if len(request.Body) <= maxInlineBytes {
+	if request.Body.size() <= maxInlineBytes {
+		if err := e.write(used, request); err != nil {
+			return Response{}, false, err
+		}
 		return e.read(used, request.Deadline)
 	}
 	// A host may answer a large body, as with 413, without ever reading it.
 	written := make(chan error, 1)
-	go func() {
-		_, err := used.Write(request.Body)
-		written <- err
-	}()
+	go func() { written <- e.write(used, request) }()
 	response, reusable, err := e.read(used, request.Deadline)
 	if response.Status/100 != 2 {
 		// A deadline that has passed would also fail a write that is complete but has not returned yet, which only costs the connection.
@@ -133,8 +182,8 @@ func (e *exchange) roundTrip(used *connection, request *Request) (_ Response, re
 }
 
 func (e *exchange) read(used *connection, deadline time.Time) (_ Response, reusable bool, _ error) {
-	e.limited = io.LimitedReader{R: used, N: maxHeaderBytes}
-	e.reader.Reset(&e.limited)
+	e.head = headReader{LimitedReader: io.LimitedReader{R: used, N: maxHeaderBytes}}
+	e.reader.Reset(&e.head)
 	if _, err := e.reader.Peek(1); err != nil {
 		return Response{}, false, err
 	}
@@ -144,11 +193,16 @@ func (e *exchange) read(used *connection, deadline time.Time) (_ Response, reusa
 	for response == nil || response.StatusCode/100 == 1 && response.StatusCode != http.StatusSwitchingProtocols {
 		var err error
 		//nolint:bodyclose // Closing would read a body to its end. The connection is closed instead.
-		if response, err = http.ReadResponse(e.reader, nil); err != nil && e.limited.N == 0 {
+		response, err = http.ReadResponse(e.reader, nil)
+		switch {
+		case err != nil && e.head.N == 0:
 			return Response{}, false, errHugeHeaders
-		} else if err != nil {
+		case err != nil && e.head.lines > maxHeaderLines:
+			return Response{}, false, errManyHeaders
+		case err != nil:
 			return Response{}, false, err
 		}
+		e.head.lines = 0
 	}
 	answer := Response{Status: response.StatusCode, Header: response.Header}
 	reusable = !response.Close && response.StatusCode >= http.StatusOK && response.StatusCode != http.StatusRequestTimeout
@@ -156,7 +210,7 @@ func (e *exchange) read(used *connection, deadline time.Time) (_ Response, reusa
 		if soon := time.Now().Add(bodyTimeout); soon.Before(deadline) {
 			deadline = soon
 		}
-		e.limited.N = math.MaxInt64
+		e.head.inBody = true
 		err := used.SetReadDeadline(deadline)
 		if err == nil {
 			// The status is the answer. A body that breaks off changes nothing.

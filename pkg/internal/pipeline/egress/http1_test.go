@@ -56,7 +56,7 @@ func rawHost(t *testing.T, script func(number int32, connection net.Conn, next f
 	return func(body string) (egress.Response, error) {
 		return client.Send(t.Context(), &egress.Request{
 			Method: http.MethodPost, URL: &url.URL{Scheme: "https", Host: listener.Addr().String(), Path: "/hook"},
-			Header: http.Header{"X-Note": {"1"}}, Body: []byte(body), Deadline: time.Now().Add(time.Minute),
+			Header: http.Header{"X-Note": {"1"}}, Body: egress.Body{[]byte(body)}, Deadline: time.Now().Add(time.Minute),
 		})
 	}
 }
@@ -144,8 +144,9 @@ func TestOddAnswers(t *testing.T) {
 		"HTTP/1.0 200 OK\r\n\r\nuntil the end": "until the end",
 		"HTTP/1.1 100 Go on\r\n\r\nHTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nab\r\n1\r\nc\r\n0\r\n\r\n": "abc",
 		strings.Repeat("HTTP/1.1 103 Hint\r\n\r\n", 20_000):                                                             "headers are larger than 256 KiB",
-		"SSH-2.0-OpenSSH\r\n":         "malformed HTTP",
-		"HTTP/1.1 200 OK\r\nContent-": "127.0.0.1",
+		"SSH-2.0-OpenSSH\r\n": "malformed HTTP",
+		"HTTP/1.1 200 OK\r\n" + strings.Repeat("A:\r\n", 5000) + "\r\n": "more than 2048 lines",
+		"HTTP/1.1 200 OK\r\nContent-":                                   "127.0.0.1",
 	} {
 		response, err := rawHost(t, func(_ int32, connection net.Conn, next func() *http.Request) {
 			next()

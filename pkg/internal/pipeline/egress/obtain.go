@@ -77,6 +77,7 @@ func (p *pool) takeOrDial(deadline time.Time, mayReuse, mayAdopt bool) (grant, *
 	if last := len(p.idle) - 1; mayReuse && last >= 0 {
 		newest := p.idle[last]
 		p.idle = slices.Delete(p.idle, last, last+1)
+		p.owner.unpark(&newest.parking)
 		return grant{connection: newest, reused: true}, nil
 	}
 	waiting, now := &waiter{granted: make(chan grant, 1)}, time.Now()
@@ -101,7 +102,7 @@ func (p *pool) takeOrDial(deadline time.Time, mayReuse, mayAdopt bool) (grant, *
 func (p *pool) dialFor(begun *dialing) {
 	ctx, cancel := context.WithDeadline(p.lifetime, begun.deadline)
 	defer cancel()
-	made, err := p.dial(ctx)
+	made, err := p.dial(ctx, Patience(begun.deadline))
 	p.mutex.Lock()
 	p.orphans = slices.DeleteFunc(p.orphans, func(each *dialing) bool { return each == begun })
 	begun.waiter.dial = nil
@@ -142,11 +143,24 @@ func (p *pool) keep(used *connection) {
 	used.idleSince = time.Now()
 	p.mutex.Lock()
 	kept := len(p.waiters) > 0 && p.serveLocked(p.waiters[0], grant{connection: used, reused: true})
-	if !kept && !p.closed && len(p.idle) < maxIdle {
+	if !kept && !p.closed {
 		kept, p.idle = true, append(p.idle, used)
+		p.owner.park(&used.parking, used.socket.idleWeight())
 	}
 	p.mutex.Unlock()
 	if !kept {
 		used.close()
+	}
+	p.owner.shared.descriptors.trim()
+}
+
+// evict takes no leave of the host, since another partner's request may be the one that waits.
+func (p *pool) evict(unused *connection) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	if index := slices.Index(p.idle, unused); index >= 0 {
+		p.idle = slices.Delete(p.idle, index, index+1)
+		p.owner.unpark(&unused.parking)
+		unused.abort()
 	}
 }

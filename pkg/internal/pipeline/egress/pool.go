@@ -12,29 +12,35 @@ import (
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
 const (
 	idleTimeout   = 90 * time.Second
 	sweepInterval = 2 * time.Second
-	maxIdle       = 4 * policy.MaxInFlight
+	// A pool without connections is kept for its TLS session, while its partner has at most maxPools.
+	maxPools = 1024
+	// maxSessionBytes is the largest TLS session that is kept, with its ticket and certificates.
+	maxSessionBytes = 16 << 10
 )
 
 type poolKey struct {
+	owner       *account
 	host        string
 	certificate *tls.Certificate
 }
 
-// pool has the connections to one host. Endpoints share them under HTTP/1.1, where a request has its connection
+// pool has one partner's connections to one host. Endpoints share them under HTTP/1.1, where a request has its connection
 // to itself. Under HTTP/2 each has its own, or one that stops reading would use up the flow-control window of all.
 type pool struct {
 	guard   *Guard
+	owner   *account
 	address string
 	config  *tls.Config
 	// used belongs to the client's mutex.
 	used time.Time
-	// speaksHTTP2 is set by the first handshake that says so.
+	// requests counts those under way. It rises only under the client's mutex.
+	requests atomic.Int32
+	// speaksHTTP2 is what the latest handshake said.
 	speaksHTTP2 atomic.Bool
 	// A dial may outlive its request, but not the pool.
 	dials    sync.WaitGroup
@@ -51,19 +57,21 @@ type pool struct {
 	closed     bool
 }
 
+// poolFor counts the request in the pool that it returns.
 func (c *Client) poolFor(request *Request) *pool {
-	key, now := poolKey{request.URL.Host, request.Certificate}, time.Now()
+	key, now := poolKey{c.guard.accountOf(request.PartnerID), request.URL.Host, request.Certificate}, time.Now()
+	key.owner.noteRequest(now)
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	found := c.pools[key]
 	if found == nil {
-		found = &pool{guard: c.guard, transports: map[ids.Endpoint]*transport{}}
+		found = &pool{guard: c.guard, owner: key.owner, transports: map[ids.Endpoint]*transport{}}
 		found.lifetime, found.end = context.WithCancel(context.Background())
 		found.address = net.JoinHostPort(request.URL.Hostname(), cmp.Or(request.URL.Port(), "443"))
 		found.config = &tls.Config{
 			ServerName: request.URL.Hostname(), RootCAs: c.roots, MinVersion: tls.VersionTLS12, NextProtos: []string{http2Protocol, "http/1.1"},
 			// A request is of no use until all of it is there, so small records would only add writes.
-			ClientSessionCache: tls.NewLRUClientSessionCache(1), DynamicRecordSizingDisabled: true,
+			ClientSessionCache: smallSessions{tls.NewLRUClientSessionCache(1)}, DynamicRecordSizingDisabled: true,
 		}
 		if request.Certificate != nil {
 			found.config.Certificates = []tls.Certificate{*request.Certificate}
@@ -74,6 +82,7 @@ func (c *Client) poolFor(request *Request) *pool {
 		}
 	}
 	found.used = now
+	found.requests.Add(1)
 	return found
 }
 
@@ -81,15 +90,18 @@ func (c *Client) poolFor(request *Request) *pool {
 func (c *Client) sweep() {
 	now := time.Now()
 	c.mutex.Lock()
-	pools := slices.Collect(maps.Values(c.pools))
-	unused := map[*pool]bool{}
-	maps.DeleteFunc(c.pools, func(_ poolKey, each *pool) bool {
-		unused[each] = now.Sub(each.used) > 2*idleTimeout
-		return unused[each]
-	})
+	pools := maps.Clone(c.pools)
 	c.mutex.Unlock()
-	for _, each := range pools {
-		each.prune(now, unused[each])
+	counts := map[*account]int{}
+	for key := range pools {
+		counts[key.owner]++
+	}
+	for key, each := range pools {
+		empty := each.prune(now, false)
+		if empty && c.forget(key, each, now, counts[key.owner] > maxPools) {
+			counts[key.owner]--
+			each.prune(now, true)
+		}
 	}
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
@@ -100,7 +112,19 @@ func (c *Client) sweep() {
 	}
 }
 
-// Close closes the connections that no request is using, and the others of HTTP/1.1 as they come free.
+// forget removes a pool that no request is using, if it is old or one too many.
+func (c *Client) forget(key poolKey, empty *pool, now time.Time, tooMany bool) bool {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	unusedFor := now.Sub(empty.used)
+	if c.pools[key] != empty || empty.requests.Load() > 0 || unusedFor < 0 || unusedFor < 2*idleTimeout && !tooMany {
+		return false
+	}
+	delete(c.pools, key)
+	return true
+}
+
+// Close closes the connections that no request is using, and the others as they come free.
 func (c *Client) Close() {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
@@ -114,7 +138,7 @@ func (c *Client) Close() {
 }
 
 // prune closes what has been idle for too long, or has been closed by the host.
-func (p *pool) prune(now time.Time, forGood bool) {
+func (p *pool) prune(now time.Time, forGood bool) (empty bool) {
 	if forGood {
 		defer p.dials.Wait()
 		defer p.end()
@@ -126,15 +150,34 @@ func (p *pool) prune(now time.Time, forGood bool) {
 		idleFor := now.Sub(each.idleSince)
 		stale := forGood || idleFor > idleTimeout || idleFor > sweepInterval && !each.quiet()
 		if stale {
+			p.owner.unpark(&each.parking)
 			each.close()
 		}
 		return stale
 	})
-	maps.DeleteFunc(p.transports, func(_ ids.Endpoint, each *transport) bool {
-		stale := forGood || now.Sub(each.used) > 2*idleTimeout
-		if stale {
-			each.CloseIdleConnections()
+	for _, each := range p.transports {
+		if each.requests == 0 && (forGood || !each.connected()) {
+			each.closeLocked()
 		}
-		return stale
-	})
+	}
+	return len(p.idle) == 0 && len(p.transports) == 0
+}
+
+// smallSessions keeps a host from leaving much in memory after its connections have gone.
+type smallSessions struct{ tls.ClientSessionCache }
+
+func (s smallSessions) Put(key string, session *tls.ClientSessionState) {
+	if session != nil && !isSmall(session) {
+		session = nil
+	}
+	s.ClientSessionCache.Put(key, session)
+}
+
+func isSmall(session *tls.ClientSessionState) bool {
+	ticket, state, err := session.ResumptionState()
+	if err != nil || state == nil {
+		return false
+	}
+	encoded, err := state.Bytes()
+	return err == nil && len(ticket)+len(encoded) <= maxSessionBytes
 }

@@ -26,7 +26,7 @@ func sendThrough(t *testing.T, proxyURL string, roots *x509.CertPool, resolved s
 	client := egress.NewClient(&egress.Guard{Resolver: &network{answers: [][]string{{resolved}}}, Dialer: proxy}, roots)
 	defer client.Close()
 	return client.Send(t.Context(), &egress.Request{
-		Method: http.MethodPost, URL: &url.URL{Scheme: "https", Host: "example.com"}, Header: http.Header{}, Body: []byte("{}"), Deadline: time.Now().Add(time.Minute),
+		Method: http.MethodPost, URL: &url.URL{Scheme: "https", Host: "example.com"}, Header: http.Header{}, Body: egress.Body{[]byte("{}")}, Deadline: time.Now().Add(time.Minute),
 	})
 }
 

@@ -48,7 +48,7 @@ func (a *API) prepareEdit(ctx context.Context, who caller, changes apitypes.Endp
 		return requested, err
 	}
 	if changes.URL.Value != "" {
-		if requested.destination.URL, err = a.parseAddress(ctx, "url", changes.URL.Value); err != nil {
+		if requested.destination.URL, err = a.parseAddress(ctx, who, "url", changes.URL.Value); err != nil {
 			return requested, err
 		}
 	}
@@ -57,11 +57,11 @@ func (a *API) prepareEdit(ctx context.Context, who caller, changes apitypes.Endp
 			requested.destination.TypeURLs = map[string]registry.Address{}
 		}
 		field := fmt.Sprintf("type_urls.%.128s", pattern)
-		if requested.destination.TypeURLs[pattern], err = a.parseAddress(ctx, field, changes.TypeURLs.Value[pattern]); err != nil {
+		if requested.destination.TypeURLs[pattern], err = a.parseAddress(ctx, who, field, changes.TypeURLs.Value[pattern]); err != nil {
 			return requested, err
 		}
 	}
-	requested.auth, err = a.parseAuth(ctx, changes.Auth.Value)
+	requested.auth, err = a.parseAuth(ctx, who, changes.Auth.Value)
 	return requested, err
 }
 
@@ -105,10 +105,10 @@ func (e *edit) checkPlainFields() error {
 	return nil
 }
 
-func (a *API) parseAddress(ctx context.Context, field, written string) (registry.Address, error) {
+func (a *API) parseAddress(ctx context.Context, who caller, field, written string) (registry.Address, error) {
 	parsed, user, err := egress.ParseURL(written)
 	if err == nil {
-		err = a.Guard.Check(ctx, parsed)
+		err = a.Guard.Check(ctx, who.partnerID, parsed)
 	}
 	if err != nil {
 		return registry.Address{}, invalid("%s: %v", field, err)
@@ -121,7 +121,7 @@ func (a *API) parseAddress(ctx context.Context, field, written string) (registry
 	return address, nil
 }
 
-func (a *API) parseAuth(ctx context.Context, fields apitypes.AuthFields) (auth registry.Auth, _ error) {
+func (a *API) parseAuth(ctx context.Context, who caller, fields apitypes.AuthFields) (auth registry.Auth, _ error) {
 	if fields.Certificate != "" || fields.PrivateKey != "" || fields.Type == "client_certificate" {
 		auth.Certificate = &registry.Certificate{Chain: fields.Certificate, PrivateKey: fields.PrivateKey}
 	}
@@ -140,7 +140,7 @@ func (a *API) parseAuth(ctx context.Context, fields apitypes.AuthFields) (auth r
 			return auth, invalid("auth.token: is required, and cannot have control characters")
 		}
 	case fields.Type == "oauth2":
-		address, err := a.parseAddress(ctx, "auth.token_url", fields.TokenURL)
+		address, err := a.parseAddress(ctx, who, "auth.token_url", fields.TokenURL)
 		if err != nil {
 			return auth, err
 		}

@@ -6,8 +6,10 @@ import (
 	"encoding/base64"
 	"errors"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
+	"unique"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/version"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
@@ -52,12 +54,11 @@ func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target
 		Maker: m, target: target, basic: basic,
 		values: profile.Values{Delivery: subject, Attempt: job.Attempt, Time: result.Started, PlannerID: m.PlannerID},
 		request: egress.Request{
-			Endpoint: target.ID, Method: target.HTTPMethod, URL: address,
+			PartnerID: target.PartnerID, Endpoint: target.ID, Method: target.HTTPMethod, URL: address,
 			Certificate: target.ClientCertificate, Deadline: result.Started.Add(job.Timeout),
 			Header: current.request.Header, Body: current.request.Body,
 		},
 	}
-	current.request.Body = target.Contract.AppendBody(current.request.Body, &current.values)
 
 	var response egress.Response
 	var err error
@@ -74,6 +75,8 @@ func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target
 		current.read(response, &result)
 	case ctx.Err() != nil:
 		// We hung up ourselves.
+		result.Kind = core.NotStarted
+	case failure != nil && failure.Busy:
 		result.Kind = core.NotStarted
 	case failure != nil && failure.Ours:
 		result.Kind, result.Error = core.Blocked, failure.Error()
@@ -96,23 +99,20 @@ type exchange struct {
 	basic   *registry.Basic
 	values  profile.Values
 	request egress.Request
-	// token is the OAuth2 token last used, and renewed says that this attempt has replaced one.
-	token   string
-	renewed bool
+	// usesToken says that authorization has an OAuth2 token, and renewed that this attempt has replaced one.
+	usesToken, renewed bool
+	// authorization is one string for all requests that have the same, since a token can be larger than the body.
+	authorization unique.Handle[string]
 }
-
-// maxKeptBodyBytes keeps a rare large body from staying in memory.
-const maxKeptBodyBytes = 64 << 10
 
 var exchanges = sync.Pool{New: func() any { return &exchange{request: egress.Request{Header: http.Header{}}} }}
 
-// release keeps nothing of an attempt but the room for its headers and body.
+// release keeps nothing of an attempt but the room for its headers and the list of its body's pieces.
 func (e *exchange) release() {
 	clear(e.request.Header)
-	if cap(e.request.Body) <= maxKeptBodyBytes {
-		*e = exchange{request: egress.Request{Header: e.request.Header, Body: e.request.Body[:0]}}
-		exchanges.Put(e)
-	}
+	clear(e.request.Body)
+	*e = exchange{request: egress.Request{Header: e.request.Header, Body: e.request.Body[:0]}}
+	exchanges.Put(e)
 }
 
 func (e *exchange) send(ctx context.Context, keys []profile.Key) (egress.Response, error) {
@@ -130,21 +130,31 @@ func (e *exchange) send(ctx context.Context, keys []profile.Key) (egress.Respons
 		return egress.Response{}, err
 	}
 	if credentials != "" {
-		header["Authorization"] = []string{credentials}
+		e.authorization = unique.Make(credentials)
+		header["Authorization"] = []string{e.authorization.Value()}
 	}
-	e.target.Contract.SetHeaders(header, &e.values, e.request.Body, keys)
+	e.renderAndSign(keys)
 
 	response, err := e.Client.Send(ctx, &e.request)
-	if err == nil && response.Status == http.StatusUnauthorized && e.token != "" && !e.renewed {
+	if err == nil && response.Status == http.StatusUnauthorized && e.usesToken && !e.renewed {
 		e.renewed = true
-		e.tokens.discard(e.target.ID, e.token)
+		e.tokens.discard(e.target.PartnerID, e.target.ID, strings.TrimPrefix(e.authorization.Value(), "Bearer "))
 		return e.send(ctx, keys)
 	}
 	return response, err
 }
 
+func (e *exchange) renderAndSign(keys []profile.Key) {
+	rendered := scratch.Get().(*[]byte)
+	defer scratch.Put(rendered)
+	*rendered = e.target.Contract.AppendBody((*rendered)[:0], &e.values)
+	e.target.Contract.SetHeaders(e.request.Header, &e.values, *rendered, keys)
+	clear(e.request.Body)
+	e.request.Body = share(e.request.Body[:0], *rendered, e.values.Delivery.Event.Data)
+}
+
 // credentials prefers those in the URL, which belong to that URL alone.
-func (e *exchange) credentials(ctx context.Context) (_ string, err error) {
+func (e *exchange) credentials(ctx context.Context) (string, error) {
 	auth := e.target.Auth
 	if e.basic != nil {
 		auth.Basic = e.basic
@@ -155,8 +165,9 @@ func (e *exchange) credentials(ctx context.Context) (_ string, err error) {
 	case auth.Bearer != "":
 		return "Bearer " + auth.Bearer.Reveal(), nil
 	case auth.OAuth2 != nil:
-		e.token, err = e.tokens.get(ctx, e.Client, e.target, e.request.Deadline)
-		return "Bearer " + e.token, err
+		e.usesToken = true
+		token, err := e.tokens.get(ctx, e.Client, e.target, e.request.Deadline)
+		return "Bearer " + token, err
 	}
 	return "", nil
 }

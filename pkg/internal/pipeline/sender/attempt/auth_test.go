@@ -106,3 +106,15 @@ func TestAClientCertificateIsPresentedOnlyForItsEndpoint(t *testing.T) {
 		t.Errorf("%+v, then %+v", with, without)
 	}
 }
+
+func TestAHugeTokenIsRefusedByName(t *testing.T) {
+	r := newRig(t)
+	server := r.serve(func(writer http.ResponseWriter, _ *http.Request) {
+		writer.Header().Set("Content-Type", "application/json")
+		fmt.Fprintf(writer, `{"access_token": "%s"}`, strings.Repeat("x", 16<<10+1))
+	})
+	r.endpoint.Auth.OAuth2 = &registry.OAuth2{TokenURL: secret.Text(server.URL + "/token"), ClientID: "client", ClientSecret: "right"}
+	if result := r.send(); result.Error != "no OAuth2 token: the access_token is longer than 16 KiB" {
+		t.Errorf("%+v", result)
+	}
+}

@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
@@ -53,17 +53,38 @@ func retryAfter(header string, now time.Time) time.Duration {
 }
 
 // redact removes what a receiver may have echoed: error pages often quote the URL or the headers.
+// It returns only the first excerptBytes, and searches no further than a secret that begins in those can reach.
 func (e *exchange) redact(foreign string) string {
-	var echoed []string
+	shown := min(len(foreign), excerptBytes)
+	for shown < len(foreign) && shown > excerptBytes-utf8.UTFMax && !utf8.RuneStart(foreign[shown]) {
+		shown--
+	}
+	var hidden [excerptBytes]bool
+	var found map[string]bool
 	hide := func(value string) {
-		if len(value) >= leastSecretBytes && strings.Contains(foreign, value) {
-			echoed = append(echoed, value)
+		if len(value) < leastSecretBytes || found[value] {
+			return
+		}
+		searched := foreign[:min(len(foreign), shown+len(value)-1)]
+		for position := 0; position < shown; {
+			offset := strings.Index(searched[position:], value)
+			if offset < 0 {
+				return
+			}
+			if found == nil {
+				found = map[string]bool{}
+			}
+			found[value] = true
+			position += offset
+			for end := position + len(value); position < min(end, shown); position++ {
+				hidden[position] = true
+			}
 		}
 	}
 	for parameter := range strings.SplitSeq(e.request.URL.RawQuery, "&") {
 		value := parameter[strings.IndexByte(parameter, '=')+1:]
 		hide(value)
-		if unescaped, err := url.QueryUnescape(value); err == nil {
+		if unescaped, err := url.QueryUnescape(value); err == nil && unescaped != value {
 			hide(unescaped)
 		}
 	}
@@ -80,16 +101,18 @@ func (e *exchange) redact(foreign string) string {
 	for _, signing := range e.target.Secrets {
 		hide(signing.Value.Reveal())
 	}
-	if len(echoed) == 0 {
-		return foreign
+	if found == nil {
+		return foreign[:shown]
 	}
-	// One pass, longest first. Replacing in turn would find values inside the placeholders, and multiply them.
-	slices.SortFunc(echoed, func(first, second string) int { return len(second) - len(first) })
-	var pairs []string
-	for _, value := range echoed {
-		pairs = append(pairs, value, "[secret]")
+	var redacted strings.Builder
+	for position := range shown {
+		if !hidden[position] {
+			redacted.WriteByte(foreign[position])
+		} else if position == 0 || !hidden[position-1] {
+			redacted.WriteString("[secret]")
+		}
 	}
-	return strings.NewReplacer(pairs...).Replace(foreign)
+	return redacted.String()
 }
 
 // Summary says in one line how a failed attempt went.

@@ -17,6 +17,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 )
 
@@ -236,5 +237,27 @@ func TestRedactionDoesNotFeedOnItself(t *testing.T) {
 	r.endpoint.URL.URL = secret.Text(server.URL + "/?" + strings.Repeat("sec&ret&", 5) + "key=second")
 	if result := r.send(); result.Response != "[secret] [secret] [secret]" {
 		t.Errorf("%.200s", result.Response)
+	}
+}
+
+func TestASecretThatTheExcerptCutsIsHiddenToo(t *testing.T) {
+	r := newRig(t)
+	before := strings.Repeat("-", 1010)
+	server := r.serve(func(writer http.ResponseWriter, request *http.Request) {
+		fmt.Fprint(writer, before, request.FormValue("key"), " and more")
+	})
+	r.endpoint.URL.URL = secret.Text(server.URL + "/?key=0123456789abcdefghijklmnopqrstuvwxyz")
+	if result := r.send(); result.Response != before+"[secret]" {
+		t.Errorf("%s", strings.TrimLeft(result.Response, "-"))
+	}
+}
+
+func TestARequestThatGetsNoConnectionIsNoAttempt(t *testing.T) {
+	r := newRig(t)
+	r.serve(nil)
+	r.maker.Client = egress.NewClient(&egress.Guard{MaxConnections: 1}, r.roots)
+	defer r.maker.Client.Close()
+	if result := r.send(); result.Kind != core.NotStarted || r.connections.Load() != 0 {
+		t.Errorf("%+v", result)
 	}
 }

@@ -6,20 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"net/http"
-	"net/url"
-	"reflect"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/net/http/httpguts"
 	"golang.org/x/oauth2"
-	"golang.org/x/oauth2/clientcredentials"
-	"golang.org/x/sync/semaphore"
 
-	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -27,27 +20,8 @@ import (
 // maxTokenRest caps a token URL's Retry-After, since attempts fail meanwhile.
 const maxTokenRest = 5 * time.Minute
 
-// unusedTokenLife keeps the credentials of deleted endpoints from piling up.
-const unusedTokenLife = 24 * time.Hour
-
-// tokenCache has an OAuth2 token for each endpoint that uses them.
-type tokenCache struct {
-	mutex   sync.Mutex
-	entries map[ids.Endpoint]*tokenEntry
-	swept   time.Time
-}
-
-type tokenEntry struct {
-	// used belongs to the cache's mutex.
-	used     time.Time
-	settings *registry.OAuth2
-	config   *clientcredentials.Config
-	// fetching admits one attempt, whose token the others then use.
-	fetching *semaphore.Weighted
-	token    atomic.Pointer[oauth2.Token]
-	// rest belongs to whoever is fetching.
-	rest tokenRest
-}
+// maxTokenBytes is as long as the headers that most servers take.
+const maxTokenBytes = 16 << 10
 
 // tokenRest is a token URL's wish to be left alone, and the status that it came with.
 type tokenRest struct {
@@ -55,43 +29,11 @@ type tokenRest struct {
 	until  time.Time
 }
 
-func (c *tokenCache) entry(id ids.Endpoint, settings *registry.OAuth2) *tokenEntry {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	now := time.Now()
-	if now.Sub(c.swept) > unusedTokenLife {
-		c.swept = now
-		maps.DeleteFunc(c.entries, func(_ ids.Endpoint, each *tokenEntry) bool { return now.Sub(each.used) > unusedTokenLife })
-	}
-	if found := c.entries[id]; found != nil && (found.settings == settings || reflect.DeepEqual(found.settings, settings)) {
-		found.used = now
-		return found
-	}
-	config := &clientcredentials.Config{
-		ClientID: settings.ClientID, ClientSecret: settings.ClientSecret.Reveal(), TokenURL: settings.TokenURL.Reveal(), Scopes: settings.Scopes,
-	}
-	if settings.Audience != "" {
-		config.EndpointParams = url.Values{"audience": {settings.Audience}}
-	}
-	if c.entries == nil {
-		c.entries = map[ids.Endpoint]*tokenEntry{}
-	}
-	c.entries[id] = &tokenEntry{used: now, settings: settings, config: config, fetching: semaphore.NewWeighted(1)}
-	return c.entries[id]
-}
-
-func (c *tokenCache) discard(id ids.Endpoint, refused string) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	if found := c.entries[id]; found != nil {
-		if token := found.token.Load(); token != nil && token.AccessToken == refused {
-			found.token.CompareAndSwap(token, nil)
-		}
-	}
-}
-
 func (c *tokenCache) get(ctx context.Context, client *egress.Client, target *registry.Target, deadline time.Time) (string, error) {
-	entry := c.entry(target.ID, target.Auth.OAuth2)
+	entry, evicted := c.entry(target.PartnerID, target.ID, target.Auth.OAuth2)
+	if evicted {
+		client.Limits().Reached(target.PartnerID, limit.TokenBytes)
+	}
 	if token := entry.token.Load(); token.Valid() {
 		return token.AccessToken, nil
 	}
@@ -103,6 +45,14 @@ func (c *tokenCache) get(ctx context.Context, client *egress.Client, target *reg
 	defer entry.fetching.Release(1)
 	if token := entry.token.Load(); token.Valid() {
 		return token.AccessToken, nil
+	}
+	if !entry.partner.fetches.Allow() {
+		client.Limits().Reached(target.PartnerID, limit.TokenFetches)
+		patient, cancel := context.WithDeadline(ctx, egress.Patience(deadline))
+		defer cancel()
+		if entry.partner.fetches.Wait(patient) != nil {
+			return "", egress.Busy()
+		}
 	}
 	// The oauth2 package takes its HTTP client only through a context.
 	token, err := entry.config.Token(context.WithValue(ctx, oauth2.HTTPClient, &http.Client{
@@ -119,7 +69,13 @@ func (c *tokenCache) get(ctx context.Context, client *egress.Client, target *reg
 	if err != nil || !httpguts.ValidHeaderFieldValue(token.AccessToken) {
 		return "", errors.New("no OAuth2 token: the token URL's answer has no usable access_token")
 	}
-	entry.token.Store(token)
+	if len(token.AccessToken) > maxTokenBytes {
+		client.Limits().Reached(target.PartnerID, limit.TokenBytes)
+		return "", fmt.Errorf("no OAuth2 token: the access_token is longer than %d KiB", maxTokenBytes>>10)
+	}
+	if c.store(entry, token) {
+		client.Limits().Reached(target.PartnerID, limit.TokenBytes)
+	}
 	return token.AccessToken, nil
 }
 
@@ -144,7 +100,7 @@ func (t guardedTransport) RoundTrip(request *http.Request) (*http.Response, erro
 	header := request.Header.Clone()
 	header["User-Agent"] = userAgent
 	response, err := t.client.Send(request.Context(), &egress.Request{
-		Endpoint: t.target.ID, Method: request.Method, URL: request.URL, Header: header, Body: body,
+		PartnerID: t.target.PartnerID, Endpoint: t.target.ID, Method: request.Method, URL: request.URL, Header: header, Body: egress.Body{body},
 		Certificate: t.target.ClientCertificate, Deadline: t.deadline,
 	})
 	if err != nil {

@@ -5,6 +5,7 @@ package egress
 import (
 	"errors"
 	"io"
+	"math"
 	"os"
 	"syscall"
 )
@@ -23,4 +24,13 @@ func readNow(raw syscall.RawConn, buffer []byte) (size int, err error) {
 		return 0, io.EOF
 	}
 	return size, nil
+}
+
+// descriptorLimit is how many files the process may have open. Go raises that to the hard limit at its start.
+func descriptorLimit() uint64 {
+	var allowed syscall.Rlimit
+	if syscall.Getrlimit(syscall.RLIMIT_NOFILE, &allowed) != nil {
+		return math.MaxUint64
+	}
+	return uint64(allowed.Cur) //nolint:unconvert // It is signed on some systems.
 }
