@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"iter"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -30,65 +29,36 @@ type anchors struct {
 	store dedupe.Store
 	// client reads single records.
 	client *kgo.Client
-	// known has the partitions that have been checked since the last rebalance.
-	known map[dedupe.Input]*checkedAnchor
 }
 
-type checkedAnchor struct {
-	dedupe.Anchor
-	used time.Time
+// lostAnchor is the failure of a round whose partition is no longer the log that was read before.
+type lostAnchor struct{ *portion }
+
+func (l *lostAnchor) Error() string {
+	return fmt.Sprintf("%s partition %d no longer has the record that was read at offset %d, so it was recreated or has lost records; "+
+		"it will be read again from its start, and only events within the dedupe window are kept from being sent twice", l.Topic, l.Partition, l.anchor.Offset)
 }
 
-// stretch is the records of one partition in a poll. It has at least one.
-type stretch struct {
-	dedupe.Input
-	topicID [16]byte
-	records []*kgo.Record
-}
-
-func stretches(fetches kgo.Fetches) iter.Seq[stretch] {
-	return func(yield func(stretch) bool) {
-		for _, fetch := range fetches {
-			for _, topic := range fetch.Topics {
-				for _, partition := range topic.Partitions {
-					input := dedupe.Input{Topic: topic.Topic, Partition: partition.Partition}
-					if len(partition.Records) > 0 && !yield(stretch{input, topic.TopicID, partition.Records}) {
-						return
-					}
-				}
-			}
+// check gives a portion its anchor, and returns nil if its records may be handled. A *lostAnchor is for startOver.
+func (a *anchors) check(ctx context.Context, read *portion) (err error) {
+	doubted := read.anchor == nil || read.topicID == noTopicID && read.afterPause
+	if read.anchor == nil {
+		loaded, err := a.load(ctx, read.stretch)
+		if err != nil {
+			return err
+		}
+		read.anchor = &loaded
+	}
+	anchor, first := read.anchor, read.records[0]
+	// Within one log, epochs never fall.
+	intact := anchor.Offset < 0 || first.Offset <= anchor.Offset || first.LeaderEpoch >= anchor.Epoch
+	if intact && doubted && anchor.Offset >= 0 {
+		if intact, err = a.confirm(ctx, read.stretch, anchor); err != nil {
+			return fmt.Errorf("checking %s partition %d against what was read before: %w", read.Topic, read.Partition, err)
 		}
 	}
-}
-
-func (a *anchors) sourceID(input dedupe.Input) [16]byte { return a.known[input].SourceID }
-
-// check returns nil if the poll may be handled. If a partition is no longer the log that was read before, it arranges
-// for that to be read from its start under a new id, and returns an error that says so.
-func (a *anchors) check(ctx context.Context, consumer *kafka.Consumer, fetches kgo.Fetches) error {
-	for read := range stretches(fetches) {
-		anchor := a.known[read.Input]
-		doubted := anchor == nil || read.topicID == noTopicID && time.Since(anchor.used) > recheckAfter
-		if anchor == nil {
-			loaded, err := a.load(ctx, read)
-			if err != nil {
-				return err
-			}
-			anchor = &checkedAnchor{Anchor: loaded}
-		}
-		first := read.records[0]
-		// Within one log, epochs never fall.
-		intact := anchor.Offset < 0 || first.Offset <= anchor.Offset || first.LeaderEpoch >= anchor.Epoch
-		if intact && doubted && anchor.Offset >= 0 {
-			var err error
-			if intact, err = a.confirm(ctx, read, &anchor.Anchor); err != nil {
-				return fmt.Errorf("checking %s partition %d against what was read before: %w", read.Topic, read.Partition, err)
-			}
-		}
-		if !intact {
-			return a.startOver(ctx, consumer, read, anchor.Anchor)
-		}
-		anchor.used, a.known[read.Input] = time.Now(), anchor
+	if !intact {
+		return &lostAnchor{read}
 	}
 	return nil
 }
@@ -145,31 +115,37 @@ func (a *anchors) confirm(ctx context.Context, read stretch, anchor *dedupe.Anch
 	return truncated, nil
 }
 
-// startOver commits the start first. After a crash between its two steps, the old anchor fails its check again.
-func (a *anchors) startOver(ctx context.Context, consumer *kafka.Consumer, read stretch, former dedupe.Anchor) error {
-	start, err := offsetOf(ctx, read.Input, kadm.NewClient(a.client).ListStartOffsets)
+// startOver arranges for a partition to be read from its start under a new id. No round and no rebalance may run beside it.
+// It commits the start first. After a crash between its two steps, the old anchor fails its check again.
+func (a *anchors) startOver(ctx context.Context, consumer *kafka.Consumer, lost *lostAnchor) error {
+	start, err := offsetOf(ctx, lost.Input, kadm.NewClient(a.client).ListStartOffsets)
 	if err == nil {
-		err = consumer.Rewind(ctx, read.Topic, read.Partition, start.Offset)
+		err = consumer.Rewind(ctx, lost.Topic, lost.Partition, start.Offset)
 	}
 	if err == nil {
-		_, err = a.invent(ctx, read, former.SourceID)
+		_, err = a.invent(ctx, lost.stretch, lost.anchor.SourceID)
 	}
-	return errors.Join(fmt.Errorf("%s partition %d no longer has the record that was read at offset %d, so it was recreated or has lost records; "+
-		"it will be read again from its start, and only events within the dedupe window are kept from being sent twice", read.Topic, read.Partition, former.Offset), err)
+	return errors.Join(lost, err)
 }
 
-// advance moves the anchors to the end of a poll that has been handled.
-func (a *anchors) advance(ctx context.Context, fetches kgo.Fetches) error {
+// advance moves the anchors to the last records that a round has handled.
+func (a *anchors) advance(ctx context.Context, portions []*portion) error {
 	moved := map[dedupe.Input]dedupe.Anchor{}
-	for read := range stretches(fetches) {
-		anchor, last := a.known[read.Input], read.records[len(read.records)-1]
+	for _, read := range portions {
+		if read.handled == 0 {
+			continue
+		}
+		anchor, last := read.anchor, read.records[read.handled-1]
 		if read.topicID != noTopicID {
 			anchor.TopicID = read.topicID
 		}
 		if last.Offset > anchor.Offset || last.LeaderEpoch > anchor.Epoch {
 			anchor.Epoch, anchor.Offset, anchor.Fingerprint = last.LeaderEpoch, last.Offset, fingerprint(last)
 		}
-		moved[read.Input] = anchor.Anchor
+		moved[read.Input] = *anchor
+	}
+	if len(moved) == 0 {
+		return nil
 	}
 	return a.store.SaveAnchors(ctx, moved)
 }

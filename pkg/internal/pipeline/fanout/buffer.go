@@ -10,14 +10,21 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
-	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
-// buffer is the Output of one poll. Its events share its round trips to Kafka.
+// maxBufferBytes is how much is written at once, and so the length of a turn. One large event for many endpoints takes many.
+const maxBufferBytes = 2 << 20
+
+// producer returns when Kafka has the records.
+type producer interface {
+	Write(context.Context, []*kgo.Record) error
+}
+
+// buffer is the Output of one round. Its events share its round trips to Kafka.
 type buffer struct {
-	producer *kafka.Producer
+	producer producer
 	prefix   names.Prefix
 	metrics  *metrics.Metrics
 	now      time.Time

@@ -1,12 +1,15 @@
 // Package fanout reads events, drops duplicates, and writes one delivery for each endpoint that subscribes.
 //
-// Role.Run polls Kafka. For each poll, the anchors vouch for the records' positions, a reader decodes the records,
-// the Router decides what comes of them, and a buffer writes that to Kafka. Only then are the offsets committed.
+// Polled records wait in a backlog, with a queue for each input partition, and are handled in rounds. In a round, the anchors
+// vouch for the records' positions, a reader decodes as many as fit, the Router decides what comes of them, and a buffer
+// writes that to Kafka. Only then are the offsets committed.
+//
+// Partitions with little to do share a round, and so its round trips to Redis and Kafka. One with a large event, an event for
+// many endpoints, costly filters or a long queue gets rounds of its own, which run beside the shared ones and take turns.
 package fanout
 
 import (
 	"context"
-	"errors"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,25 +17,19 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/twmb/franz-go/pkg/kadm"
-	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
-	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
-	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
 const (
-	maxPollRecords = 2000
-	// maxBufferBytes splits a poll, both its events and its output, which one large event for many endpoints can make huge.
-	maxBufferBytes = 16 << 20
-	// stopGrace lets the poll under way finish at a stop.
+	// stopGrace lets the rounds under way finish at a stop.
 	stopGrace = 5 * time.Second
 	// inputsInterval is how often the further inputs are looked for.
 	inputsInterval = 5 * time.Second
@@ -58,105 +55,54 @@ type Role struct {
 // session is one run of the role.
 type session struct {
 	Role
+	// producer is that of the shared rounds.
 	producer *kafka.Producer
-	anchors  *anchors
+	turns    *turns
+	anchors  anchors
+	report   *report
 	memory   memoryWatch
-	// carryover holds for one dedupe window, as the marks that came with it do.
-	carryover     map[ids.Delivery]bool
+	// carryover holds for one dedupe window, as the marks that came with it do. Then it is dropped.
+	carryover     atomic.Pointer[map[ids.Delivery]bool]
 	carryoverEnds time.Time
 }
 
 // Run works until ctx ends or something fails. Running it again starts from the committed
-// offsets with a new producer, and the sender drops what is then written twice.
+// offsets with new producers, and the sender drops what is then written twice.
 func (r Role) Run(ctx context.Context) (err error) {
-	s := &session{Role: r, memory: memoryWatch{client: r.Dedupe.Client}, carryoverEnds: time.Now().Add(r.Dedupe.Window)}
+	s := &session{Role: r, report: newReport(r), memory: memoryWatch{client: r.Dedupe.Client}, carryoverEnds: time.Now().Add(r.Dedupe.Window)}
 	if err := s.memory.check(ctx); err != nil {
 		return err
 	}
-	if s.carryover, err = r.Dedupe.Carryover(ctx); err != nil {
+	carryover, err := r.Dedupe.Carryover(ctx)
+	if err != nil {
 		return err
 	}
+	s.carryover.Store(&carryover)
 	if s.producer, err = r.Cluster.Producer(); err != nil {
 		return err
 	}
 	defer s.producer.Close()
+	if s.turns, err = newTurns(r.Cluster, r.Limits); err != nil {
+		return err
+	}
+	defer s.turns.close()
 	client, err := r.Cluster.Client()
 	if err != nil {
 		return err
 	}
 	defer client.Close()
-	s.anchors = &anchors{store: r.Dedupe, client: client, known: map[dedupe.Input]*checkedAnchor{}}
+	s.anchors = anchors{store: r.Dedupe, client: client}
 	inputs := &inputWatch{Role: r, admin: kadm.NewClient(client)}
 	if _, err := inputs.refresh(ctx); err != nil {
 		return err
 	}
+	var reporter sync.WaitGroup
+	defer reporter.Wait()
+	reporting, stopReporting := context.WithCancel(context.WithoutCancel(ctx))
+	defer stopReporting()
+	reporter.Go(func() { s.report.run(reporting) })
 	for err == nil && ctx.Err() == nil {
 		err = s.consume(ctx, inputs)
 	}
 	return err
-}
-
-// consume is one membership of the group. It returns nil when an input has come or gone, since a member cannot change its topics.
-func (s *session) consume(ctx context.Context, inputs *inputWatch) error {
-	var rebalanced atomic.Bool
-	consumer, err := s.Cluster.Consumer(kafka.Group{
-		Name: names.FanoutGroup, Topics: append(inputs.present(), s.Cluster.Prefix.Topic(names.Events)), Serial: true,
-		Assigned: func(kafka.Partitions) { rebalanced.Store(true) },
-	})
-	if err != nil {
-		return err
-	}
-	defer consumer.Leave()
-
-	working, cancel := wait.WithGrace(ctx, stopGrace)
-	defer cancel()
-	for ctx.Err() == nil {
-		polling, stopPolling := context.WithTimeout(ctx, inputsInterval)
-		fetches, err := consumer.Poll(polling, maxPollRecords)
-		stopPolling()
-		if rebalanced.Swap(false) {
-			// Another process may have had the partitions meanwhile.
-			clear(s.anchors.known)
-		}
-		if err == nil && fetches.NumRecords() > 0 {
-			err = s.handle(working, consumer, fetches)
-		}
-		if err != nil {
-			return err
-		}
-		// While Kafka does not answer, the inputs are taken to be as they were.
-		if changed, _ := inputs.refresh(ctx); changed {
-			break
-		}
-	}
-	return nil
-}
-
-// handle returns when Kafka has all that comes of one poll.
-func (s *session) handle(ctx context.Context, consumer *kafka.Consumer, fetches kgo.Fetches) error {
-	if err := s.memory.check(ctx); err != nil {
-		return err
-	}
-	if err := s.anchors.check(ctx, consumer, fetches); err != nil {
-		return err
-	}
-	now := time.Now()
-	if now.After(s.carryoverEnds) {
-		s.carryover = nil
-	}
-	output := &buffer{producer: s.producer, prefix: s.Cluster.Prefix, metrics: s.Metrics, now: now}
-	observed := &report{Role: s.Role, now: now, filterFailures: map[ids.Endpoint]registry.FilterFailure{}}
-	router := Router{Registry: s.Registry, Dedupe: s.Dedupe, Output: output, Observer: observed, Carryover: s.carryover}
-	for read := range stretches(fetches) {
-		router.WithoutTopicIDs = router.WithoutTopicIDs || read.topicID == noTopicID
-	}
-	if err := router.Route(ctx, reader{s.Role, s.anchors, output}.parts(ctx, fetches), now); err != nil {
-		return err
-	}
-	if err := errors.Join(s.anchors.advance(ctx, fetches), s.Registry.NoteFilterFailures(ctx, observed.filterFailures)); err != nil {
-		return err
-	}
-	consumer.MarkCommitRecords(fetches.Records()...)
-	kafka.Recycle(fetches.RecordsAll())
-	return nil
 }

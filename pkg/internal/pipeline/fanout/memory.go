@@ -3,6 +3,7 @@ package fanout
 import (
 	"context"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -11,19 +12,25 @@ import (
 )
 
 type memoryWatch struct {
-	client  redis.UniversalClient
-	checked time.Time
+	client redis.UniversalClient
+
+	mutex  sync.Mutex
+	passed time.Time
 }
 
-// check asks Redis at most once a second.
+// check asks Redis at most once a second, while all is well.
 func (w *memoryWatch) check(ctx context.Context) error {
-	if time.Since(w.checked) < time.Second {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	if time.Since(w.passed) < time.Second {
 		return nil
 	}
-	w.checked = time.Now()
 	share, err := redisops.MemoryShare(ctx, w.client)
 	if share > redisops.FullShare {
 		return fmt.Errorf("%.0f%% of Redis's maxmemory is in use, so events wait in Kafka until backlogs drain or maxmemory is raised", 100*share)
+	}
+	if err == nil {
+		w.passed = time.Now()
 	}
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"slices"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
@@ -16,61 +17,83 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
-// reader turns the records of one poll into events. Those that are invalid go to the output, as dead letters.
+// reader turns records into events until a round has enough work. Those that are invalid go to the output, as dead letters.
 type reader struct {
 	Role
-	anchors *anchors
-	output  *buffer
+	output *buffer
+	// shared says that other partitions wait for the round, so an event that does not fit is left for the next.
+	shared bool
 }
 
-// parts decodes only when it is ranged over, and so with the catalog as the Router has synced it. A part is valid until the next.
-// Small Avro records can expand to large events, so the size of a poll alone would not bound the memory.
-func (r reader) parts(ctx context.Context, fetches kgo.Fetches) iter.Seq2[[]Arrival, error] {
+// parts decodes only when it is ranged over, and so with the registry as the Router has synced it. It sets how much of each portion is handled.
+func (r reader) parts(ctx context.Context, portions []*portion) iter.Seq2[[]Arrival, error] {
 	return func(yield func([]Arrival, error) bool) {
 		decoder := &intake.Decoder{Inputs: r.Inputs, SchemaRegistry: r.SchemaRegistry, EventTypes: r.Registry.EventTypes}
-		if err := decoder.Resolve(ctx, fetches.RecordsAll()); err != nil {
+		var records []*kgo.Record
+		for _, each := range portions {
+			records = append(records, each.records...)
+		}
+		if err := decoder.Resolve(ctx, slices.Values(records)); err != nil {
 			yield(nil, err)
 			return
 		}
-		part, partBytes := make([]Arrival, 0, fetches.NumRecords()), 0
-		for origin, source := range r.withOrigins(fetches) {
-			if partBytes >= maxBufferBytes {
-				if !yield(part, nil) {
-					return
-				}
-				part, partBytes = part[:0], 0
-			}
-			if decoded, valid := r.decode(decoder, source); valid {
-				part = append(part, Arrival{decoded, source, origin})
-				partBytes += len(decoded.Data)
-			}
+		var arrivals []Arrival
+		for _, each := range portions {
+			arrivals = r.read(decoder, each, arrivals)
 		}
-		yield(part, nil)
+		yield(arrivals, nil)
 	}
 }
 
-// withOrigins lists the records of a poll, each partition's in order.
-func (r reader) withOrigins(fetches kgo.Fetches) iter.Seq2[delivery.Origin, *kgo.Record] {
-	return func(yield func(delivery.Origin, *kgo.Record) bool) {
-		for read := range stretches(fetches) {
-			id := r.anchors.sourceID(read.Input)
-			for _, source := range read.records {
-				if !yield(delivery.Origin{ID: id, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset}, source) {
-					return
-				}
-			}
-		}
+func (r reader) read(decoder *intake.Decoder, from *portion, arrivals []Arrival) []Arrival {
+	left := ownSteps
+	if r.shared {
+		left = sharedSteps
 	}
+	for _, source := range from.records {
+		if left <= 0 || r.shared && sizeOf(source) > largeRecordBytes {
+			break
+		}
+		switch {
+		case source.Attrs.IsControl():
+		case decoder.Ignores(source):
+			r.Metrics.Events.WithLabelValues(metrics.EventIgnored).Inc()
+		default:
+			decoded, err := r.decode(decoder, source)
+			// A small Avro record can expand to a large event.
+			left -= decodingSteps(max(len(source.Value), len(decoded.Data)))
+			if err != nil {
+				r.output.deadLetter(source, &decoded, err)
+				r.Logger.Warn("an invalid event goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(err))
+				break
+			}
+			chosen := r.choose(&decoded, left)
+			if chosen == nil {
+				return arrivals
+			}
+			left -= chosen.steps
+			r.checkKey(source, &decoded)
+			origin := delivery.Origin{ID: from.anchor.SourceID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset}
+			arrivals = append(arrivals, Arrival{Event: decoded, Record: source, Origin: origin, chosen: chosen})
+		}
+		from.handled++
+	}
+	return arrivals
 }
 
-func (r reader) decode(decoder *intake.Decoder, source *kgo.Record) (decoded event.Event, valid bool) {
-	if source.Attrs.IsControl() {
-		return decoded, false
+// choose returns nil for an event that does not fit in a shared round.
+func (r reader) choose(published *event.Event, stepsLeft int) *choice {
+	switch {
+	case !r.shared:
+		return choose(r.Registry, published, unlimited)
+	case stepsLeft <= 0 || len(published.Data) > largeRecordBytes:
+		return nil
 	}
-	if decoder.Ignores(source) {
-		r.Metrics.Events.WithLabelValues(metrics.EventIgnored).Inc()
-		return decoded, false
-	}
+	return choose(r.Registry, published, stepsLeft)
+}
+
+// decode returns as much of an invalid event as could be read.
+func (r reader) decode(decoder *intake.Decoder, source *kgo.Record) (event.Event, error) {
 	decoded, err := decoder.Decode(source)
 	if err == nil {
 		err = r.Registry.EventType(decoded.Type).Complete(&decoded)
@@ -80,11 +103,5 @@ func (r reader) decode(decoder *intake.Decoder, source *kgo.Record) (decoded eve
 		// The letter must not show among the new partner's events either.
 		decoded.PartnerID = ""
 	}
-	if err != nil {
-		r.output.deadLetter(source, &decoded, err)
-		r.Logger.Warn("an invalid event goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(err))
-		return decoded, false
-	}
-	r.checkKey(source, &decoded)
-	return decoded, true
+	return decoded, err
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
-	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -22,6 +21,9 @@ type Arrival struct {
 	Event  event.Event
 	Record *kgo.Record
 	Origin delivery.Origin
+
+	// chosen is nil unless the endpoints were chosen while the event was read, to learn its work.
+	chosen *choice
 }
 
 // Router makes fan-out's decisions, in the order that keeps the promises. All its I/O is behind its fields, so the simulation runs it too.
@@ -30,6 +32,8 @@ type Router struct {
 	Dedupe   Dedupe
 	Output   Output
 	Observer Observer
+	// Yield lets other rounds run between two writes. It gets the partner whose delivery comes next, and may be nil.
+	Yield func(ctx context.Context, partnerID string) error
 
 	// WithoutTopicIDs says that the broker gave none with these events.
 	WithoutTopicIDs bool
@@ -65,8 +69,8 @@ type Observer interface {
 	FilterFailed(*registry.Target, *event.Event, error)
 }
 
-// Route handles the events of one poll, which come in parts that each fit in memory.
-// Only if it returns nil may the poll's offsets be committed.
+// Route handles the events of one round, which come in parts that each fit in memory.
+// Only if it returns nil may the round's offsets be committed.
 func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], now time.Time) error {
 	// Syncing after the poll gives every endpoint the events that were published after its creation.
 	if err := r.Registry.Sync(ctx); err != nil {
@@ -80,10 +84,11 @@ func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], no
 		if err != nil {
 			return err
 		}
+		full := false
 		for index, verdict := range verdicts {
 			switch verdict {
 			case fresh:
-				if err := r.deliver(ctx, &arrivals[index], now); err != nil {
+				if full, err = r.deliver(ctx, &arrivals[index], now, full); err != nil {
 					return err
 				}
 			case duplicate:
@@ -100,44 +105,48 @@ func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], no
 }
 
 // deliver makes an event's deliveries in the order of their endpoints' ids. The sender's watermarks rely on that order.
-func (r Router) deliver(ctx context.Context, from *Arrival, now time.Time) error {
-	targets := r.Registry.TargetsOf(from.Event.PartnerID)
-	version := r.Registry.Version()
-	subject, routed := filter.NewSubject(&from.Event), false
-	for _, target := range targets {
-		decision, err := target.Wants(subject)
-		if err != nil {
-			r.Observer.FilterFailed(target, &from.Event, err)
+// It is told whether the output is full, and says so in turn.
+func (r Router) deliver(ctx context.Context, from *Arrival, now time.Time, full bool) (bool, error) {
+	chosen := from.chosen
+	if chosen == nil {
+		chosen = choose(r.Registry, &from.Event, unlimited)
+	}
+	if len(chosen.wanted) == 0 {
+		r.Output.Skip(from, record.Unrouted)
+		return full, nil
+	}
+	traceparent := intake.TraceparentOf(from.Record, &from.Event)
+	for _, target := range chosen.wanted {
+		if target.filterFailure != nil {
+			r.Observer.FilterFailed(target.Target, &from.Event, target.filterFailure)
 		}
-		if decision != filter.Wanted {
-			continue
-		}
-		routed = true
 		id := ids.DeliveryOf(target.ID, from.Event.ID)
 		if r.Carryover[id] {
 			continue
 		}
-		full := r.Output.Deliver(delivery.Delivery{
+		if full {
+			if err := r.makeRoom(ctx, from.Event.PartnerID); err != nil {
+				return full, err
+			}
+		}
+		full = r.Output.Deliver(delivery.Delivery{
 			ID:              id,
 			Endpoint:        target.ID,
 			Event:           from.Event,
 			CreatedAt:       now.Truncate(time.Millisecond),
-			Traceparent:     intake.TraceparentOf(from.Record, &from.Event),
+			Traceparent:     traceparent,
 			Origin:          from.Origin,
-			RegistryVersion: version,
+			RegistryVersion: chosen.version,
 			Polled:          target.Polled(),
 		}, target.Partition)
-		if !full {
-			continue
-		}
-		if err := r.Output.Flush(ctx); err != nil {
-			return err
-		}
 	}
-	if routed {
-		r.Observer.Accepted()
-	} else {
-		r.Output.Skip(from, record.Unrouted)
+	r.Observer.Accepted()
+	return full, nil
+}
+
+func (r Router) makeRoom(ctx context.Context, partnerID string) error {
+	if err := r.Output.Flush(ctx); err != nil || r.Yield == nil {
+		return err
 	}
-	return nil
+	return r.Yield(ctx, partnerID)
 }

@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,6 +36,9 @@ type Group struct {
 	// Serial keeps a rebalance from coming between a poll and the next one, so that the
 	// functions below never run beside the handling of records.
 	Serial bool
+	// FetchWait is how long a broker may hold a fetch that finds nothing, if not half a second.
+	// A resumed or newly assigned partition waits for the fetch in flight.
+	FetchWait time.Duration
 	// Assigned, Revoked and Lost may be nil.
 	Assigned, Revoked, Lost func(Partitions)
 	// Position replaces the group's committed offsets as the place to start, if it is not nil.
@@ -44,6 +48,9 @@ type Group struct {
 // Consumer reads committed records as a member of a group. It commits only what is marked.
 type Consumer struct {
 	*kgo.Client
+	// FetchWait is the group's, or longer if records must be read from tiered storage.
+	FetchWait time.Duration
+
 	admin  *kadm.Client
 	cancel context.CancelFunc
 }
@@ -60,6 +67,7 @@ func (c Cluster) Consumer(group Group) (*Consumer, error) {
 		}
 	}
 	ctx, cancel := context.WithCancel(context.Background())
+	fetchWait := PollWait(ctx, admin, cmp.Or(group.FetchWait, 500*time.Millisecond), group.Topics...)
 	options := []kgo.Opt{
 		kgo.WithContext(ctx),
 		Recycling(),
@@ -71,8 +79,7 @@ func (c Cluster) Consumer(group Group) (*Consumer, error) {
 		// An offset that is out of range must be an error, where kgo would skip ahead.
 		// Without AtStart a new group would begin at the end, whatever kgo's documentation says.
 		kgo.ConsumeResetOffset(kgo.NoResetOffset().AtStart()),
-		// A resumed or newly assigned partition waits for the fetch in flight.
-		kgo.FetchMaxWait(PollWait(ctx, admin, 500*time.Millisecond, group.Topics...)),
+		kgo.FetchMaxWait(fetchWait),
 		kgo.FetchMaxBytes(4 << 20),
 		kgo.FetchMaxPartitionBytes(256 << 10),
 		kgo.SessionTimeout(sessionTimeout),
@@ -103,7 +110,7 @@ func (c Cluster) Consumer(group Group) (*Consumer, error) {
 		admin.Close()
 		return nil, err
 	}
-	return &Consumer{Client: client, admin: admin, cancel: cancel}, nil
+	return &Consumer{Client: client, FetchWait: fetchWait, admin: admin, cancel: cancel}, nil
 }
 
 // place moves each starting offset inside its log, and reports the records that this passes over.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"iter"
+	"strings"
 
 	buffers "github.com/libp2p/go-buffer-pool"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -24,6 +25,21 @@ func Recycle(records iter.Seq[*kgo.Record]) {
 	for each := range records {
 		each.Recycle()
 	}
+}
+
+// Detach recycles records, and returns copies that share no memory with their fetch. A record that is kept pins all of that.
+func Detach(records []*kgo.Record) []*kgo.Record {
+	copies := make([]*kgo.Record, len(records))
+	for index, source := range records {
+		copied := *source
+		copied.Context, copied.Key, copied.Value, copied.Headers = nil, bytes.Clone(source.Key), bytes.Clone(source.Value), nil
+		for _, header := range source.Headers {
+			copied.Headers = append(copied.Headers, kgo.RecordHeader{Key: strings.Clone(header.Key), Value: bytes.Clone(header.Value)})
+		}
+		copies[index] = &copied
+		source.Recycle()
+	}
+	return copies
 }
 
 type batchPool struct{}
