@@ -25,9 +25,14 @@ type channel struct {
 	// perSecond limits one process's messages, after a first burst.
 	perSecond rate.Limit
 	burst     int
+	// atOnce is how many tries may be under way, each for another partner.
+	atOnce int
 }
 
-// transport makes one try, and returns when ctx ends.
+// triesAtOnce is for the channels whose recipients partners choose.
+const triesAtOnce = 4
+
+// transport makes one try, and returns when ctx ends. It is safe for concurrent use.
 type transport interface {
 	send(ctx context.Context, outgoing message) outcome
 }
@@ -50,17 +55,19 @@ const (
 	refused result = "refused"
 	// deferred is about this recipient alone, and may pass.
 	deferred result = "deferred"
-	// abandoned is the last of too many deferrals.
+	// abandoned is the last of too many deferrals, or had no room even in a summary.
 	abandoned result = "abandoned"
 	// unavailable is the fault of the server or of the settings. It never uses up a message's tries.
 	unavailable result = "unavailable"
 	// withdrawn means that the recipient is no longer a contact.
 	withdrawn result = "withdrawn"
+	// summarized had no room in the outbox, and is counted in a summary instead.
+	summarized result = "summarized"
 	// unreadable is a record that is no alert.
 	unreadable result = "unreadable"
 )
 
-var results = []result{sent, refused, deferred, abandoned, unavailable, withdrawn, unreadable}
+var results = []result{sent, refused, deferred, abandoned, unavailable, withdrawn, summarized, unreadable}
 
 // outcome is how a try ended.
 type outcome struct {

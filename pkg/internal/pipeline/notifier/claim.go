@@ -14,14 +14,14 @@ import (
 const lease = 2 * sendTimeout
 
 var (
-	//go:embed scripts/next.lua
-	nextSource string
+	//go:embed scripts/due.lua
+	dueSource string
 	//go:embed scripts/claim.lua
 	claimSource string
 	//go:embed scripts/settle.lua
 	settleSource string
 
-	nextScript   = redis.NewScript(clockSource + nextSource)
+	dueScript    = redis.NewScript(clockSource + dueSource)
 	claimScript  = redis.NewScript(clockSource + claimSource)
 	settleScript = redis.NewScript(clockSource + settleSource)
 )
@@ -43,13 +43,31 @@ type settlement struct {
 	rest time.Duration
 }
 
-// next returns the queue that is due first, and the time until then. With none, it returns a wait of limit.
-func (o outbox) next(ctx context.Context, limit time.Duration) (queue, time.Duration, error) {
-	reply, err := nextScript.Run(ctx, o.client, []string{o.key("schedule")}).Slice()
-	if err != nil || len(reply) == 0 {
-		return "", limit, outboxError(err)
+// duePage is about how many names one command reads from the schedule.
+const duePage = 1000
+
+// page is the queues that have come due in a stretch of time. Every write to the schedule gives a queue a time
+// that has not passed yet, so one page after another shows each queue whenever it comes due, whichever process wrote it.
+type page struct {
+	queues []queue
+	// next is where the following page starts, in Redis's milliseconds, and wait is how long that will be empty unless something is added.
+	next int64
+	wait time.Duration
+}
+
+func (o outbox) dueSince(ctx context.Context, from int64) (page, error) {
+	reply, err := dueScript.Run(ctx, o.client, []string{o.key("schedule")}, from, duePage).Slice()
+	if err != nil {
+		return page{}, outboxError(err)
 	}
-	return queue(reply[0].(string)), min(time.Duration(reply[1].(int64))*time.Millisecond, limit), nil
+	read := page{next: reply[0].(int64), wait: time.Duration(reply[1].(int64)) * time.Millisecond}
+	if read.wait < 0 {
+		read.wait = never
+	}
+	for _, name := range reply[2].([]any) {
+		read.queues = append(read.queues, queue(name.(string)))
+	}
+	return read, nil
 }
 
 // claim returns nil if another process came first, or the queue has nothing to send.

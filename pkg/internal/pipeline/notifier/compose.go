@@ -61,10 +61,14 @@ func (s *session) contacts(about record.Subject, kind record.AlertKind) (recipie
 }
 
 // compose words a notice. A template that is missing or fails gives way to the default, so the alert still goes out.
-func (s *session) compose(waiting notice, recipient, template string) (_ message, err error) {
-	identity := sha256.Sum256(fmt.Append(nil, s.Cluster.Prefix, waiting.Incident.ID, waiting.Incident.At.UnixMilli(), waiting.Reasons, recipient))
-	outgoing := message{id: fmt.Sprintf("%x", identity[:16]), recipient: recipient, fields: s.fieldsOf(waiting)}
+func (s *session) compose(waiting notice, to address, template string) (_ message, err error) {
+	identity := sha256.Sum256(fmt.Append(nil, s.Cluster.Prefix, waiting.Incident.ID, waiting.Incident.At.UnixMilli(), waiting.Reasons, to.recipient))
 	standard, loaded := defaultTemplates[waiting.Incident.Kind], s.Channels.templates
+	shown := s.fieldsOf(waiting)
+	if to.summary {
+		standard, shown = summaryTemplates[to.audience], s.summaryFields(shown, to.audience)
+	}
+	outgoing := message{id: fmt.Sprintf("%x", identity[:16]), recipient: to.recipient, fields: shown}
 	chosen := templateName{cmp.Or(template, standard), s.medium}
 	if _, known := loaded.effective[chosen]; !known {
 		s.log.Warn("a partner names a template that does not exist; using the default",
@@ -97,6 +101,18 @@ func (s *session) fieldsOf(waiting notice) fields {
 		shown.EndpointURL = publicAddress(s.Registry.Target(id), about.Type)
 	}
 	return shown
+}
+
+// summaryFields leaves out what concerns only the first endpoint of the many that a summary covers.
+func (s *session) summaryFields(first fields, who audience) fields {
+	page := signin.PortalArea + "/endpoints"
+	if who == supervisors {
+		page = signin.ConsoleArea + "/dead-letters"
+	}
+	return fields{
+		Kind: first.Kind, At: first.At, PartnerID: first.PartnerID, PartnerName: first.PartnerName, Count: first.Count, Reasons: first.Reasons,
+		Link: s.Channels.publicURL + page, route: s.Channels.publicURL + "/v1/dead_letters",
+	}
 }
 
 // pageOf is where a person looks next: a supervisor in the console, and a partner in the portal.

@@ -3,13 +3,15 @@ package notifier
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json"
 	"go.uber.org/zap"
-	"golang.org/x/time/rate"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
@@ -17,43 +19,84 @@ const (
 	sendTimeout = 30 * time.Second
 	// idleCheck is how soon a courier sees work that another process has left behind.
 	idleCheck = 5 * time.Second
+	// rereadInterval is how often a courier reads all of the schedule, in case Redis's clock has gone back.
+	rereadInterval = time.Minute
 	// stopGrace lets a try in flight end, and then as long again to be recorded, so that a stop repeats no message.
 	stopGrace   = 2 * time.Second
 	settlePause = 250 * time.Millisecond
 )
 
-// dispatch sends what is due, one message at a time.
+// served is how a party's turn ended.
+type served struct {
+	party   party
+	outcome outcome
+	err     error
+}
+
+// dispatch sends what is due. It alone uses the turns, and it waits for the tries that it has started.
 func (s *session) dispatch(ctx context.Context) error {
-	pace := rate.NewLimiter(s.perSecond, s.burst)
-	var outages int64
-	for ctx.Err() == nil {
-		due, idle, err := s.outbox.next(ctx, idleCheck)
+	ctx, cancel := context.WithCancel(ctx)
+	var tries sync.WaitGroup
+	defer tries.Wait()
+	defer cancel()
+	line, finished := newTurns(s.channel), make(chan served, s.atOnce)
+	var from int64
+	for reread := time.Now(); ctx.Err() == nil; {
+		if time.Since(reread) > rereadInterval {
+			from, reread = 0, time.Now()
+		}
+		read, err := s.lineUp(ctx, line, from)
 		if err != nil {
 			return err
 		}
-		if idle > 0 {
-			select {
-			case <-ctx.Done():
-			case <-s.arrived:
-			case <-time.After(idle):
-			}
+		from = read.next
+		owner, due, idle := line.take(time.Now())
+		if due != "" {
+			tries.Go(func() {
+				ended, err := s.serve(ctx, due)
+				finished <- served{owner, ended, err}
+			})
 			continue
 		}
-		ended, err := s.serve(ctx, due)
-		switch {
-		case err != nil:
-			return err
-		case ended.result == unavailable:
-			wait.For(ctx, max(outagePause(outages), ended.retryAfter))
-			outages++
-		case ended.result != "":
-			// A message is paid for once it has gone, so the wait is for the next one's token.
-			pace.Reserve()
-			wait.For(ctx, time.Duration(max(0, 1-pace.Tokens())/float64(s.perSecond)*float64(time.Second)))
-			outages = 0
+		select {
+		case <-ctx.Done():
+		case <-s.arrived:
+		case <-time.After(min(idle, read.wait, idleCheck)):
+		case done := <-finished:
+			if done.err != nil {
+				return done.err
+			}
+			paced := line.finish(time.Now(), done.party, done.outcome)
+			if paced {
+				s.Limits.Reached(done.party.partnerID, limit.AlertRate)
+			}
 		}
 	}
 	return nil
+}
+
+// lineUp adds a page of the schedule to the turns.
+func (s *session) lineUp(ctx context.Context, line *turns, from int64) (page, error) {
+	read, err := s.outbox.dueSince(ctx, from)
+	if err != nil || len(read.queues) == 0 {
+		return read, err
+	}
+	if err := s.Registry.Sync(ctx); err != nil {
+		return read, err
+	}
+	for _, due := range read.queues {
+		line.add(s.partyOf(due.address()), due)
+	}
+	return read, nil
+}
+
+// partyOf gives one party to all that belongs to no partner: invalid events, and endpoints that the registry has forgotten.
+func (s *session) partyOf(to address) party {
+	endpoint, _ := ids.ParseEndpoint(to.endpointID) // One that is not valid is not in the registry.
+	if target := s.Registry.Target(endpoint); target != nil {
+		return party{to.audience, target.PartnerID}
+	}
+	return party{to.audience, to.partnerID}
 }
 
 // serve tries a queue's first notice. The outcome is zero if there was none to claim.
@@ -69,18 +112,19 @@ func (s *session) serve(ctx context.Context, due queue) (outcome, error) {
 	if held == nil {
 		return outcome{}, err
 	}
+	to := due.address()
 	var waiting notice
 	ended := outcome{result: unreadable, cause: "its record in Redis is damaged"}
 	if json.Unmarshal(held.notice, &waiting) == nil {
-		ended = s.try(sending, waiting, due.recipient())
+		ended = s.try(sending, waiting, to)
 	}
 	var spacing time.Duration
-	if waiting.Incident.Kind == record.AlertDeadLetter {
+	if to.summary || waiting.Incident.Kind == record.AlertDeadLetter {
 		spacing = s.Channels.digestInterval
 	}
 	var decided settlement
 	ended.result, decided = decide(ended.result, held.deferrals, spacing)
-	s.report(ended, waiting.Incident, due.recipient())
+	s.report(ended, waiting.Incident, to.recipient)
 
 	// To give up here would send the message again, so this waits for Redis.
 	for tries := 0; ; tries++ {
@@ -93,22 +137,37 @@ func (s *session) serve(ctx context.Context, due queue) (outcome, error) {
 	}
 }
 
-func (s *session) try(ctx context.Context, waiting notice, recipient string) outcome {
-	var template string
-	if about := waiting.Incident; about.Kind != record.AlertDeadLetter {
-		var recipients []string
-		recipients, template = s.contacts(record.Subject{PartnerID: about.PartnerID, EndpointID: about.EndpointID}, about.Kind)
-		if !slices.Contains(recipients, recipient) {
-			return outcome{result: withdrawn}
-		}
+func (s *session) try(ctx context.Context, waiting notice, to address) outcome {
+	template, wanted := s.stillWanted(waiting, to)
+	if !wanted {
+		return outcome{result: withdrawn}
 	}
-	outgoing, err := s.compose(waiting, recipient, template)
+	outgoing, err := s.compose(waiting, to, template)
 	if err != nil {
 		return outcome{result: unreadable, cause: err.Error()}
 	}
 	ctx, cancel := context.WithTimeout(ctx, sendTimeout)
 	defer cancel()
 	return s.transport.send(ctx, outgoing)
+}
+
+// stillWanted also returns the template that the partner has chosen, if any.
+func (s *session) stillWanted(waiting notice, to address) (template string, wanted bool) {
+	about := waiting.Incident
+	if about.Kind == record.AlertDeadLetter {
+		return "", true
+	}
+	subject := record.Subject{PartnerID: about.PartnerID, EndpointID: about.EndpointID}
+	if !to.summary {
+		recipients, template := s.contacts(subject, about.Kind)
+		return template, slices.Contains(recipients, to.recipient)
+	}
+	for kind := range waiting.Reasons {
+		if recipients, _ := s.contacts(subject, record.AlertKind(kind)); slices.Contains(recipients, to.recipient) {
+			return "", true
+		}
+	}
+	return "", false
 }
 
 func (s *session) report(ended outcome, about incident, recipient string) {

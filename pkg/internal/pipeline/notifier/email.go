@@ -59,7 +59,7 @@ func newEmail(settings Settings) (channel, error) {
 		server.port = gomail.DefaultPortSSL
 	}
 	supervisors, err := parseSupervisors(settings.SupervisorEmails)
-	return channel{medium: email, transport: server, supervisors: supervisors, perSecond: emailsPerSecond, burst: emailsPerSecond}, err
+	return channel{medium: email, transport: server, supervisors: supervisors, perSecond: emailsPerSecond, burst: emailsPerSecond, atOnce: triesAtOnce}, err
 }
 
 func (m *mailer) send(ctx context.Context, outgoing message) outcome {

@@ -18,7 +18,7 @@ const (
 	maxDetailBytes = 1024
 )
 
-// The JSON names in this file are a stored format, which claim.lua also writes.
+// The JSON names in this file are a stored format, which enqueue.lua and claim.lua also write.
 
 // incident is an alert whose texts are each one line of limited length. It has no URL, since Redis holds those only encrypted.
 type incident struct {
@@ -35,11 +35,11 @@ type incident struct {
 	Attempts   int32            `json:"attempts,omitzero"`
 }
 
-// notice is a message that waits in the outbox: an alert for a partner, or a digest.
+// notice is a message that waits in the outbox: an alert for a partner, a digest or a summary.
 type notice struct {
-	// Incident is, in a digest, the first dead letter.
+	// Incident is, in a digest or a summary, the first that was counted.
 	Incident incident `json:"incident"`
-	// Reasons counts a digest's dead letters.
+	// Reasons counts dead letters by their reason, or a partner's alerts by their kind.
 	Reasons map[string]int64 `json:"reasons,omitzero"`
 }
 

@@ -4,15 +4,18 @@
 // Each channel has a reader, which moves alerts from Kafka to an outbox in Redis, and a courier,
 // which sends from there. Only couriers wait for a channel's server, so a server that
 // is away holds up no rebalance, and a recipient who is refused holds up nobody else.
+// Partners take turns at each courier, and each has a bounded part of the outbox.
 package notifier
 
 import (
 	"context"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/time/rate"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
@@ -40,6 +43,8 @@ type session struct {
 	log    *zap.Logger
 	// arrived wakes the courier when the reader has added to the outbox.
 	arrived chan struct{}
+	// dropWarning keeps a partner from flooding the log.
+	dropWarning *rate.Sometimes
 }
 
 // Run works until ctx ends, or Kafka or Redis fails. A channel's own failures never end it.
@@ -49,6 +54,7 @@ func (r Role) Run(ctx context.Context) error {
 		current := &session{
 			Role: r, channel: each, outbox: outbox{client: r.Redis, prefix: r.Cluster.Prefix, medium: each.medium},
 			log: r.Logger.With(zap.String("channel", string(each.medium))), arrived: make(chan struct{}, 1),
+			dropWarning: &rate.Sometimes{Interval: time.Minute},
 		}
 		// A series that starts at zero lets a rule see its first increase.
 		for _, known := range results {

@@ -16,7 +16,8 @@ func TestClaimOutlivesACrashAndEveryWriteCanBeRepeated(t *testing.T) {
 	box, name := in.outbox(email), queueOf(partners, "", "ops@acme.test")
 	for _, kind := range []record.AlertKind{record.AlertFailure, record.AlertRecovery} {
 		alert := addressedAlert{alertOf(kind, record.Subject{}), []string{"ops@acme.test"}}
-		expect.NoError(t, box.enqueue(ctx, []addressedAlert{alert, alert}))
+		_, err := box.enqueue(ctx, []addressedAlert{alert, alert})
+		expect.NoError(t, err)
 	}
 	wantWaiting := func(want int64) {
 		t.Helper()

@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -85,10 +86,27 @@ func (s *session) accept(ctx context.Context, sources []*kgo.Record) error {
 			addressed = append(addressed, addressedAlert{alert, recipients})
 		}
 	}
-	if err := s.outbox.enqueue(ctx, addressed); err != nil {
+	overflows, err := s.outbox.enqueue(ctx, addressed)
+	if err != nil {
 		return err
 	}
-	return s.outbox.tally(ctx, deadLetters, s.supervisors)
+	s.reportOverflows(overflows)
+	overflows, err = s.outbox.tally(ctx, deadLetters, s.supervisors)
+	s.reportOverflows(overflows)
+	return err
+}
+
+func (s *session) reportOverflows(overflows []overflow) {
+	for _, each := range overflows {
+		s.Limits.Reached(each.partnerID, limit.AlertsWaiting)
+		s.counter(summarized).Add(float64(each.summarized))
+		s.counter(abandoned).Add(float64(each.dropped))
+		if each.dropped > 0 {
+			s.dropWarning.Do(func() {
+				s.log.Error("gave up on alerts: the partner keeps changing its contacts while its part of the outbox is full", zap.String("partner_id", each.partnerID))
+			})
+		}
+	}
 }
 
 // decode reports what is no alert, and does not dead-letter it: that would write another alert, once for each channel.

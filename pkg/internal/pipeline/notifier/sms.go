@@ -45,7 +45,7 @@ func newSMS(settings Settings) (channel, error) {
 	if from == "" {
 		return channel{}, errors.New("WAYBILL_SMS_FROM: is required with WAYBILL_SMS_URL")
 	}
-	return channel{medium: sms, transport: texter{poster: gateway, from: from}, perSecond: textsPerSecond, burst: textsPerSecond}, nil
+	return channel{medium: sms, transport: texter{poster: gateway, from: from}, perSecond: textsPerSecond, burst: textsPerSecond, atOnce: triesAtOnce}, nil
 }
 
 func (t texter) send(ctx context.Context, outgoing message) outcome {

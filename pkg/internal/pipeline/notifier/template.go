@@ -30,6 +30,8 @@ var defaultTemplates = map[record.AlertKind]string{
 	record.AlertDeadLetter:   "dead_letters",
 }
 
+var summaryTemplates = map[audience]string{partners: "alerts_summary", supervisors: "dead_letters_summary"}
+
 // sample fills every field, for the trial of a template.
 var sample = fields{
 	Kind: string(record.AlertDeadLetter), At: "2026-01-02T03:04:05Z", PartnerID: "example", PartnerName: "Example",

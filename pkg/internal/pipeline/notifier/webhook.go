@@ -44,7 +44,7 @@ type announcer struct {
 
 func newWebhook(settings Settings) (channel, error) {
 	receiver, err := newPoster("WAYBILL_ALERT_WEBHOOK_URL", settings.WebhookURL, settings.Roots)
-	return channel{medium: webhook, transport: announcer{receiver}, supervisors: []string{string(webhook)}, perSecond: postsPerSecond, burst: 1}, err
+	return channel{medium: webhook, transport: announcer{receiver}, supervisors: []string{string(webhook)}, perSecond: postsPerSecond, burst: 1, atOnce: 1}, err
 }
 
 func (a announcer) send(ctx context.Context, outgoing message) outcome {

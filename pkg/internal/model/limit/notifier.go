@@ -1,0 +1,7 @@
+package limit
+
+// These are the limits of the notifier.
+const (
+	AlertRate     Name = "alert_rate"
+	AlertsWaiting Name = "alerts_waiting"
+)
