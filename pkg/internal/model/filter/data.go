@@ -3,14 +3,19 @@ package filter
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"strconv"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// indexedFrom is the length from which a list is worth an index.
-const indexedFrom = 32
+const (
+	// indexedFrom is the length from which a list is worth an index.
+	indexedFrom = 32
+	// maxScans is how many different needles are looked for item by item. Together they take about as long as making a set.
+	maxScans = 16
+)
 
 // parsedData is an event's data as filters see it. Parsing it and indexing its lists happen once for an event,
 // however many filters ask, and take time linear in its size. So neither is charged to the filters.
@@ -20,13 +25,14 @@ type parsedData struct {
 	longLists map[*any]*listIndex
 }
 
-// listIndex lets a thousand endpoints each look for their own id in one list. Its set is made on first use.
+// listIndex lets a thousand endpoints each look for their own id in one list.
 type listIndex struct {
-	length   int
-	integers map[int]struct{}
-	texts    map[string]struct{}
-	// fractions says that the list has other numbers too, which an integer can equal.
-	fractions bool
+	length int
+	// has is the answers so far. Once the index is complete, it has every integer and text of the list.
+	has      map[any]bool
+	complete bool
+	// fractions has the list's other numbers once it is complete, since an integer can equal one.
+	fractions map[float64]bool
 }
 
 var (
@@ -114,7 +120,7 @@ func readNumber(decoder *jsontext.Decoder) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !bytes.ContainsAny(number, ".eE") {
+	if bytes.IndexByte(number, '.') < 0 {
 		if whole, err := strconv.Atoi(string(number)); err == nil {
 			return whole, nil
 		}
@@ -140,35 +146,50 @@ func (d *parsedData) lookUp(needle any, list []any) (found, known bool) {
 	if index == nil || index.length != len(list) {
 		return false, false
 	}
-	if index.integers == nil {
-		index.fill(list)
-	}
-	switch typed := needle.(type) {
-	case string:
-		_, found = index.texts[typed]
-		return found, true
-	case int:
-		_, found = index.integers[typed]
-		return found, found || !index.fractions
+	switch needle.(type) {
+	case string, int:
+		return index.lookUp(needle, list), true
 	}
 	return false, false
 }
 
-func (i *listIndex) fill(list []any) {
-	// The items of a list are mostly of one kind, and a set that has its size from the start fills twice as fast.
-	integers, texts := len(list), 0
-	if _, isText := list[0].(string); isText {
-		integers, texts = texts, integers
+func (i *listIndex) lookUp(needle any, list []any) bool {
+	if found, asked := i.has[needle]; asked {
+		return found
 	}
-	i.integers, i.texts = make(map[int]struct{}, integers), make(map[string]struct{}, texts)
-	for _, item := range list {
+	if !i.complete && len(i.has) >= maxScans {
+		i.fill(list)
+	}
+	whole, isInteger := needle.(int)
+	if i.complete {
+		return i.has[needle] || isInteger && i.fractions[float64(whole)]
+	}
+	found := slices.ContainsFunc(list, func(item any) bool {
 		switch typed := item.(type) {
 		case int:
-			i.integers[typed] = struct{}{}
-		case string:
-			i.texts[typed] = struct{}{}
+			return isInteger && typed == whole
 		case float64:
-			i.fractions = true
+			return isInteger && typed == float64(whole)
+		case string:
+			return needle == item
+		}
+		return false
+	})
+	if i.has == nil {
+		i.has = map[any]bool{}
+	}
+	i.has[needle] = found
+	return found
+}
+
+func (i *listIndex) fill(list []any) {
+	i.has, i.fractions, i.complete = make(map[any]bool, len(list)), map[float64]bool{}, true
+	for _, item := range list {
+		switch typed := item.(type) {
+		case int, string:
+			i.has[item] = true
+		case float64:
+			i.fractions[typed] = true
 		}
 	}
 }

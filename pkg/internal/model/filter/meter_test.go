@@ -36,10 +36,10 @@ func compile(t testing.TB, source string) *Filter {
 	return compiled
 }
 
-// variations makes filters that mean the same and differ in their text, so that none shares another's run.
+// variations makes filters that differ in their text, so that none shares another's run. INDEX stands for each one's number.
 func variations(t testing.TB, count int, source string) (filters []*Filter) {
 	for index := range count {
-		filters = append(filters, compile(t, fmt.Sprintf("%s // %d", source, index)))
+		filters = append(filters, compile(t, strings.ReplaceAll(source+" // INDEX", "INDEX", strconv.Itoa(index))))
 	}
 	return filters
 }
@@ -108,6 +108,14 @@ func TestAThousandEndpointsCanEachLookForTheirIDInALongList(t *testing.T) {
 		accepted, err := compile(t, fmt.Sprintf(`%d in data.stores && "A-%[1]d" in (data.skus ?? [])`, index)).Accepts(subject)
 		expect.NoError(t, err)
 		expect.Equal(t, "the verdict", accepted, index%6 == 0)
+	}
+}
+
+func TestAnIntegerEqualsAFractionInALongListHoweverManyHaveAsked(t *testing.T) {
+	subject := NewSubject(withData(`{"ids":["0",{},%s]}`, joined(indexedFrom, ",", func(index int) string { return fmt.Sprintf("%d.0", 1+2*index) })))
+	for index := range 2 * maxScans {
+		accepted, err := compile(t, fmt.Sprintf(`%d in data.ids`, index)).Accepts(subject)
+		expect.Equal(t, "the verdict", fmt.Sprint(accepted, err), fmt.Sprint(index%2 == 1, nil))
 	}
 }
 
@@ -194,6 +202,7 @@ func BenchmarkOneEvent(b *testing.B) {
 	}{
 		{"an ordinary filter", `data.total > 100 && any(data.lines, .sku startsWith "MUG-")`, 1, order},
 		{"1000 comparisons", `attributes.location_id in ["41", "42"]`, 1000, order},
+		{"1000 filters that each search 20000 ids for another", "-1 - INDEX in data.ids", 1000, withData(`{"ids":[%s]}`, joined(20_000, ",", strconv.Itoa))},
 		{"200 filters that search 20000 ids", repeated, 200, withData(`{"ids":[%s]}`, joined(20_000, ",", strconv.Itoa))},
 		{"200 filters that search 150000 ids", repeated, 200, withData(`{"ids":[%s]}`, joined(150_000, ",", strconv.Itoa))},
 	} {
