@@ -68,6 +68,9 @@ func (t *EventType) Compile() (err error) {
 	return nil
 }
 
+// Validates says whether Complete checks data against a schema, which takes far longer than reading it.
+func (t *EventType) Validates() bool { return t != nil && t.validator != nil }
+
 // Complete checks an event's data against the schema. It gives an event without a document the one that
 // the type points to, if its data has one. A nil type, which is one that the catalog lacks, changes nothing.
 func (t *EventType) Complete(published *event.Event) error {

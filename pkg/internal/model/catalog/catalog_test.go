@@ -133,3 +133,26 @@ func FuzzComplete(f *testing.F) {
 		}
 	})
 }
+
+// BenchmarkValidation has an ordinary event, and those that cost the most for their size.
+func BenchmarkValidation(b *testing.B) {
+	paid := &EventType{Schema: jsontext.Value(`{"properties":{"ids":{"items":{"type":"integer","minimum":1}},
+		"lines":{"items":{"required":["sku"],"properties":{"sku":{"type":"string"},"quantity":{"type":"integer"}}}}}}`)}
+	if err := paid.Compile(); err != nil {
+		b.Fatal(err)
+	}
+	for name, data := range map[string]string{
+		"ordinary":      `{"lines":[` + strings.Repeat(`{"sku":"MUG-BLUE-12","quantity":2},`, 30) + `{"sku":""}]}`,
+		"numbers":       `{"ids":[` + strings.Repeat(`1,`, 500_000) + `1]}`,
+		"large numbers": `{"ids":[` + strings.Repeat(`1e999,`, 170_000) + `1]}`,
+		"violations":    `{"lines":[` + strings.Repeat(`{},`, 340_000) + `{}]}`,
+	} {
+		b.Run(name, func(b *testing.B) {
+			b.SetBytes(int64(len(data)))
+			b.ReportAllocs()
+			for b.Loop() {
+				_ = paid.Complete(&event.Event{Data: []byte(data)})
+			}
+		})
+	}
+}

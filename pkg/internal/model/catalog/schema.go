@@ -112,28 +112,39 @@ func explain(root string, err error) error {
 	if !ok {
 		return err
 	}
-	leaves := appendLeaves(nil, violation)
-	slices.SortStableFunc(leaves, func(first, second *jsonschema.ValidationError) int {
-		return slices.Compare(first.InstanceLocation, second.InstanceLocation)
-	})
+	var leaves firstLeaves
+	leaves.add(violation)
 	var lines []string
-	for _, leaf := range leaves[:min(len(leaves), maxViolations)] {
+	for _, leaf := range leaves.first {
 		lines = append(lines, member(root, leaf.InstanceLocation)+": "+text.Printable(text.Excerpt(leaf.ErrorKind.LocalizedString(english), 200)))
 	}
-	if more := len(leaves) - len(lines); more > 0 {
+	if more := leaves.count - len(lines); more > 0 {
 		lines = append(lines, fmt.Sprintf("and %d more", more))
 	}
 	return errors.New(strings.Join(lines, "; "))
 }
 
-func appendLeaves(leaves []*jsonschema.ValidationError, violation *jsonschema.ValidationError) []*jsonschema.ValidationError {
-	if len(violation.Causes) == 0 {
-		return append(leaves, violation)
-	}
+// firstLeaves keeps the violations that come first by their members. One event can have half a million, which are not worth sorting.
+type firstLeaves struct {
+	first []*jsonschema.ValidationError
+	count int
+}
+
+func (l *firstLeaves) add(violation *jsonschema.ValidationError) {
 	for _, cause := range violation.Causes {
-		leaves = appendLeaves(leaves, cause)
+		l.add(cause)
 	}
-	return leaves
+	if len(violation.Causes) > 0 {
+		return
+	}
+	l.count++
+	place := len(l.first)
+	for place > 0 && slices.Compare(violation.InstanceLocation, l.first[place-1].InstanceLocation) < 0 {
+		place--
+	}
+	if place < maxViolations {
+		l.first = slices.Insert(l.first[:min(len(l.first), maxViolations-1)], place, violation)
+	}
 }
 
 func member(root string, path []string) string {

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// fetchWait is short, since a partition that is resumed waits for the fetch in flight.
-	fetchWait = 50 * time.Millisecond
+	// fetchWait is short, since a partition that is resumed waits for the fetch in flight. What is left in its queue lasts about as long.
+	fetchWait = 100 * time.Millisecond
 	// wholeFetch polls all that kgo has, which is in memory anyway.
 	wholeFetch = 0
 )

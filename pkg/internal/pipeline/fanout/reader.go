@@ -12,6 +12,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
@@ -37,71 +38,87 @@ func (r reader) parts(ctx context.Context, portions []*portion) iter.Seq2[[]Arri
 			yield(nil, err)
 			return
 		}
-		var arrivals []Arrival
+		pass := reading{reader: r, decoder: decoder}
 		for _, each := range portions {
-			arrivals = r.read(decoder, each, arrivals)
+			pass.read(each)
 		}
-		yield(arrivals, nil)
+		yield(pass.arrivals, nil)
 	}
 }
 
-func (r reader) read(decoder *intake.Decoder, from *portion, arrivals []Arrival) []Arrival {
-	left := ownSteps
+// reading is one pass of a reader over its portions.
+type reading struct {
+	reader
+	decoder  *intake.Decoder
+	arrivals []Arrival
+	// stepsLeft is for the portion that is being read.
+	stepsLeft int
+}
+
+func (r *reading) read(from *portion) {
+	r.stepsLeft = ownSteps
 	if r.shared {
-		left = sharedSteps
+		r.stepsLeft = sharedSteps
 	}
 	for _, source := range from.records {
-		if left <= 0 || r.shared && sizeOf(source) > largeRecordBytes {
-			break
-		}
-		switch {
-		case source.Attrs.IsControl():
-		case decoder.Ignores(source):
-			r.Metrics.Events.WithLabelValues(metrics.EventIgnored).Inc()
-		default:
-			decoded, err := r.decode(decoder, source)
-			// A small Avro record can expand to a large event.
-			left -= decodingSteps(max(len(source.Value), len(decoded.Data)))
-			if err != nil {
-				r.output.deadLetter(source, &decoded, err)
-				r.Logger.Warn("an invalid event goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(err))
-				break
-			}
-			chosen := r.choose(&decoded, left)
-			if chosen == nil {
-				return arrivals
-			}
-			left -= chosen.steps
-			r.checkKey(source, &decoded)
-			origin := delivery.Origin{ID: from.anchor.SourceID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset}
-			arrivals = append(arrivals, Arrival{Event: decoded, Record: source, Origin: origin, chosen: chosen})
+		if r.stepsLeft <= 0 || !r.take(source, from.anchor.SourceID) {
+			return
 		}
 		from.handled++
 	}
-	return arrivals
 }
 
-// choose returns nil for an event that does not fit in a shared round.
-func (r reader) choose(published *event.Event, stepsLeft int) *choice {
+// take returns false, and has no effect on the output, if the record does not fit in a shared round.
+func (r *reading) take(source *kgo.Record, sourceID [16]byte) bool {
 	switch {
-	case !r.shared:
-		return choose(r.Registry, published, unlimited)
-	case stepsLeft <= 0 || len(published.Data) > largeRecordBytes:
-		return nil
+	case source.Attrs.IsControl():
+		return true
+	case r.decoder.Ignores(source):
+		r.Metrics.Events.WithLabelValues(metrics.EventIgnored).Inc()
+		return true
+	case r.shared && sizeOf(source) > largeRecordBytes:
+		return false
 	}
-	return choose(r.Registry, published, stepsLeft)
+	decoded, err := r.decoder.Decode(source)
+	eventType := r.Registry.EventType(decoded.Type)
+	// A small Avro record can expand to a large event.
+	r.stepsLeft -= decodingSteps(max(len(source.Value), len(decoded.Data)))
+	if eventType.Validates() {
+		r.stepsLeft -= validatingSteps(decoded.Data)
+	}
+	maxSteps := unlimited
+	if r.shared {
+		maxSteps = r.stepsLeft
+	}
+	if maxSteps <= 0 || r.shared && len(decoded.Data) > largeRecordBytes {
+		return false
+	}
+	if err == nil {
+		err = r.complete(source, eventType, &decoded)
+	}
+	if err != nil {
+		r.output.deadLetter(source, &decoded, err)
+		r.Logger.Warn("an invalid event goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(err))
+		return true
+	}
+	chosen := choose(r.Registry, &decoded, maxSteps)
+	if chosen == nil {
+		return false
+	}
+	r.stepsLeft -= chosen.steps
+	r.checkKey(source, &decoded)
+	origin := delivery.Origin{ID: sourceID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset}
+	r.arrivals = append(r.arrivals, Arrival{Event: decoded, Record: source, Origin: origin, chosen: chosen})
+	return true
 }
 
-// decode returns as much of an invalid event as could be read.
-func (r reader) decode(decoder *intake.Decoder, source *kgo.Record) (event.Event, error) {
-	decoded, err := decoder.Decode(source)
-	if err == nil {
-		err = r.Registry.EventType(decoded.Type).Complete(&decoded)
-	}
+// complete checks an event against its type and its partner.
+func (r reader) complete(source *kgo.Record, eventType *catalog.EventType, decoded *event.Event) error {
+	err := eventType.Complete(decoded)
 	if tenure := r.Registry.Tenure(decoded.PartnerID); err == nil && !tenure.Covers(source.Timestamp) {
 		err = fmt.Errorf("its record is from before %s, when the id %s went to another partner", text.Time(tenure.Since), decoded.PartnerID)
 		// The letter must not show among the new partner's events either.
 		decoded.PartnerID = ""
 	}
-	return decoded, err
+	return err
 }

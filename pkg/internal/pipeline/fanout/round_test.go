@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 	"go.uber.org/zap/zaptest/observer"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
@@ -62,12 +63,13 @@ func expectNoneDropped(t *testing.T, installed *storetest.Installation, written 
 func TestAHeavyEventHoldsUpOnlyItsOwnInputPartition(t *testing.T) {
 	t.Parallel()
 	for name, load := range map[string]struct {
-		endpoints    int
-		filter, data string
+		endpoints            int
+		filter, schema, data string
 	}{
-		"a large event":   {2, "", padded(100_000)},
-		"many endpoints":  {300, "", padded(1000)},
-		"a costly filter": {1, "all(data.ids, #*#+#*#+#*#+#*#+#*#+#*# >= 0)", numbers(2000)},
+		"a large event":              {2, "", "", padded(100_000)},
+		"many endpoints":             {300, "", "", padded(1000)},
+		"a costly filter":            {1, "all(data.ids, #*#+#*#+#*#+#*#+#*#+#*# >= 0)", "", numbers(2000)},
+		"many values under a schema": {1, "", `{"properties":{"ids":{"items":{"type":"integer"}}}}`, numbers(2000)},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -75,6 +77,12 @@ func TestAHeavyEventHoldsUpOnlyItsOwnInputPartition(t *testing.T) {
 			light, endpoints := storetest.NewEndpoint("light", nowhere), endpointsOf("heavy", load.endpoints, 0)
 			endpoints[0].Filter = load.filter
 			installed.Put(append(endpoints, light)...)
+			expect.NoError(t, installed.Registry.Update(t.Context(), func(change *registry.Change) error {
+				if load.schema != "" {
+					change.PutEventType(catalog.EventType{Name: "order.changed", Schema: []byte(load.schema)})
+				}
+				return nil
+			}))
 			held := startStalled(t, installed)
 			installed.Write(eventOn(installed, 0, "light", "ahead", `{}`), eventOn(installed, 0, "heavy", "1", load.data), eventOn(installed, 0, "light", "behind", `{}`))
 			<-held.reached

@@ -1,6 +1,10 @@
 package fanout
 
-import "github.com/twmb/franz-go/pkg/kgo"
+import (
+	"bytes"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+)
 
 // Work is counted in the steps of package filter, of about 20 ns each. It decides only where a round ends, never what is delivered.
 const (
@@ -17,13 +21,16 @@ const (
 )
 
 // decodingSteps is for reading an event, checking it and marking its id.
-func decodingSteps(bytes int) int { return 500 + bytes/4 }
+func decodingSteps(size int) int { return 500 + size/4 }
+
+// validatingSteps is for checking data against a JSON Schema. That costs by the value, and each value but the last has a comma.
+func validatingSteps(data []byte) int { return 40*bytes.Count(data, []byte(",")) + len(data)/4 }
 
 // matchingSteps is for comparing an event's type with an endpoint's patterns.
 func matchingSteps(patterns int) int { return 1 + patterns/4 }
 
 // copySteps is for encoding, compressing and writing one delivery.
-func copySteps(bytes int) int { return 100 + bytes/8 }
+func copySteps(size int) int { return 100 + size/8 }
 
 // sizeOf is about the memory that a record holds.
 func sizeOf(source *kgo.Record) int {
