@@ -18,6 +18,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/status"
 	"github.com/waybill-hq/waybill/pkg/internal/web/api"
 	"github.com/waybill-hq/waybill/pkg/internal/web/console"
+	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
 )
 
 const (
@@ -36,8 +37,9 @@ func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Han
 	}
 	signIns := signin.Store{Client: s.redis, Prefix: s.settings.Prefix, Keyring: s.settings.Keyring}
 	var readings status.Cache
+	requests := throttle.New(&s.limits, ctx.Done())
 	routes := &api.API{
-		SignIns: signIns, PublicURL: s.settings.PublicURL, Limits: &s.limits,
+		SignIns: signIns, PublicURL: s.settings.PublicURL, Limits: &s.limits, Throttle: requests,
 		Status: func(ctx context.Context) apitypes.Snapshot {
 			return readings.Read(ctx, status.Source{Cluster: s.cluster, Ledger: s.ledger, Registry: s.registry, Top: overviewBacklogs})
 		},
@@ -51,7 +53,7 @@ func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Han
 			return 0
 		},
 	}
-	return console.Console{API: routes.Handler(), SignIns: signIns, PublicURL: s.settings.PublicURL, Logger: s.logger.Named("console")}.Handler()
+	return console.Console{API: routes.Handler(), SignIns: signIns, PublicURL: s.settings.PublicURL, Logger: s.logger.Named("console"), Throttle: requests}.Handler()
 }
 
 // historyRoles are the api role's work in the background. Whichever runs first opens the

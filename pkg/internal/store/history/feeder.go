@@ -37,10 +37,11 @@ type Feeder struct {
 	mutex     sync.Mutex
 	positions map[Log]int64
 	changed   chan struct{}
+	ends      sharedEnds
 }
 
-// Changed returns a channel that is closed at the next write.
-func (f *Feeder) Changed() <-chan struct{} {
+// nextWrite returns a channel that is closed at the next write.
+func (f *Feeder) nextWrite() <-chan struct{} {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
 	if f.changed == nil {
@@ -74,12 +75,15 @@ func (f *Feeder) behind(ends map[Log]int64) (records int64) {
 // CatchUp waits, for at most patience, until the store has all that Kafka had when it was called.
 // It returns how many of those records are still missing.
 func (f *Feeder) CatchUp(ctx context.Context, patience time.Duration) (int64, error) {
-	ends, err := f.offsets(ctx, f.Admin.ListEndOffsets)
+	ends, err := f.ends.get(func() (map[Log]int64, error) {
+		// Others wait for the answer, so it must not end with this caller.
+		return f.offsets(context.WithoutCancel(ctx), f.Admin.ListEndOffsets)
+	})
 	if err != nil {
 		return 0, err
 	}
 	for deadline := time.After(patience); ; {
-		changed := f.Changed()
+		changed := f.nextWrite()
 		missing := f.behind(ends)
 		if missing == 0 {
 			return 0, nil

@@ -24,6 +24,7 @@ const (
 // ingest is one atomic write. It gathers rows first, so that a delivery that arrives with its outcome is written once.
 type ingest struct {
 	database *pebble.DB
+	watchers *watchers
 	batch    *pebble.Batch
 	rows     map[rowPlace]*changedRow
 	// added has the newest of the new rows for each id.
@@ -47,7 +48,7 @@ type changedRow struct {
 
 func (s *Store) begin() *ingest {
 	return &ingest{
-		database: s.database, batch: s.database.NewBatch(pebble.WithMaxRetainedSizeBytes(maxKeptBatchBytes)), encoded: new(bytes.Buffer),
+		database: s.database, watchers: &s.watchers, batch: s.database.NewBatch(pebble.WithMaxRetainedSizeBytes(maxKeptBatchBytes)), encoded: new(bytes.Buffer),
 		rows: map[rowPlace]*changedRow{}, added: map[ids.Delivery]*Row{}, moved: map[*progress]bool{},
 	}
 }
@@ -207,5 +208,9 @@ func (i *ingest) commit() error {
 	if len(problems) > 0 {
 		return errors.Join(problems...)
 	}
-	return i.batch.Commit(pebble.NoSync)
+	if err := i.batch.Commit(pebble.NoSync); err != nil {
+		return err
+	}
+	i.watchers.wake(i.rows)
+	return nil
 }

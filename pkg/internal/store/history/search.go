@@ -47,12 +47,14 @@ func (s *Store) FindDeliveries(ctx context.Context, endpoints []ids.Endpoint, id
 	return rows, err
 }
 
-// FindDocument returns up to limit rows: the document's latest at each of the endpoints.
+// FindDocument returns up to limit rows: the document's latest at each of the endpoints. They come without
+// their attempts, of which thousands of rows could hold a gigabyte.
 func (s *Store) FindDocument(ctx context.Context, endpoints []ids.Endpoint, documentID string, limit int) (rows []*Row, _ error) {
 	prefix := func(endpoint ids.Endpoint) []byte { return indexPrefix(keyDocument, endpoint, documentID) }
 	err := s.probe(ctx, endpoints, prefix, func(endpoint ids.Endpoint, _ *pebble.Iterator) (bool, error) {
 		// With resends, the walk needs no index of statuses, where a busy endpoint has many tombstones to cross.
 		err := s.Walk(Query{Endpoint: endpoint, Filter: Filter{DocumentID: documentID}, NewestFirst: true, Resends: true}, func(_ int64, row *Row) bool {
+			row.Attempts = nil
 			rows = append(rows, row)
 			return false
 		})

@@ -24,6 +24,7 @@ type Store struct {
 	database *pebble.DB
 	lock     *flock.Flock
 	disk     *disk
+	watchers watchers
 }
 
 // Open takes the first store in directory that no other process has. It starts afresh

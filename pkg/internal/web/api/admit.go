@@ -3,13 +3,9 @@ package api
 import (
 	"bytes"
 	"context"
-	"errors"
 	"io"
-	"math"
 	"net/http"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
@@ -19,74 +15,106 @@ import (
 func (a *API) admit(described route) func(huma.Context, func(huma.Context)) {
 	return func(ctx huma.Context, next func(huma.Context)) {
 		request, writer := humago.Unwrap(ctx)
-		who, err := a.check(writer, request, described)
-		serve := func(scope context.Context, writer http.ResponseWriter, who caller) {
-			admitted := request.WithContext(context.WithValue(scope, callerKey{}, who))
-			admitted.Body = io.NopCloser(bytes.NewReader(who.body))
-			if described.needsHistory != noHistory {
-				if err := a.awaitHistory(scope, writer.Header(), described.needsHistory); err != nil {
-					a.explain(err).write(writer, request)
-					return
-				}
-			}
-			next(humago.NewContext(ctx.Operation(), admitted, writer))
-		}
-		switch {
-		case err != nil:
-		case request.Method == http.MethodPost && request.Header.Get(idempotencyHeader) != "":
-			err = a.serveOnce(writer, request, who, serve)
-		default:
-			serve(request.Context(), writer, who)
-		}
-		if err != nil {
+		current := &admission{API: a, route: described, request: request, writer: writer, releaseBody: func() {}}
+		defer current.close()
+		if err := current.check(); err != nil {
+			// A refusal that is held back must not keep a place from the partner's other requests.
+			current.close()
+			a.Throttle.Damp(request, current.who.partnerID)
 			a.explain(err).write(writer, request)
+			return
 		}
+		current.answer(func(request *http.Request, writer http.ResponseWriter) {
+			next(humago.NewContext(ctx.Operation(), request, writer))
+		})
 	}
 }
 
+// admission is one request on its way to its handler.
+type admission struct {
+	*API
+	route   route
+	request *http.Request
+	writer  http.ResponseWriter
+	who     caller
+	// releaseBody gives back the room of a body that was read before its key was known.
+	releaseBody func()
+}
+
+// close may be called again.
+func (a *admission) close() {
+	a.releaseBody()
+	a.who.turn.Close()
+	a.releaseBody, a.who.turn = func() {}, nil
+}
+
 // check reads the body only for a valid key, so that a stranger costs little. OneStock's routes have the key in it.
-func (a *API) check(writer http.ResponseWriter, request *http.Request, described route) (who caller, err error) {
-	scheme, key, _ := strings.Cut(request.Header.Get("Authorization"), " ")
+func (a *admission) check() (err error) {
+	scheme, key, _ := strings.Cut(a.request.Header.Get("Authorization"), " ")
 	if !strings.EqualFold(scheme, "Bearer") {
 		key = ""
 	}
 	var body []byte
-	if described.tokenInBody {
-		if body, err = readBody(writer, request, described); err != nil {
-			return who, err
+	if a.route.tokenInBody {
+		if body, err = a.readBody(a.reserveAsStranger); err != nil {
+			return err
 		}
 		if token := bodyToken(body); token != "" {
 			key = token
 		}
 	}
-	if who, err = a.authorize(request.Context(), strings.TrimSpace(key), described); err != nil {
-		return who, err
+	if a.who, err = a.authorize(a.request.Context(), strings.TrimSpace(key), a.route); err != nil {
+		return err
 	}
-	if wait := a.limiters.take(who, a.RateLimit); wait > 0 {
-		writer.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(wait.Seconds()))))
-		return who, problem(http.StatusTooManyRequests, "rate_limited", "this key may make %d requests a second", a.RateLimit)
+	if err := a.checkRate(a.who); err != nil {
+		return err
 	}
-	if !described.tokenInBody {
-		body, err = readBody(writer, request, described)
+	if a.who.turn, err = a.Throttle.Admit(a.who.partnerID); err != nil {
+		return err
 	}
-	who.action, who.body = described.name, body
-	return who, err
+	if !a.route.tokenInBody {
+		body, err = a.readBody(a.who.turn.ReserveBody)
+	}
+	a.who.action, a.who.body = a.route.name, body
+	return err
 }
 
-func readBody(writer http.ResponseWriter, request *http.Request, described route) ([]byte, error) {
-	if request.ContentLength == 0 {
-		return nil, nil
+// answer makes a partner's answer whole before it sends any, so that a slow reader does not lengthen the request's turn.
+func (a *admission) answer(handler func(*http.Request, http.ResponseWriter)) {
+	if a.who.operator() {
+		a.serve(a.writer, handler)
+		return
 	}
-	// A deadline left standing would cancel the request while it waits for something else.
-	control := http.NewResponseController(writer)
-	_ = control.SetReadDeadline(time.Now().Add(bodyTimeout))
-	body, err := io.ReadAll(http.MaxBytesReader(writer, request.Body, described.bodyLimit()))
-	if _, exceeded := errors.AsType[*http.MaxBytesError](err); exceeded {
-		return nil, tooLarge("the body is larger than this route's limit of %d bytes", described.bodyLimit())
+	recorded := &recorder{ResponseWriter: a.writer, status: http.StatusOK}
+	a.serve(recorded, handler)
+	a.who.turn.HoldAnswer(a.request.Context(), int64(recorded.body.Len()))
+	a.writer.WriteHeader(recorded.status)
+	_, _ = a.writer.Write(recorded.body.Bytes()) // The client has gone.
+}
+
+func (a *admission) serve(writer http.ResponseWriter, handler func(*http.Request, http.ResponseWriter)) {
+	run := func(ctx context.Context, writer http.ResponseWriter, who caller) {
+		if err := a.awaitTurn(ctx, writer.Header(), who); err != nil {
+			a.explain(err).write(writer, a.request)
+			return
+		}
+		admitted := a.request.WithContext(context.WithValue(ctx, callerKey{}, who))
+		admitted.Body = io.NopCloser(bytes.NewReader(who.body))
+		handler(admitted, writer)
 	}
-	if err != nil {
-		return nil, invalid("the body did not arrive whole within %s", bodyTimeout)
+	if a.request.Method != http.MethodPost || a.request.Header.Get(idempotencyHeader) == "" {
+		run(a.request.Context(), writer, a.who)
+	} else if err := a.serveOnce(writer, a.request, a.who, run); err != nil {
+		a.explain(err).write(writer, a.request)
 	}
-	_ = control.SetReadDeadline(time.Time{})
-	return body, nil
+}
+
+// awaitTurn waits for the history first, since that wait is no work of the partner's.
+func (a *admission) awaitTurn(ctx context.Context, header http.Header, who caller) error {
+	if a.route.needsHistory != noHistory {
+		if err := a.awaitHistory(ctx, header, a.route.needsHistory); err != nil {
+			return err
+		}
+	}
+	return who.turn.Run(ctx)
 }

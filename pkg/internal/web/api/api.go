@@ -23,6 +23,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/signin"
+	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
 )
 
 const (
@@ -56,11 +57,14 @@ type API struct {
 	PublicURL string
 	// Status reads the consumer groups, topics and backlogs.
 	Status func(context.Context) apitypes.Snapshot
+	// Limits is told when a partner reaches one. It may be nil.
+	Limits *limit.Tracker
+	// Throttle bounds each partner's requests in this process.
+	Throttle *throttle.Throttle
 
 	routes   huma.API
 	limiters limiters
-	// Limits is told when a partner reaches one. It may be nil.
-	Limits *limit.Tracker
+	document documentCache
 }
 
 // Handler returns the routes. Call it once.
@@ -99,7 +103,10 @@ func (a *API) Handler() http.Handler {
 	a.addSearchRoutes()
 	a.addOverviewRoutes()
 	mux.HandleFunc("GET /openapi.json", a.serveDocument)
-	mux.HandleFunc("/", func(writer http.ResponseWriter, request *http.Request) { unknownRoute(mux, writer, request) })
+	mux.HandleFunc("/", func(writer http.ResponseWriter, request *http.Request) {
+		a.Throttle.Damp(request, "")
+		unknownRoute(mux, writer, request)
+	})
 
 	return http.HandlerFunc(func(writer http.ResponseWriter, request *http.Request) {
 		ctx, cancel := context.WithTimeout(request.Context(), requestTimeout)

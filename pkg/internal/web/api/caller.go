@@ -13,6 +13,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/signin"
+	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
 )
 
 type scope string
@@ -38,6 +39,8 @@ type caller struct {
 	body   []byte
 	// repeatable identifies a request with an Idempotency-Key, and is empty for any other.
 	repeatable string
+	// turn is the request's place in the throttle. It is nil for an operator.
+	turn *throttle.Request
 }
 
 // callerKey carries the caller from huma's middleware to its handler, which have no other way between them.
@@ -95,6 +98,7 @@ func (a *API) identify(grant signin.Grant) (caller, bool) {
 
 func webhookScopes() []string { return []string{string(readWebhooks), string(writeWebhooks)} }
 
+// authorize returns the holder of a valid key even if it refuses the route.
 func (a *API) authorize(ctx context.Context, key string, described route) (caller, error) {
 	unauthenticated := problem(http.StatusUnauthorized, "unauthenticated", "Authorization: must be Bearer and a valid API key")
 	if described.tokenInBody {
@@ -116,9 +120,9 @@ func (a *API) authorize(ctx context.Context, key string, described route) (calle
 		return caller{}, unauthenticated
 	case admitted.operator():
 	case needs == operatorOnly:
-		return caller{}, forbidden("this route needs an operator's key")
+		return admitted, forbidden("this route needs an operator's key")
 	case !slices.Contains(admitted.scopes, string(needs)):
-		return caller{}, forbidden("this route needs the scope %s", needs)
+		return admitted, forbidden("this route needs the scope %s", needs)
 	}
 	return admitted, nil
 }

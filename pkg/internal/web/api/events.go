@@ -82,6 +82,7 @@ func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput
 		}
 		result.IDs = append(result.IDs, events[index].ID)
 	}
+	who.turn.Pause()
 	return answer(result), a.Publisher.Publish(ctx, events, intake.Traceparent([]byte(input.Traceparent)))
 }
 
@@ -124,7 +125,23 @@ type eventList struct {
 
 func (l *eventList) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
 	l.times++
-	return json.UnmarshalDecode(decoder, &l.values)
+	if decoder.PeekKind() != '[' {
+		return json.UnmarshalDecode(decoder, &l.values)
+	}
+	l.values = []jsontext.Value{}
+	_, err := decoder.ReadToken()
+	for err == nil && decoder.PeekKind() != ']' {
+		var value jsontext.Value
+		value, err = decoder.ReadValue()
+		// One too many is enough for a refusal. Millions of tiny values would take twenty times the body's size.
+		if len(l.values) <= maxBatchEvents {
+			l.values = append(l.values, value.Clone())
+		}
+	}
+	if err == nil {
+		_, err = decoder.ReadToken()
+	}
+	return err
 }
 
 func splitBatch(body []byte) (_ []jsontext.Value, batched bool, _ error) {

@@ -13,7 +13,11 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
-const maxFeedWait = 30 * time.Second
+const (
+	maxFeedWait = 30 * time.Second
+	// statusRecheck is how often a long poll looks whether its endpoint has become active, which the history does not tell.
+	statusRecheck = time.Second
+)
 
 type feedInput struct {
 	ID string `path:"id"`
@@ -38,7 +42,7 @@ func (a *API) readFeed(ctx context.Context, who caller, input *feedInput) (*repl
 	if err != nil {
 		return nil, err
 	}
-	rows, err := a.awaitRows(ctx, query, input.Limit, wait)
+	rows, err := a.awaitRows(ctx, who, query, input.Limit, wait)
 	if err != nil {
 		return nil, err
 	}
@@ -79,22 +83,34 @@ func (a *API) feedQuery(target *registry.Target, cursors offsetCursors, input *f
 }
 
 // awaitRows returns none for a polled endpoint that is not active. Its deliveries wait, as those of any other would.
-func (a *API) awaitRows(ctx context.Context, query history.Query, limit int, wait time.Duration) ([]found, error) {
-	for deadline := time.After(wait); ; {
-		changed := a.History().Changed()
-		if target := a.Registry.Target(query.Endpoint); target != nil && (!target.Poll || target.Polled()) {
-			if rows, err := a.gather(query, limit); err != nil || len(rows) > 0 {
-				return rows, err
-			}
+func (a *API) awaitRows(ctx context.Context, who caller, query history.Query, limit int, wait time.Duration) ([]found, error) {
+	waiting, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	watch := a.History().Store.Watch(query.Endpoint)
+	defer watch.Close()
+	for {
+		var recheck <-chan time.Time
+		if target := a.Registry.Target(query.Endpoint); target == nil || target.Poll && !target.Polled() {
+			recheck = time.After(statusRecheck)
+		} else if rows, err := a.gather(query, limit); err != nil || len(rows) > 0 {
+			return rows, err
+		}
+		if wait <= 0 {
+			return nil, nil
+		}
+		if err := who.turn.PauseAsLongPoll(); err != nil {
+			return nil, err
 		}
 		select {
-		case <-changed:
-		case <-deadline:
-			return nil, nil
+		case <-watch.Added():
+		case <-recheck:
 		case <-a.Stopping:
 			return nil, nil
-		case <-ctx.Done():
+		case <-waiting.Done():
 			return nil, nil
+		}
+		if who.turn.Run(waiting) != nil {
+			return nil, nil //nolint:nilerr // An empty page keeps its cursor, so the next poll gets the rows.
 		}
 	}
 }

@@ -38,7 +38,7 @@ type storedAnswer struct {
 	Body    []byte `json:"body"`
 }
 
-// recorder holds an answer back until it is stored, so that a repeat that follows it at once finds it.
+// recorder holds an answer back. One that is stored first is found by a repeat that follows it at once.
 type recorder struct {
 	http.ResponseWriter
 	status int
@@ -95,7 +95,8 @@ func (a *API) serveOnce(writer http.ResponseWriter, request *http.Request, who c
 // claimKey returns nil if this is the first request with the key.
 func (a *API) claimKey(ctx context.Context, key string) (earlier *storedAnswer, _ error) {
 	client, token := a.Ledger.Client, underWay+rand.Text()
-	for deadline := time.Now().Add(repeatPatience); time.Now().Before(deadline); {
+	pause := 20 * time.Millisecond
+	for deadline := time.Now().Add(repeatPatience); time.Now().Before(deadline); pause = min(2*pause, time.Second) {
 		if won, err := client.SetNX(ctx, key, token, 2*requestTimeout).Result(); won || err != nil {
 			return nil, err
 		}
@@ -110,7 +111,7 @@ func (a *API) claimKey(ctx context.Context, key string) (earlier *storedAnswer, 
 		case err != nil && !errors.Is(err, redis.Nil):
 			return nil, err
 		}
-		if !wait.For(ctx, 20*time.Millisecond) {
+		if !wait.For(ctx, pause) {
 			return nil, ctx.Err()
 		}
 	}

@@ -1,10 +1,15 @@
 package api
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"math"
 	"net/http"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/go-json-experiment/json"
@@ -12,19 +17,31 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 )
 
 // apiError is a refusal, and the body that says so.
 type apiError struct {
 	status int
+	// retryAfter is 0 if the answer names no wait.
+	retryAfter time.Duration
 	apitypes.ErrorBody
 }
 
 func (e *apiError) Error() string  { return e.Detail.Message }
 func (e *apiError) GetStatus() int { return e.status }
 
+// GetHeaders implements huma.HeadersError.
+func (e *apiError) GetHeaders() http.Header {
+	if e.retryAfter <= 0 {
+		return nil
+	}
+	return http.Header{"Retry-After": {strconv.Itoa(int(math.Ceil(e.retryAfter.Seconds())))}}
+}
+
 func (e *apiError) write(writer http.ResponseWriter, request *http.Request) {
 	e.Detail.RequestID = request.Header.Get(requestIDHeader)
+	maps.Copy(writer.Header(), e.GetHeaders())
 	writer.Header().Set("Content-Type", "application/json")
 	if e.status == http.StatusUnauthorized {
 		writer.Header().Set("WWW-Authenticate", "Bearer")
@@ -43,7 +60,7 @@ func problem(status int, code, format string, arguments ...any) *apiError {
 	case status >= http.StatusInternalServerError:
 		kind = "api_error"
 	}
-	return &apiError{status, apitypes.ErrorBody{Detail: apitypes.ErrorDetail{Type: kind, Code: code, Message: fmt.Sprintf(format, arguments...)}}}
+	return &apiError{status: status, ErrorBody: apitypes.ErrorBody{Detail: apitypes.ErrorDetail{Type: kind, Code: code, Message: fmt.Sprintf(format, arguments...)}}}
 }
 
 func invalid(format string, arguments ...any) *apiError {
@@ -75,7 +92,15 @@ func (a *API) explain(err error) *apiError {
 	if refusal, ok := errors.AsType[*apiError](err); ok {
 		return refusal
 	}
-	a.Logger.Warn("a request failed", zap.Error(err))
+	if reached, ok := errors.AsType[*limit.ReachedError](err); ok {
+		refusal := problem(http.StatusTooManyRequests, "rate_limited", "%v", reached)
+		refusal.retryAfter = reached.RetryAfter
+		return refusal
+	}
+	// A client that hangs up is no failure of ours, and could fill the log by doing so.
+	if !errors.Is(err, context.Canceled) {
+		a.Logger.Warn("a request failed", zap.Error(err))
+	}
 	return unavailable("Kafka or Redis is not available; try again")
 }
 

@@ -80,10 +80,15 @@ func (a *API) viewLane(ctx context.Context, who caller, latest *history.Row) (ap
 	return lane, err
 }
 
+// latestAttempt makes a copy, so that the responses of the other attempts can be freed.
+func latestAttempt(attempts []apitypes.AttemptView) []apitypes.AttemptView {
+	return slices.Clone(attempts[max(0, len(attempts)-1):])
+}
+
 // brief needs nothing from Kafka.
 func (v *viewer) brief(ctx context.Context, row *history.Row) (view apitypes.DeliveryView, err error) {
 	view = outline(row)
-	view.Attempts = view.Attempts[max(0, len(view.Attempts)-1):]
+	view.Attempts = latestAttempt(view.Attempts)
 	if row.Status == delivery.StatusPending {
 		view.WaitingFor, err = v.waitingFor(ctx, row)
 	}

@@ -15,8 +15,12 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
-// maxTraceNotes limits a trace's skips and its endpoints that were passed over.
-const maxTraceNotes = 20
+const (
+	// maxTraceNotes limits a trace's skips and its endpoints that were passed over.
+	maxTraceNotes = 20
+	// attemptViewBytes is about what an attempt takes in an answer, beside its texts.
+	attemptViewBytes = 128
+)
 
 type traceInput struct {
 	ID        string `path:"id"`
@@ -103,7 +107,7 @@ func noteStatus(t *apitypes.TraceView, status, eventType, documentID string) {
 
 // addDeliveries returns the live endpoints that have none.
 func (a *API) addDeliveries(ctx context.Context, trace *apitypes.TraceView, withData bool) (without []*registry.Target, _ error) {
-	bytes := 0
+	bytes, attemptBytes := 0, 0
 	for _, endpoint := range slices.SortedFunc(slices.Values(a.Registry.EverOf(trace.PartnerID)), ids.Endpoint.Compare) {
 		row, err := a.History().Store.Delivery(endpoint, ids.DeliveryOf(endpoint, trace.ID))
 		target := a.Registry.Target(endpoint)
@@ -116,7 +120,7 @@ func (a *API) addDeliveries(ctx context.Context, trace *apitypes.TraceView, with
 			}
 			continue
 		}
-		view, err := a.viewerOf(target).traced(ctx, row, withData)
+		view, err := a.viewerOf(target).traced(ctx, row, withData && bytes <= maxPageBytes)
 		if err != nil {
 			return nil, err
 		}
@@ -124,6 +128,12 @@ func (a *API) addDeliveries(ctx context.Context, trace *apitypes.TraceView, with
 		bytes += len(view.Data)
 		if bytes > maxPageBytes {
 			view.Data = nil
+		}
+		for _, attempt := range view.Attempts {
+			attemptBytes += attemptViewBytes + len(attempt.Response) + len(attempt.Error)
+		}
+		if attemptBytes > maxPageBytes {
+			view.Attempts = latestAttempt(view.Attempts)
 		}
 		noteStatus(trace, "accepted", row.Type, row.DocumentID)
 		trace.Deliveries = append(trace.Deliveries, view)

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"time"
 
 	"github.com/go-json-experiment/json"
 
@@ -51,7 +52,10 @@ func (v *visit) newRequest(method string, to operation, body []byte) (*http.Requ
 
 func exchange[Answer any](v *visit, request *http.Request) (result Answer, _ error) {
 	got := &answer{header: http.Header{}, status: http.StatusOK}
+	request.RemoteAddr = v.request.RemoteAddr
 	v.API.ServeHTTP(got, request)
+	// The API has counted the making of its answer, but not the reading.
+	defer v.Throttle.Charge(v.partnerID(), time.Now())
 	switch {
 	case got.status == http.StatusNoContent:
 		return result, nil

@@ -8,10 +8,12 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"go.uber.org/zap"
 
 	"github.com/waybill-hq/waybill/pkg/internal/store/signin"
+	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
 )
 
 const (
@@ -29,6 +31,8 @@ type Console struct {
 	// PublicURL decides whether cookies are Secure. Its path, if it has one, starts every link.
 	PublicURL string
 	Logger    *zap.Logger
+	// Throttle is the API's, so that a partner's pages and its calls share one busy time.
+	Throttle *throttle.Throttle
 }
 
 // area is the console or the portal. Each has a cookie of its own, so one browser can be in both.
@@ -63,6 +67,10 @@ func (c Console) Handler() http.Handler {
 		areas[path], areas[public.Path+path] = each.guard(origins, path), each.guard(origins, public.Path+path)
 	}
 	return http.HandlerFunc(func(writer http.ResponseWriter, request *http.Request) {
+		if request.ContentLength != 0 {
+			// The server reads the body of a refused request itself, and would wait for it without end.
+			_ = http.NewResponseController(writer).SetReadDeadline(time.Now().Add(formTimeout))
+		}
 		for path, handler := range areas {
 			if strings.HasPrefix(request.URL.Path+"/", path+"/") {
 				handler.ServeHTTP(writer, request)
@@ -70,6 +78,7 @@ func (c Console) Handler() http.Handler {
 			}
 		}
 		if request.URL.Path == "/" && request.Method == http.MethodGet && strings.Contains(request.Header.Get("Accept"), "text/html") {
+			c.Throttle.Damp(request, "")
 			http.Redirect(writer, request, root+signin.ConsoleArea+"/", http.StatusSeeOther)
 			return
 		}
@@ -89,8 +98,10 @@ func (a *area) guard(origins *http.CrossOriginProtection, path string) http.Hand
 		header.Set("Cross-Origin-Opener-Policy", "same-origin")
 		switch {
 		case origins.Check(request) != nil:
+			a.Throttle.Damp(request, "")
 			a.visit(writer, request).fail(refuse(http.StatusForbidden, "This form came from another site, so it was refused."))
 		case request.URL.Path == path:
+			a.Throttle.Damp(request, "")
 			http.Redirect(writer, request, a.base+"/", http.StatusSeeOther)
 		default:
 			routes.ServeHTTP(writer, request)

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
@@ -97,6 +98,7 @@ func render[Page any](v *visit, name, title string, page Page) error {
 
 // renderAs writes nothing unless the whole page could be made.
 func renderAs[Page any](v *visit, status int, name, title string, page Page) error {
+	began := time.Now()
 	var main, whole bytes.Buffer
 	if err := v.templates.ExecuteTemplate(&main, name+".html", content[Page]{v.me, page}); err != nil {
 		return err
@@ -111,6 +113,7 @@ func renderAs[Page any](v *visit, status int, name, title string, page Page) err
 	if err := v.templates.ExecuteTemplate(&whole, "layout.html", around); err != nil {
 		return err
 	}
+	v.Throttle.Charge(v.partnerID(), began)
 	v.writer.Header().Set("Content-Type", "text/html; charset=utf-8")
 	v.writer.WriteHeader(status)
 	_, _ = whole.WriteTo(v.writer) // The visitor has gone.

@@ -4,7 +4,10 @@ import "net/http"
 
 // addRoutes leaves the operators' pages out of the portal. That is only tidiness: the API is what refuses a partner.
 func (a *area) addRoutes() {
-	a.mux.HandleFunc("GET /assets/{version}/{file...}", serveAsset)
+	a.mux.HandleFunc("GET /assets/{version}/{file...}", func(writer http.ResponseWriter, request *http.Request) {
+		a.Throttle.Damp(request, "")
+		serveAsset(writer, request)
+	})
 	a.open("GET /sign-in", showSignIn)
 	a.open("POST /sign-in", signIn)
 	a.open("GET /enter", enter)
@@ -68,6 +71,13 @@ func (a *area) addRoutes() {
 
 // open serves anyone.
 func (a *area) open(pattern string, serve func(*visit) error) {
+	a.handle(pattern, func(v *visit) error {
+		a.Throttle.Damp(v.request, "")
+		return serve(v)
+	})
+}
+
+func (a *area) handle(pattern string, serve func(*visit) error) {
 	a.mux.HandleFunc(pattern, func(writer http.ResponseWriter, request *http.Request) {
 		current := a.visit(writer, request)
 		if err := serve(current); err != nil {
@@ -78,10 +88,15 @@ func (a *area) open(pattern string, serve func(*visit) error) {
 
 // private checks the sign-in first, so that a stranger's form is never read.
 func (a *area) private(pattern string, serve func(*visit) error) {
-	a.open(pattern, func(v *visit) error {
+	a.handle(pattern, func(v *visit) error {
 		if err := v.resume(); err != nil {
 			return err
 		}
+		release, err := a.Throttle.OpenPage(v.ctx, v.partnerID())
+		if err != nil {
+			return refuse(http.StatusTooManyRequests, "%v", err)
+		}
+		defer release()
 		if err := v.readForm(maxFormBytes); err != nil {
 			return err
 		}

@@ -57,6 +57,7 @@ func (v *visit) assume(grant signin.Grant) error {
 func (v *visit) resume() error {
 	grant, err := v.SignIns.Find(v.ctx, signin.Session, v.cookie(sessionCookie))
 	if errors.Is(err, signin.ErrUnknown) {
+		v.Throttle.Damp(v.request, "")
 		return errSignedOut
 	} else if err != nil {
 		return err

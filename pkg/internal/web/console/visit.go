@@ -30,6 +30,14 @@ func (a *area) visit(writer http.ResponseWriter, request *http.Request) *visit {
 	return &visit{area: a, writer: writer, request: request, ctx: request.Context()}
 }
 
+// partnerID is empty for an operator, and before the sign-in is accepted.
+func (v *visit) partnerID() string {
+	if v.me == nil {
+		return ""
+	}
+	return string(v.me.PartnerID)
+}
+
 func (v *visit) readForm(limit int64) error {
 	if v.request.Method != http.MethodPost {
 		return nil
@@ -113,8 +121,10 @@ var errorTitles = map[int]string{
 func (v *visit) fail(err error) {
 	refused, ok := errors.AsType[*refusal](err)
 	if !ok {
-		// The cause names our servers, so it stays in the log.
-		v.Logger.Warn("a page failed", zap.Error(err))
+		// The cause names our servers, so it stays in the log. A visitor who has hung up is no failure of ours.
+		if !errors.Is(err, context.Canceled) {
+			v.Logger.Warn("a page failed", zap.Error(err))
+		}
 		refused = refuse(http.StatusServiceUnavailable, "The page could not be made. Try again in a moment.")
 	}
 	if refused.status == http.StatusUnauthorized {
