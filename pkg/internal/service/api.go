@@ -12,6 +12,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
 	"github.com/waybill-hq/waybill/pkg/internal/service/config"
+	"github.com/waybill-hq/waybill/pkg/internal/store/budget"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
 	"github.com/waybill-hq/waybill/pkg/internal/store/signin"
@@ -39,7 +40,7 @@ func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Han
 	var readings status.Cache
 	requests := throttle.New(&s.limits, ctx.Done())
 	routes := &api.API{
-		SignIns: signIns, PublicURL: s.settings.PublicURL, Limits: &s.limits, Throttle: requests,
+		SignIns: signIns, PublicURL: s.settings.PublicURL, Limits: &s.limits, Throttle: requests, Budgets: s.newBudgets(),
 		Status: func(ctx context.Context) apitypes.Snapshot {
 			return readings.Read(ctx, status.Source{Cluster: s.cluster, Ledger: s.ledger, Registry: s.registry, Top: overviewBacklogs})
 		},
@@ -54,6 +55,10 @@ func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Han
 		},
 	}
 	return console.Console{API: routes.Handler(), SignIns: signIns, PublicURL: s.settings.PublicURL, Logger: s.logger.Named("console"), Throttle: requests}.Handler()
+}
+
+func (s *service) newBudgets() *budget.Store {
+	return &budget.Store{Client: s.redis, Prefix: s.settings.Prefix, Registry: s.registry, Limits: &s.limits}
 }
 
 // historyRoles are the api role's work in the background. Whichever runs first opens the
@@ -109,6 +114,7 @@ func (s *service) openHistory() (release func(), _ error) {
 	feeder := &history.Feeder{Store: store, Cluster: s.cluster, Admin: admin, Lag: s.metrics.HistoryLag}
 	replays := replay.New(s.redis, s.registry, feeder, payloads)
 	replays.Inputs, replays.SchemaRegistry = s.settings.Inputs, s.schemaRegistry
+	replays.Budgets, replays.Logger = s.newBudgets(), s.logger.Named("replay")
 	s.history.Store(&api.History{Feeder: feeder, Replays: replays})
 	return func() {
 		replays.Close()

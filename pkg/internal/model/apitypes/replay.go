@@ -35,6 +35,7 @@ type ReplayView struct {
 	Total      *int64    `json:"total" doc:"The deliveries that match. Null until they have been counted."`
 	Queued     int64     `json:"queued" doc:"Those put at the back of their lanes so far."`
 	Skipped    int64     `json:"skipped" doc:"Those that are pending, whose endpoint is deleted, or that Kafka no longer has."`
+	WaitingFor string    `json:"waiting_for,omitzero" doc:"The limit that slows it down, if one does. It goes on by itself."`
 	CreatedAt  time.Time `json:"created_at"`
 	FinishedAt NullTime  `json:"finished_at"`
 }

@@ -20,6 +20,7 @@ import (
 
 const (
 	fillEvents = 2000
+	fillBytes  = 8 << 20
 	// fillTime ends a page well within its turn, and keeps the progress moving.
 	fillTime    = time.Second
 	fillTimeout = time.Minute
@@ -113,7 +114,7 @@ func (p *page) run(ctx context.Context, client *kgo.Client) error {
 	}}
 	decoder := intake.Decoder{Inputs: p.Inputs, SchemaRegistry: p.SchemaRegistry, EventTypes: p.registry.EventTypes}
 	var ends time.Time
-	for len(p.records) < fillEvents && p.bytes < pageBytes && (ends.IsZero() || time.Now().Before(ends)) {
+	for len(p.records) < fillEvents && p.bytes < fillBytes && (ends.IsZero() || time.Now().Before(ends)) {
 		source, err := stream.next(ctx)
 		if err != nil {
 			return err
@@ -132,7 +133,7 @@ func (p *page) run(ctx context.Context, client *kgo.Client) error {
 	if len(p.records) == 0 {
 		return nil
 	}
-	return p.write(ctx, p.records)
+	return p.write(ctx, "", p.records)
 }
 
 // consider reads a record as fan-out does. The delivery's watermark is its place in the stream,

@@ -24,17 +24,22 @@ var ErrTooMany = fmt.Errorf("%d replays are running already", MaxRunning)
 type Job struct {
 	ID string `json:"id"`
 	// PartnerID is empty for a replay of dead letters, which only operators see.
-	PartnerID string         `json:"partner_id,omitzero"`
-	Filter    history.Filter `json:"filter"`
-	Letters   *LetterFilter  `json:"letters,omitzero"`
+	PartnerID string `json:"partner_id,omitzero"`
+	// ByOperator frees it from the partner's budgets.
+	ByOperator bool           `json:"by_operator,omitzero"`
+	Filter     history.Filter `json:"filter"`
+	Letters    *LetterFilter  `json:"letters,omitzero"`
 	// Parts are replayed in turn, and Part is the current one.
 	Parts []Part `json:"parts"`
 	Part  int    `json:"part"`
 
 	// Total is nil until the matches have been counted.
-	Total      *int64    `json:"total,omitzero"`
-	Queued     int64     `json:"queued"`
-	Skipped    int64     `json:"skipped"`
+	Total   *int64 `json:"total,omitzero"`
+	Counted Count  `json:"counted,omitzero"`
+	Queued  int64  `json:"queued"`
+	Skipped int64  `json:"skipped"`
+	// Waiting names the limit that held up the last turn.
+	Waiting    string    `json:"waiting,omitzero"`
 	CreatedAt  time.Time `json:"created_at"`
 	FinishedAt time.Time `json:"finished_at,omitzero"`
 }
@@ -46,6 +51,13 @@ type Part struct {
 	Before   int64        `json:"before"`
 }
 
+// Count is how far the counting of a job's matches has got, while its Total is nil.
+type Count struct {
+	Part    int   `json:"part"`
+	From    int64 `json:"from"`
+	Matches int64 `json:"matches"`
+}
+
 // LetterFilter narrows failed deliveries as the list of dead letters does. Its period is that of their dead-lettering.
 type LetterFilter struct {
 	Reason      string   `json:"reason,omitzero"`
@@ -53,38 +65,50 @@ type LetterFilter struct {
 	history.Period
 }
 
-func (j *Job) walk(store *history.Store, part Part, visit func(*history.Row) bool) error {
-	query := history.Query{Endpoint: part.Endpoint, Filter: j.Filter, From: part.From, Before: part.Before}
-	return store.Walk(query, func(_ int64, row *history.Row) bool {
-		if only := j.Letters; only != nil && (only.Reason != "" && only.Reason != row.Reason || !only.Contains(row.EndedAt) ||
-			only.DeliveryIDs != nil && !slices.Contains(only.DeliveryIDs, row.ID().String())) {
-			return true
-		}
-		return visit(row)
-	})
+// payer is the partner against whose budgets the job counts, or empty.
+func (j *Job) payer() string {
+	if j.ByOperator {
+		return ""
+	}
+	return j.PartnerID
+}
+
+func (j *Job) query(part Part) history.Query {
+	return history.Query{Endpoint: part.Endpoint, Filter: j.Filter, From: part.From, Before: part.Before}
+}
+
+// takes applies the part of the job's filter that the history has no index for.
+func (j *Job) takes(row *history.Row) bool {
+	only := j.Letters
+	return only == nil || (only.Reason == "" || only.Reason == row.Reason) && only.Contains(row.EndedAt) &&
+		(only.DeliveryIDs == nil || slices.Contains(only.DeliveryIDs, row.ID().String()))
 }
 
 // Count says how many of an endpoint's deliveries the job would take now.
-func (s *Service) Count(ctx context.Context, job *Job, endpoint ids.Endpoint) (int64, error) {
-	return s.countPart(ctx, job, Part{Endpoint: endpoint})
-}
-
-func (s *Service) countPart(ctx context.Context, job *Job, part Part) (matches int64, _ error) {
-	err := job.walk(s.history.Store, part, func(*history.Row) bool {
-		matches++
+func (s *Service) Count(ctx context.Context, job *Job, endpoint ids.Endpoint) (matches int64, _ error) {
+	err := s.history.Store.Walk(job.query(Part{Endpoint: endpoint}), func(_ int64, row *history.Row) bool {
+		if job.takes(row) {
+			matches++
+		}
 		return ctx.Err() == nil
 	})
 	return matches, errors.Join(err, ctx.Err())
 }
 
 // Start stores a job for the endpoints' deliveries so far. Any api process may then run it.
+// It returns ErrTooMany or a limit.ReachedError if there is no room for it.
 func (s *Service) Start(ctx context.Context, job *Job, endpoints []ids.Endpoint) error {
 	running, err := s.running(ctx)
 	if err != nil {
 		return err
 	}
-	if len(slices.DeleteFunc(running, func(other *Job) bool { return other.PartnerID != job.PartnerID })) >= MaxRunning {
+	if len(running[job.PartnerID]) >= MaxRunning {
 		return ErrTooMany
+	}
+	if job.payer() != "" {
+		if err := s.Budgets.CheckNewReplay(ctx, job.payer()); err != nil {
+			return err
+		}
 	}
 	for _, endpoint := range endpoints {
 		if err := s.history.Store.Walk(history.Query{Endpoint: endpoint, Filter: job.Filter, NewestFirst: true}, func(offset int64, _ *history.Row) bool {
@@ -95,11 +119,23 @@ func (s *Service) Start(ctx context.Context, job *Job, endpoints []ids.Endpoint)
 		}
 	}
 	job.ID, job.CreatedAt = ids.NewReplay().String(), time.Now().UTC().Truncate(time.Millisecond)
+	if err := s.chargeNew(ctx, job); err != nil {
+		return err
+	}
 	if err := s.save(ctx, job); err != nil {
 		return err
 	}
 	nudge(s.nudges)
 	return nil
+}
+
+// chargeNew comes before the job is stored, so that a caller who hangs up between the two gains nothing.
+func (s *Service) chargeNew(ctx context.Context, job *Job) error {
+	value, err := json.Marshal(job)
+	if err != nil || job.payer() == "" {
+		return err
+	}
+	return s.Budgets.ChargeNewReplay(ctx, job.payer(), len(value))
 }
 
 // Job returns nil for an id that is unknown, or older than delivery.ReplayLife.
@@ -120,23 +156,4 @@ func (s *Service) save(ctx context.Context, job *Job) error {
 	}
 	keys := []string{s.key("job:" + job.ID), s.key("running")}
 	return saveReplayScript.Run(ctx, s.redis, keys, value, lifeLeft(job.CreatedAt).Milliseconds(), job.FinishedAt.IsZero(), job.ID).Err()
-}
-
-func (s *Service) running(ctx context.Context) (jobs []*Job, _ error) {
-	members, err := s.redis.SMembers(ctx, s.key("running")).Result()
-	if err != nil {
-		return nil, fmt.Errorf("reading replays from Redis: %w", err)
-	}
-	for _, id := range members {
-		job, err := s.Job(ctx, id)
-		if job != nil {
-			jobs = append(jobs, job)
-		} else if err == nil {
-			err = s.redis.SRem(ctx, s.key("running"), id).Err()
-		}
-		if err != nil {
-			return nil, fmt.Errorf("replay %s: %w", id, err)
-		}
-	}
-	return jobs, nil
 }

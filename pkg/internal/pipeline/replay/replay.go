@@ -11,10 +11,12 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kgo"
-	"golang.org/x/sync/semaphore"
+	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/fair"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
+	"github.com/waybill-hq/waybill/pkg/internal/store/budget"
 	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
@@ -27,6 +29,9 @@ type Service struct {
 	// Inputs and SchemaRegistry are fan-out's, for backfills. They are set before the first use.
 	Inputs         intake.Inputs
 	SchemaRegistry *confluent.Registry
+	// Budgets and Logger are set before the first use too.
+	Budgets *budget.Store
+	Logger  *zap.Logger
 
 	cluster  kafka.Cluster
 	redis    redis.UniversalClient
@@ -34,8 +39,9 @@ type Service struct {
 	history  *history.Feeder
 	payloads *payload.Store
 
-	// writing is the right to use the producer.
-	writing                *semaphore.Weighted
+	owners owners
+	// paging is the right to work on a replay, and writing the right to use the producer. Their keys are partners.
+	paging, writing        *fair.Semaphore
 	producer               kafka.RenewingProducer
 	nudges, backfillNudges chan struct{}
 	// Reader returns a client for reading at any offset. It is made on first use.
@@ -46,7 +52,7 @@ type Service struct {
 func New(client redis.UniversalClient, endpoints *registry.Registry, feeder *history.Feeder, payloads *payload.Store) *Service {
 	return &Service{
 		cluster: feeder.Cluster, redis: client, registry: endpoints, history: feeder, payloads: payloads,
-		writing: semaphore.NewWeighted(1), producer: kafka.RenewingProducer{Cluster: feeder.Cluster},
+		paging: fair.NewSemaphore(pagesAtOnce, 1), writing: fair.NewSemaphore(1, 1), producer: kafka.RenewingProducer{Cluster: feeder.Cluster},
 		nudges: make(chan struct{}, 1), backfillNudges: make(chan struct{}, 1),
 		Reader: sync.OnceValues(func() (*kgo.Client, error) { return feeder.Cluster.Client() }),
 	}
@@ -57,7 +63,7 @@ func (s *Service) Close() {
 	if reader, err := s.Reader(); err == nil {
 		reader.Close()
 	}
-	_ = s.writing.Acquire(context.Background(), 1) // Only a context's end fails it.
+	_ = s.writing.Acquire(context.Background(), "") // Only a context's end fails it.
 	s.producer.Close()
 }
 

@@ -39,7 +39,8 @@ func (s *Service) Load(ctx context.Context, target *registry.Target, row *histor
 }
 
 // Resend puts a finished delivery at the back of its lane. Of two callers at once, one gets ErrPending.
-func (s *Service) Resend(ctx context.Context, target *registry.Target, row *history.Row) error {
+// The payer is the partner whose budget it counts against, and is empty for an operator.
+func (s *Service) Resend(ctx context.Context, payer string, target *registry.Target, row *history.Row) error {
 	if row.Status == delivery.StatusPending {
 		return ErrPending
 	}
@@ -54,19 +55,25 @@ func (s *Service) Resend(ctx context.Context, target *registry.Target, row *hist
 		return ErrPending
 	}
 	subject.PriorAttempts = row.AttemptCount()
-	if err := s.send(ctx, target, subject, row.Offset); err != nil {
+	if err := s.send(ctx, payer, target, subject, row.Offset); err != nil {
 		return errors.Join(err, release(ctx, s.redis, key, token))
 	}
 	return nil
 }
 
-// Send writes a new delivery that does not come from fan-out.
-func (s *Service) Send(ctx context.Context, target *registry.Target, subject *delivery.Delivery) error {
-	return s.send(ctx, target, subject, -1)
+// Send writes a new delivery that does not come from fan-out. The payer is as for Resend.
+func (s *Service) Send(ctx context.Context, payer string, target *registry.Target, subject *delivery.Delivery) error {
+	return s.send(ctx, payer, target, subject, -1)
 }
 
-func (s *Service) send(ctx context.Context, target *registry.Target, subject *delivery.Delivery, original int64) error {
-	return s.write(ctx, []*kgo.Record{s.address(target, subject, delivery.Origin{Partition: delivery.Resent, Offset: original})})
+func (s *Service) send(ctx context.Context, payer string, target *registry.Target, subject *delivery.Delivery, original int64) error {
+	if payer != "" {
+		if err := s.Budgets.CheckSingleSend(ctx, payer); err != nil {
+			return err
+		}
+	}
+	// A write that is abandoned closes the producer that all share, so a caller who hangs up does not end it.
+	return s.write(context.WithoutCancel(ctx), payer, []*kgo.Record{s.address(target, subject, delivery.Origin{Partition: delivery.Resent, Offset: original})})
 }
 
 func (s *Service) address(target *registry.Target, subject *delivery.Delivery, source delivery.Origin) *kgo.Record {
@@ -74,11 +81,26 @@ func (s *Service) address(target *registry.Target, subject *delivery.Delivery, s
 	return record.EncodeDelivery(s.cluster.Prefix, target.Partition, subject)
 }
 
-func (s *Service) write(ctx context.Context, records []*kgo.Record) error {
-	if err := s.writing.Acquire(ctx, 1); err != nil {
-		return err
+// write charges the payer first, since Kafka may have the records even after an error.
+func (s *Service) write(ctx context.Context, payer string, records []*kgo.Record) error {
+	if len(records) == 0 {
+		return nil
 	}
-	defer s.writing.Release(1)
+	if payer != "" {
+		bytes := 0
+		for _, each := range records {
+			bytes += len(each.Value)
+		}
+		if err := s.Budgets.ChargeResent(ctx, payer, len(records), bytes); err != nil {
+			return err
+		}
+	}
+	waiting, stopWaiting := context.WithTimeout(ctx, writeTimeout)
+	defer stopWaiting()
+	if err := s.writing.Acquire(waiting, payer); err != nil {
+		return fmt.Errorf("waiting to write to Kafka: %w", err)
+	}
+	defer s.writing.Release(payer)
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
 	return s.producer.Write(ctx, records)

@@ -4,29 +4,30 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
+	"sync"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kgo"
+	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
-	"github.com/waybill-hq/waybill/pkg/internal/store/history"
-	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 )
 
 const (
-	pageRows  = 500
-	pageBytes = 8 << 20
-	idlePause = time.Second
+	idlePause    = time.Second
+	failurePause = 2 * time.Second
 	// turnLife is how long a crashed process keeps a job from the others. The turn only saves
 	// work: two processes on one job write the same watermarks, and the sender drops the repeats.
 	turnLife        = 10 * time.Second
 	historyPatience = 2 * time.Second
+	// pagesAtOnce bounds the memory and the cores that replays take in one process. Partners take turns at them.
+	pagesAtOnce = 2
+	// restFactor is how long a partner's replays rest after a page, in multiples of the time that it took to read.
+	// So they take at most a quarter of a core together.
+	restFactor = 3
 )
 
-// Run moves the running replays and backfills on, a page each in turn, until ctx ends or something fails.
+// Run moves the running replays and backfills on, until ctx ends or something fails.
 func (s *Service) Run(ctx context.Context) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return s.runReplays(ctx) })
@@ -34,37 +35,83 @@ func (s *Service) Run(ctx context.Context) error {
 	return group.Wait()
 }
 
+// runReplays owns a goroutine for each partner that has running replays, and one for the replays of dead letters.
+// So what slows or fails one partner's replays holds up no other's.
 func (s *Service) runReplays(ctx context.Context) error {
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var working sync.Map
 	for {
 		s.payloads.Age()
-		jobs, err := s.running(ctx)
-		pause := idlePause
-		if err == nil && len(jobs) > 0 {
-			var behind int64
-			behind, err = s.history.CatchUp(ctx, historyPatience)
-			if behind > 0 {
-				jobs = nil
-			}
-		}
-		for _, job := range jobs {
-			if err != nil {
-				break
-			}
-			err = s.inTurn(ctx, job.ID, func() error {
-				pause = 0
-				return s.replayTurn(ctx, job.ID)
-			})
-		}
+		running, err := s.running(ctx)
 		if err != nil {
 			return err
+		}
+		for partnerID := range running {
+			if _, busy := working.LoadOrStore(partnerID, true); busy {
+				continue
+			}
+			workers.Go(func() {
+				s.work(ctx, partnerID)
+				working.Delete(partnerID)
+				// A replay that was started just now was left to this goroutine.
+				nudge(s.nudges)
+			})
 		}
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-s.nudges:
-		case <-time.After(pause):
+		case <-time.After(idlePause):
 		}
 	}
+}
+
+// work returns once the partner has no running replay.
+func (s *Service) work(ctx context.Context, partnerID string) {
+	for {
+		running, err := s.running(ctx)
+		if err == nil && len(running[partnerID]) == 0 {
+			return
+		}
+		moved := false
+		if err == nil {
+			moved, err = s.round(ctx, partnerID, running[partnerID])
+		}
+		switch {
+		case ctx.Err() != nil:
+			return
+		case err != nil:
+			s.Logger.Warn("a replay failed, and will be tried again", zap.String("partner_id", partnerID), zap.Error(err))
+			wait.For(ctx, failurePause)
+		case !moved:
+			wait.For(ctx, idlePause)
+		}
+	}
+}
+
+// round gives each of a partner's replays one page.
+func (s *Service) round(ctx context.Context, partnerID string, jobs []string) (moved bool, failures error) {
+	if behind, err := s.history.CatchUp(ctx, historyPatience); err != nil || behind > 0 {
+		return false, err
+	}
+	for _, id := range jobs {
+		if err := s.paging.Acquire(ctx, partnerID); err != nil {
+			return moved, err
+		}
+		var busy time.Duration
+		failures = errors.Join(failures, s.inTurn(ctx, id, func() (err error) {
+			busy, err = s.replayTurn(ctx, id)
+			return err
+		}))
+		s.paging.Release(partnerID)
+		moved = moved || busy > 0
+		// A page that took long was waiting for Kafka, and not working.
+		wait.For(ctx, min(restFactor*busy, idlePause))
+	}
+	return moved, failures
 }
 
 // inTurn does nothing while another process has the job.
@@ -75,83 +122,4 @@ func (s *Service) inTurn(ctx context.Context, id string, work func() error) erro
 	}
 	err := work()
 	return errors.Join(err, release(ctx, s.redis, key, token))
-}
-
-func (s *Service) replayTurn(ctx context.Context, id string) error {
-	job, err := s.Job(ctx, id)
-	if job == nil || !job.FinishedAt.IsZero() {
-		return err
-	}
-	switch {
-	case job.Total == nil:
-		err = s.count(ctx, job)
-	case job.Part < len(job.Parts):
-		err = s.replayPage(ctx, job)
-	}
-	if err != nil {
-		return fmt.Errorf("replay %s: %w", id, err)
-	}
-	if job.Part == len(job.Parts) {
-		job.FinishedAt = time.Now().UTC().Truncate(time.Millisecond)
-	}
-	return s.save(ctx, job)
-}
-
-func (s *Service) count(ctx context.Context, job *Job) error {
-	job.Total = new(int64)
-	for _, part := range job.Parts {
-		matches, err := s.countPart(ctx, job, part)
-		if err != nil {
-			return err
-		}
-		*job.Total += matches
-	}
-	return ctx.Err()
-}
-
-// replayPage goes oldest first, which is each document's order. A delivery's watermark is its part and its
-// original offset, so a page that is written again after a crash is dropped whatever it holds by then.
-func (s *Service) replayPage(ctx context.Context, job *Job) error {
-	id, errID := ids.ParseReplay(job.ID)
-	if err := errors.Join(errID, s.registry.Sync(ctx)); err != nil {
-		return err
-	}
-	part := &job.Parts[job.Part]
-	var rows []*history.Row
-	if err := job.walk(s.history.Store, *part, func(row *history.Row) bool {
-		rows = append(rows, row)
-		return len(rows) < pageRows
-	}); err != nil {
-		return err
-	}
-	target := s.registry.Target(part.Endpoint)
-	var records []*kgo.Record
-	size, finished := 0, len(rows) < pageRows
-	for _, row := range rows {
-		if size >= pageBytes {
-			finished = false
-			break
-		}
-		part.From = row.Offset + 1
-		if row.Status == delivery.StatusPending || target == nil || target.Deleted {
-			job.Skipped++
-			continue
-		}
-		again, err := s.Load(ctx, target, row)
-		if errors.Is(err, payload.ErrGone) {
-			job.Skipped++
-			continue
-		}
-		if err != nil {
-			return err
-		}
-		again.PriorAttempts = row.AttemptCount()
-		records = append(records, s.address(target, again, delivery.Origin{ID: id, Partition: delivery.Resent, Epoch: int32(job.Part), Offset: row.Offset}))
-		size += len(again.Event.Data)
-	}
-	job.Queued += int64(len(records))
-	if finished {
-		job.Part++
-	}
-	return s.write(ctx, records)
 }

@@ -9,8 +9,10 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/service/servicetest"
+	"github.com/waybill-hq/waybill/pkg/internal/store/budget"
 	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
@@ -149,9 +151,7 @@ func TestIdempotencyKeys(t *testing.T) {
 	}
 	expect.Equal(t, "the ids of a request that is carried out twice", publish(), publish())
 
-	for _, budget := range redis.Keys(t.Context(), installed.Prefix+":*budget*acme").Val() {
-		redis.IncrBy(t.Context(), budget, 64<<20)
-	}
+	expect.NoError(t, budgetsOf(t, installed).ChargeStored(t.Context(), "acme", budget.MaxStoredBytes, time.Hour))
 	expect.Contains(t, keys["acme"].Must(429, create, body).Body, "64 MiB")
 }
 

@@ -116,5 +116,9 @@ func (a *admission) awaitTurn(ctx context.Context, header http.Header, who calle
 			return err
 		}
 	}
-	return who.turn.Run(ctx)
+	if err := who.turn.Run(ctx); err != nil || who.operator() || who.repeatable == "" {
+		return err
+	}
+	// Its answer will be stored. A Redis that is full would stop fan-out for all.
+	return a.Budgets.CheckStored(ctx, who.partnerID)
 }

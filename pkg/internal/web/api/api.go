@@ -20,6 +20,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/store/budget"
 	"github.com/waybill-hq/waybill/pkg/internal/store/ledger"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/signin"
@@ -61,6 +62,8 @@ type API struct {
 	Limits *limit.Tracker
 	// Throttle bounds each partner's requests in this process.
 	Throttle *throttle.Throttle
+	// Budgets bounds what each partner keeps in Redis.
+	Budgets *budget.Store
 
 	routes   huma.API
 	limiters limiters

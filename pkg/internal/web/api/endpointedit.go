@@ -15,6 +15,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
+	"github.com/waybill-hq/waybill/pkg/internal/store/budget"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
@@ -88,8 +89,27 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 	if err := checkCredentials(endpoint, destination); err != nil {
 		return result, err
 	}
+	if err := requested.checkSize(&before, &endpoint); err != nil {
+		return result, err
+	}
 	result.target, err = a.putEndpoint(ctx, change, endpoint, endpoint.URL.URL != before.URL.URL || endpoint.Activation != before.Activation)
 	return result, err
+}
+
+// checkSize lets any change pass that adds nothing, so that a partner at its limit can still pause, rotate and tidy up.
+func (e edit) checkSize(before, after *registry.Endpoint) error {
+	size := budget.EndpointBytes(after)
+	added := size
+	if len(before.Secrets) > 0 {
+		added -= budget.EndpointBytes(before)
+	}
+	switch {
+	case e.by.operator() || added <= 0:
+		return nil
+	case size > budget.MaxEndpointBytes:
+		return invalid("the endpoint would take %d KiB to store, and the limit is %d KiB", (size+1023)>>10, budget.MaxEndpointBytes>>10)
+	}
+	return e.room.Check(added)
 }
 
 func (a *API) applyPlainFields(endpoint *registry.Endpoint, requested edit) error {

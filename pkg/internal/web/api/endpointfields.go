@@ -15,6 +15,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
+	"github.com/waybill-hq/waybill/pkg/internal/store/budget"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
@@ -34,6 +35,8 @@ type edit struct {
 	by          caller
 	destination registry.Destination
 	auth        registry.Auth
+	// room is the partner's, and is not read for an operator.
+	room budget.Room
 }
 
 func (a *API) prepareEdit(ctx context.Context, who caller, changes apitypes.EndpointChanges) (requested edit, err error) {
@@ -62,6 +65,9 @@ func (a *API) prepareEdit(ctx context.Context, who caller, changes apitypes.Endp
 		}
 	}
 	requested.auth, err = a.parseAuth(ctx, who, changes.Auth.Value)
+	if err == nil && !who.operator() {
+		requested.room, err = a.Budgets.Room(ctx, who.partnerID)
+	}
 	return requested, err
 }
 

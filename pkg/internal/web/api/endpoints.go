@@ -8,6 +8,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
@@ -81,9 +82,11 @@ func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Bod
 			return invalid("partner_id: there is no partner %.64q", partnerID)
 		}
 		if len(a.Registry.TargetsOf(partnerID)) >= maxEndpointsPerPartner {
+			a.Limits.Reached(who.partnerID, limit.Endpoints)
 			return conflict("the partner has %d endpoints, which is the limit", maxEndpointsPerPartner)
 		}
 		if !who.operator() && len(a.Registry.EverOf(partnerID)) >= maxEndpointsEver {
+			a.Limits.Reached(who.partnerID, limit.Endpoints)
 			return conflict("the partner has made %d endpoints in all; an operator can make more", maxEndpointsEver)
 		}
 		blank := registry.Endpoint{CreatedAt: now(), Route: registry.Route{
@@ -170,7 +173,10 @@ func (a *API) deleteEndpoint(ctx context.Context, who caller, input *byID) (*noC
 	return nil, a.update(ctx, who, func(change *registry.Change) error {
 		target, err := a.liveEndpoint(who, input.ID)
 		if err == nil {
-			change.DeleteEndpoint(target.Endpoint)
+			// The record stays for good, so it loses what can be large.
+			remains := target.Endpoint
+			remains.Types, remains.Filter = nil, ""
+			change.DeleteEndpoint(remains)
 		}
 		return err
 	})

@@ -26,9 +26,6 @@ const (
 	underWay = "?"
 	// repeatPatience is how long a repeat waits for the first request's answer.
 	repeatPatience = 10 * time.Second
-	// answerBudget is what one partner may have stored in a day. answerOverhead stands for a key in Redis.
-	answerBudget   = 64 << 20
-	answerOverhead = 160
 )
 
 // storedAnswer is kept encrypted, because answers hold secrets.
@@ -71,11 +68,7 @@ func (a *API) serveOnce(writer http.ResponseWriter, request *http.Request, who c
 		return err
 	case earlier == nil:
 		recorded := &recorder{ResponseWriter: writer, status: http.StatusOK}
-		if err := a.checkAnswerBudget(ctx, who); err != nil {
-			a.explain(err).write(recorded, request)
-		} else {
-			serve(ctx, recorded, who)
-		}
+		serve(ctx, recorded, who)
 		answer.Status, answer.Body = recorded.status, recorded.body.Bytes()
 		if err := a.storeAnswer(who, key, answer); err != nil {
 			a.Logger.Warn("could not store an answer, so a repeat of its request would be carried out again", zap.Error(err))
@@ -129,31 +122,11 @@ func (a *API) storeAnswer(who caller, key string, answer storedAnswer) error {
 	if err != nil {
 		return err
 	}
-	_, err = a.Ledger.Client.Pipelined(ctx, func(pipeline redis.Pipeliner) error {
-		pipeline.Set(ctx, key, sealed, idempotencyLife)
-		if !who.operator() {
-			pipeline.IncrBy(ctx, a.budgetKey(who), int64(len(sealed)+answerOverhead))
-			pipeline.Expire(ctx, a.budgetKey(who), idempotencyLife)
-		}
-		return nil
-	})
-	return err
-}
-
-func (a *API) budgetKey(who caller) string {
-	return a.Ledger.Prefix.Key("budget", time.Now().UTC().Format(time.DateOnly)+":"+a.Registry.Tenure(who.partnerID).Key())
-}
-
-// checkAnswerBudget keeps one partner from filling Redis, which would stop fan-out for all.
-func (a *API) checkAnswerBudget(ctx context.Context, who caller) error {
-	if who.operator() {
-		return nil
-	}
-	switch used, err := a.Ledger.Client.Get(ctx, a.budgetKey(who)).Int64(); {
-	case err != nil && !errors.Is(err, redis.Nil):
+	if err := a.Ledger.Client.Set(ctx, key, sealed, idempotencyLife).Err(); err != nil || who.operator() {
 		return err
-	case used >= answerBudget:
-		return problem(http.StatusTooManyRequests, "rate_limited", "%s: the partner's stored answers have reached today's limit of %d MiB", idempotencyHeader, answerBudget>>20)
+	}
+	if err := a.Budgets.ChargeStored(ctx, who.partnerID, len(sealed), idempotencyLife); err != nil {
+		a.Logger.Warn("could not count a stored answer against its partner's budget", zap.Error(err))
 	}
 	return nil
 }

@@ -24,7 +24,7 @@ func (a *API) replayDeadLetters(ctx context.Context, who caller, input *letterRe
 	if err != nil {
 		return nil, err
 	}
-	return a.startReplay(ctx, job, endpoints)
+	return a.startReplay(ctx, who, job, endpoints)
 }
 
 func (a *API) checkLetterReplay(ctx context.Context, who caller, input *letterReplayInput) (*reply[apitypes.ReplayCheckView], error) {

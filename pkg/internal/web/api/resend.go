@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -16,6 +17,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
@@ -38,7 +40,8 @@ type replayInput struct {
 
 func viewReplay(job *replay.Job) apitypes.ReplayView {
 	view := apitypes.ReplayView{
-		ID: job.ID, Object: "replay", Status: "running", Total: job.Total, Queued: job.Queued, Skipped: job.Skipped, CreatedAt: job.CreatedAt,
+		ID: job.ID, Object: "replay", Status: "running", Total: job.Total, Queued: job.Queued, Skipped: job.Skipped,
+		WaitingFor: job.Waiting, CreatedAt: job.CreatedAt,
 	}
 	if !job.FinishedAt.IsZero() {
 		view.Status, view.FinishedAt = "completed", apitypes.NullTime{Time: job.FinishedAt}
@@ -75,7 +78,7 @@ func (a *API) testEndpoint(ctx context.Context, who caller, input *testInput) (*
 	}
 	view := outline(&history.Row{Endpoint: target.ID, EventID: id, Type: chosen.Name, Created: moment.UnixMilli(), Status: delivery.StatusPending})
 	view.Data = jsontext.Value(test.Event.Data)
-	return answer(view), a.History().Replays.Send(ctx, target, &test)
+	return answer(view), a.History().Replays.Send(ctx, who.partnerID, target, &test)
 }
 
 func (a *API) typeToTest(target *registry.Target, name string) (*catalog.EventType, error) {
@@ -97,7 +100,7 @@ func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (
 	}
 	view, _, err := a.viewerOf(target).view(ctx, row)
 	if err == nil {
-		err = a.History().Replays.Resend(ctx, target, row)
+		err = a.History().Replays.Resend(ctx, who.partnerID, target, row)
 	}
 	if errors.Is(err, replay.ErrPending) || errors.Is(err, payload.ErrGone) {
 		return nil, conflict("%v", err)
@@ -113,20 +116,27 @@ func (a *API) replayDeliveries(ctx context.Context, who caller, input *replayInp
 		return nil, err
 	}
 	body := cmp.Or(input.Body, &apitypes.ReplayFilter{})
-	job := replay.Job{PartnerID: target.PartnerID, Filter: history.Filter{
+	job := replay.Job{PartnerID: target.PartnerID, ByOperator: who.operator(), Filter: history.Filter{
 		Status: cmp.Or(body.Status, delivery.Status(input.Status)), Type: cmp.Or(body.Type, input.Type), DocumentID: cmp.Or(body.DocumentID, input.DocumentID),
 		Period: history.Period{Since: cmp.Or(body.Since, input.Since), Until: cmp.Or(body.Until, input.Until)},
 	}}
 	if status := job.Filter.Status; status != "" && !slices.Contains(delivery.Statuses, status) {
 		return nil, invalid("status: must be pending, succeeded, failed or cancelled")
 	}
-	return a.startReplay(ctx, &job, []ids.Endpoint{target.ID})
+	return a.startReplay(ctx, who, &job, []ids.Endpoint{target.ID})
 }
 
-func (a *API) startReplay(ctx context.Context, job *replay.Job, endpoints []ids.Endpoint) (*reply[apitypes.ReplayView], error) {
+func (a *API) startReplay(ctx context.Context, who caller, job *replay.Job, endpoints []ids.Endpoint) (*reply[apitypes.ReplayView], error) {
+	// The job keeps its filter for days. No event has a type or a document that these refuse.
+	for _, field := range [][2]string{{"type", job.Filter.Type}, {"document_id", job.Filter.DocumentID}} {
+		if len(field[1]) > event.MaxIDBytes || !utf8.ValidString(field[1]) {
+			return nil, invalid("%s: must be at most %d bytes of UTF-8", field[0], event.MaxIDBytes)
+		}
+	}
 	err := a.History().Replays.Start(ctx, job, endpoints)
 	if errors.Is(err, replay.ErrTooMany) {
-		return nil, problem(http.StatusTooManyRequests, "rate_limited", "%v", err)
+		a.Limits.Reached(who.partnerID, limit.RunningReplays)
+		return nil, &limit.ReachedError{Limit: limit.RunningReplays, Message: err.Error()}
 	}
 	return answer(viewReplay(job)), err
 }
