@@ -3,6 +3,7 @@
 package registry
 
 import (
+	"crypto/rand"
 	_ "embed"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/redis/go-redis/v9"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/fair"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 )
@@ -27,12 +29,15 @@ type Registry struct {
 	client  redis.UniversalClient
 	prefix  names.Prefix
 	keyring secret.Keyring
+	// process tells this Registry from all others, in the line of writers and in its receipt.
+	process string
 
 	// current is what the getters read.
 	current atomic.Pointer[view]
 
 	// syncing and updating admit one caller each. They are no mutexes, so that a waiter can give up.
-	syncing, updating *semaphore.Weighted
+	syncing  *semaphore.Weighted
+	updating *fair.Semaphore
 	// readsBegun numbers the reads of changes from Redis.
 	readsBegun atomic.Uint64
 
@@ -49,8 +54,8 @@ type Registry struct {
 // New returns a registry whose copy is empty.
 func New(client redis.UniversalClient, prefix names.Prefix, keyring secret.Keyring) *Registry {
 	r := &Registry{
-		client: client, prefix: prefix, keyring: keyring, builder: newBuilder(keyring),
-		syncing: semaphore.NewWeighted(1), updating: semaphore.NewWeighted(1),
+		client: client, prefix: prefix, keyring: keyring, process: rand.Text(), builder: newBuilder(keyring),
+		syncing: semaphore.NewWeighted(1), updating: fair.NewSemaphore(1, 1),
 	}
 	r.current.Store(r.builder.next.freeze())
 	return r

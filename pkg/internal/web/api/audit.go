@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"net/http"
 	"regexp"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/decode"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
@@ -24,10 +26,14 @@ func (a *API) update(ctx context.Context, who caller, decide func(*registry.Chan
 	// A route without a body ignores one, so the names can be anything.
 	fields := slices.DeleteFunc(slices.Sorted(maps.Keys(members)), func(name string) bool { return len(name) > maxAuditFields })
 	fields = fields[:min(len(fields), maxAuditFields)]
-	return a.Registry.Update(ctx, func(change *registry.Change) error {
+	err := a.Registry.UpdateAs(ctx, who.partnerID, func(change *registry.Change) error {
 		change.Audit = registry.AuditEntry{By: who.keyID, PartnerID: who.partnerID, Action: who.action, Fields: fields}
 		return decide(change)
 	})
+	if reached, is := errors.AsType[*limit.ReachedError](err); is {
+		a.Limits.Reached(who.partnerID, reached.Limit)
+	}
+	return err
 }
 
 func (a *API) addAuditRoutes() {
