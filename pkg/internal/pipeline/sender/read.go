@@ -2,6 +2,7 @@ package sender
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -67,7 +68,12 @@ func (s *session) feed(ctx context.Context, records []*kgo.Record) error {
 	if registryVersion > s.Registry.Version() && !persist(ctx, s.Logger, "read the registry", func() error { return s.Registry.Sync(ctx) }) {
 		return ctx.Err()
 	}
-	return s.ingest(arrivals)
+	for some := range slices.Chunk(arrivals, core.MaxReads) {
+		if err := s.ingest(some); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // ingest has the payloads in the cache before their jobs can start, and takes out again those that have long to wait.

@@ -24,7 +24,7 @@ type Load struct {
 // Loads returns a slice of the loads of those partners who have over a hundredth of their max_waiting here.
 // The first call passes 0, and each further one what the last returned, until that is 0 again.
 func (c *Core) Loads(from int64) (loads []Load, next int64) {
-	left := 4 * c.config.Thresholds.StepWork
+	left := 8 * c.config.Thresholds.StepWork
 	c.partners.large.ascend(from, func(each keyed[*partner]) bool {
 		if left <= 0 {
 			next = each.key

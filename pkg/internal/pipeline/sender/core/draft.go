@@ -54,9 +54,9 @@ func (c *Core) continueDraft(owned *Partition) {
 		if !c.slicing.spend(1) {
 			return
 		}
-		page := owned.page(first, current.write.Position)
+		page, work := owned.page(first, current.write.Position)
 		put(&current.write.Pages, first, page)
-		current.nextPage, c.slicing.left = first+delivery.PageSize, c.slicing.left-page.Len()/8
+		current.nextPage, c.slicing.left = first+delivery.PageSize, c.slicing.left-work
 	}
 	for index, exists := owned.nextDraftHealth(); exists; index, exists = owned.nextDraftHealth() {
 		if !c.slicing.spend(1) {
@@ -88,13 +88,16 @@ func (p *Partition) nextDraftHealth() (index int64, exists bool) {
 }
 
 // page leaves out what was read from a position on.
-func (p *Partition) page(first, position int64) delivery.Page {
+func (p *Partition) page(first, position int64) (_ delivery.Page, work int) {
 	pointers, end := make([]delivery.Pointer, 0, delivery.PageSize), min(first+delivery.PageSize, position)
 	p.pointers.ascend(first, func(each keyed[compactPointer]) bool {
 		if each.key < end {
 			pointers = append(pointers, p.expand(each))
+			if each.item.attempts == seeTracked {
+				work++
+			}
 		}
 		return each.key < end
 	})
-	return delivery.NewPage(pointers)
+	return delivery.NewPage(pointers), work + len(pointers)/8
 }

@@ -60,9 +60,9 @@ func (p *Partition) endpoint(id ids.Endpoint) *endpoint {
 	if last := len(p.vacant) - 1; last >= 0 {
 		known.index, p.vacant = p.vacant[last], p.vacant[:last]
 	} else {
-		p.endpointList = append(p.endpointList, nil)
+		p.endpointList, p.endpointIDs = append(p.endpointList, nil), append(p.endpointIDs, id)
 	}
-	p.endpoints[id], p.endpointList[known.index] = known, known
+	p.endpoints[id], p.endpointList[known.index], p.endpointIDs[known.index] = known, known, id
 	return known
 }
 

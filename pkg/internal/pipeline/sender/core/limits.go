@@ -30,7 +30,7 @@ type Thresholds struct {
 
 // DefaultThresholds are those of the sender.
 var DefaultThresholds = Thresholds{
-	StepWork: 512, ChoreWork: 1024, TurnWork: 64, MaxDirtyPages: 256,
+	StepWork: 256, ChoreWork: 1024, TurnWork: 64, MaxDirtyPages: 256,
 	MaxUnsaved: 4096, BatchNotes: 512, BatchBytes: 1 << 20, AssuredJobs: 32,
 	MaxRetrying: 500_000, BreakerLanes: 20,
 	Backlog: 256, PartnerBacklog: 1024, LeastPace: 2000,

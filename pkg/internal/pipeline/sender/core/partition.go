@@ -21,6 +21,8 @@ type Partition struct {
 	// endpointList is what a compactPointer's index is into. It has nil at the indexes in vacant.
 	endpointList []*endpoint
 	vacant       []int32
+	// endpointIDs has their ids side by side, since a page may need 64 of them, and endpoints lie all over the memory.
+	endpointIDs []ids.Endpoint
 	// The endpoints from this index on have yet to be looked up in the registry.
 	configured int
 	// open has the endpoints whose breaker is open, and stranded those whose deliveries wait because the registry cannot describe them.

@@ -133,11 +133,11 @@ func setCounted(flag *bool, value bool, count *int) {
 
 // expand returns the pointer that the ledger is to hold.
 func (p *Partition) expand(entry keyed[compactPointer]) delivery.Pointer {
-	compact, owner := entry.item, p.endpointList[entry.item.endpoint]
-	pointer := delivery.Pointer{Offset: entry.key, Endpoint: owner.id, Document: compact.document, Created: compact.created}
+	compact := entry.item
+	pointer := delivery.Pointer{Offset: entry.key, Endpoint: p.endpointIDs[compact.endpoint], Document: compact.document, Created: compact.created}
 	pointer.Attempts = int32(compact.attempts)
 	if compact.attempts == seeTracked {
-		tracked, _ := owner.tracked.get(entry.key)
+		tracked, _ := p.endpointList[compact.endpoint].tracked.get(entry.key)
 		pointer.Schedule = tracked.Schedule
 	}
 	return pointer

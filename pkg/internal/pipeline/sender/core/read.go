@@ -6,8 +6,12 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
-// soonPending is how many of an endpoint's deliveries are taken to be sent soon.
-const soonPending = 1024
+const (
+	// MaxReads is how many records the caller should pass in before it next calls Jobs.
+	MaxReads = 250
+	// soonPending is how many of an endpoint's deliveries are taken to be sent soon.
+	soonPending = 1024
+)
 
 // Arrival is a delivery as it was read from the deliveries topic.
 type Arrival struct {

@@ -162,10 +162,10 @@ func BenchmarkScale(b *testing.B) {
 		for number := range int32(scalePartitions) {
 			s.core.Claim(s.now, core.Restore(number, delivery.Ledger{}))
 		}
-		for first := 0; first < scaleWaiting; first += 1000 {
-			s.step(func() { s.read(first, first+1000) })
+		for first := 0; first < scaleWaiting; first += core.MaxReads {
+			s.step(func() { s.read(first, first+core.MaxReads) })
 		}
-		s.phase("reading them, a thousand in a step", 100, nil)
+		s.phase("reading them", 100, nil)
 		b.ReportMetric((liveHeap()-before)/scaleWaiting, "bytes/waiting")
 
 		s.phase("a change of the registry that may concern all", 1000, s.core.RefreshAll)
