@@ -27,7 +27,9 @@ test: ## Run the tests on embedded servers; needs only Go
 	GORACE=atexit_sleep_ms=0 go test $(RACE) -vet=off -count=1 -parallel 4 ./test/e2e ./test/compatibility ./test/commands ./...
 
 test-full: ## Run every suite on Apache Kafka and Redis
-	go test -tags full -count=1 -timeout 25m $$(go list -tags full ./... | grep -v /test/faults)
+	go test -tags full -count=1 -timeout 25m $$(go list -tags full ./... | grep -v -e /test/faults -e /test/receivers)
+	@# Its servers give up on a connection after a second, so it runs alone. Much of its time is waiting.
+	go test -tags full -count=1 -timeout 10m -parallel 4 ./test/receivers
 	@# Three brokers and three processes would starve whatever ran beside them.
 	go test -tags full -count=1 -timeout 25m ./test/faults
 	for module in $(MODULES); do (cd $$module && go test -tags full -count=1 ./...) || exit; done

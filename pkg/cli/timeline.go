@@ -84,6 +84,9 @@ func addDelivery(delivery apitypes.DeliveryView, letters []apitypes.DeadLetterVi
 		} else if response := strings.TrimSpace(attempt.Response); response != "" {
 			why = qualified(why, response)
 		}
+		for _, earlier := range attempt.EarlierRequests {
+			add(last, "sent again", fmt.Sprintf("attempt %d, after: %s", attempt.Attempt, earlier))
+		}
 		add(last, what, why)
 	}
 	switch {

@@ -53,16 +53,18 @@ func (d DeliveryView) Retriable() bool {
 
 // AttemptView is one request and its answer.
 type AttemptView struct {
-	Attempt    int32      `json:"attempt"`
-	At         time.Time  `json:"at"`
-	DurationMS float64    `json:"duration_ms"`
-	StatusCode NullInt    `json:"status_code"`
-	Error      NullString `json:"error"`
-	Response   string     `json:"response" doc:"The first 1 KiB of the body."`
+	Attempt         int32      `json:"attempt"`
+	At              time.Time  `json:"at"`
+	DurationMS      float64    `json:"duration_ms"`
+	StatusCode      NullInt    `json:"status_code"`
+	Error           NullString `json:"error"`
+	Response        string     `json:"response" doc:"The first 1 KiB of the body."`
+	Succeeded       bool       `json:"succeeded" doc:"The status was a 2xx, or one of the policy's success_statuses."`
+	EarlierRequests []string   `json:"earlier_requests,omitzero" doc:"If the attempt took several requests, how each before the last one ended. The other fields are those of the last."`
 }
 
-// Accepted is true of any 2xx.
-func (a AttemptView) Accepted() bool { return a.StatusCode/100 == 2 }
+// Accepted also holds for a 2xx in the answer of a release that has no Succeeded.
+func (a AttemptView) Accepted() bool { return a.Succeeded || a.StatusCode/100 == 2 }
 
 // WaitView is why a pending delivery is not being sent.
 type WaitView struct {

@@ -26,6 +26,7 @@ type EndpointView struct {
 	HTTPMethod       string            `json:"http_method"`
 	Headers          map[string]string `json:"headers,omitzero" doc:"A value is a hint if its name suggests a credential."`
 	Auth             *AuthView         `json:"auth,omitzero"`
+	CACertificate    string            `json:"ca_certificate,omitzero"`
 	Filter           string            `json:"filter,omitzero"`
 	FilterError      *FilterFailure    `json:"filter_error,omitzero" doc:"The latest event that was delivered because the filter failed on it."`
 	RateLimit        float64           `json:"rate_limit,omitzero"`

@@ -7,21 +7,22 @@ import (
 
 // EndpointFields is what can be set on creation and changed later. A given field replaces the stored one whole.
 type EndpointFields struct {
-	URL         Optional[string]                 `json:"url,omitzero" doc:"HTTPS only. User info becomes Basic credentials."`
-	Types       Optional[[]string]               `json:"types,omitzero" doc:"Names from the catalog, and patterns such as order.* or *."`
-	Status      Optional[string]                 `json:"status,omitzero" doc:"active, paused or disabled."`
-	Secret      secret.Text                      `json:"secret,omitzero" doc:"Waybill makes one up if it is left out. Giving another starts a rotation."`
-	Mode        string                           `json:"mode,omitzero" enum:"push,poll" doc:"An endpoint that is polled has no URL."`
-	Signing     string                           `json:"signing,omitzero" enum:"hmac,ed25519"`
-	Profile     Optional[string]                 `json:"profile,omitzero" doc:"Operators only."`
-	Policy      Optional[policy.Overlay]         `json:"policy,omitzero" doc:"Operators only."`
-	TypeURLs    Optional[map[string]string]      `json:"type_urls,omitzero"`
-	HTTPMethod  Optional[string]                 `json:"http_method,omitzero"`
-	Headers     Optional[map[string]secret.Text] `json:"headers,omitzero"`
-	Auth        Optional[AuthFields]             `json:"auth,omitzero"`
-	Filter      Optional[string]                 `json:"filter,omitzero"`
-	RateLimit   Optional[float64]                `json:"rate_limit,omitzero" doc:"Requests a second."`
-	MaxInFlight Optional[int]                    `json:"max_in_flight,omitzero"`
+	URL           Optional[string]                 `json:"url,omitzero" doc:"HTTPS only. User info becomes Basic credentials."`
+	Types         Optional[[]string]               `json:"types,omitzero" doc:"Names from the catalog, and patterns such as order.* or *."`
+	Status        Optional[string]                 `json:"status,omitzero" doc:"active, paused or disabled."`
+	Secret        secret.Text                      `json:"secret,omitzero" doc:"Waybill makes one up if it is left out. Giving another starts a rotation."`
+	Mode          string                           `json:"mode,omitzero" enum:"push,poll" doc:"An endpoint that is polled has no URL."`
+	Signing       string                           `json:"signing,omitzero" enum:"hmac,ed25519"`
+	Profile       Optional[string]                 `json:"profile,omitzero" doc:"Operators only."`
+	Policy        Optional[policy.Overlay]         `json:"policy,omitzero" doc:"Operators only."`
+	TypeURLs      Optional[map[string]string]      `json:"type_urls,omitzero"`
+	HTTPMethod    Optional[string]                 `json:"http_method,omitzero"`
+	Headers       Optional[map[string]secret.Text] `json:"headers,omitzero"`
+	Auth          Optional[AuthFields]             `json:"auth,omitzero"`
+	CACertificate Optional[string]                 `json:"ca_certificate,omitzero" doc:"Roots in PEM that this endpoint alone trusts, beside the usual ones. At most 16, in 32 KiB."`
+	Filter        Optional[string]                 `json:"filter,omitzero"`
+	RateLimit     Optional[float64]                `json:"rate_limit,omitzero" doc:"Requests a second."`
+	MaxInFlight   Optional[int]                    `json:"max_in_flight,omitzero"`
 }
 
 // AuthFields is how Waybill is to prove itself to a receiver.

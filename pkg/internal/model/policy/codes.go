@@ -44,17 +44,22 @@ func (r *StatusRule) UnmarshalJSON(value []byte) error {
 	return nil
 }
 
-// MarshalJSON writes a plain code as a number.
-func (r StatusRule) MarshalJSON() ([]byte, error) {
+// String is the rule as it is written.
+func (r StatusRule) String() string {
 	written := strconv.Itoa(r.first)
-	switch {
-	case r.first == r.last && !r.except:
-		return []byte(written), nil
-	case r.first != r.last:
+	if r.first != r.last {
 		written = written[:1] + "xx"
 	}
 	if r.except {
 		written = "!" + written
 	}
-	return []byte(`"` + written + `"`), nil
+	return written
+}
+
+// MarshalJSON writes a plain code as a number.
+func (r StatusRule) MarshalJSON() ([]byte, error) {
+	if r.first == r.last && !r.except {
+		return []byte(r.String()), nil
+	}
+	return []byte(`"` + r.String() + `"`), nil
 }

@@ -23,6 +23,7 @@ type Overlay struct {
 	RetryIntervals      []duration.Duration `json:"retry_intervals,omitzero"`
 	GiveUpAfter         *duration.Duration  `json:"give_up_after,omitzero"`
 	Jitter              *float64            `json:"jitter,omitzero"`
+	SuccessStatuses     StatusCodes         `json:"success_statuses,omitzero"`
 	TerminalStatuses    StatusCodes         `json:"terminal_statuses,omitzero"`
 	DisablingStatuses   StatusCodes         `json:"disabling_statuses,omitzero"`
 	OnExhausted         *Exhaustion         `json:"on_exhausted,omitzero"`
@@ -46,6 +47,9 @@ func (o Overlay) applyTo(policy *Policy) {
 	set(&policy.SecretOverlap, (*time.Duration)(o.SecretOverlap))
 	set(&policy.Hold, (*time.Duration)(o.Hold))
 	set(&policy.MaxInFlight, o.MaxInFlight)
+	if o.SuccessStatuses != nil {
+		policy.SuccessStatuses = o.SuccessStatuses
+	}
 	if o.TerminalStatuses != nil {
 		policy.TerminalStatuses = o.TerminalStatuses
 	}
@@ -84,6 +88,7 @@ func (o Overlay) Validate() error {
 		{"retry_intervals", intervalsFit, "at most 100 durations, each from 1ms to 30d"},
 		{"give_up_after", resolved.GiveUpAfter <= maxWait, "at most 30d"},
 		{"jitter", 0 <= resolved.Jitter && resolved.Jitter <= 1, "from 0 to 1"},
+		{"success_statuses", len(resolved.SuccessStatuses) <= 300, "at most 300 entries"},
 		{"terminal_statuses", len(resolved.TerminalStatuses) <= 300, "at most 300 entries"},
 		{"disabling_statuses", len(resolved.DisablingStatuses) <= 300, "at most 300 entries"},
 		{"on_exhausted", resolved.OnExhausted == DeadLetter || resolved.OnExhausted == Disable, "dead_letter or disable"},

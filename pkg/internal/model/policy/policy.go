@@ -32,6 +32,7 @@ type Policy struct {
 	RetryIntervals      []time.Duration
 	GiveUpAfter         time.Duration
 	Jitter              float64
+	SuccessStatuses     StatusCodes
 	TerminalStatuses    StatusCodes
 	DisablingStatuses   StatusCodes
 	OnExhausted         Exhaustion
@@ -59,6 +60,11 @@ func Resolve(overlays ...Overlay) Policy {
 		overlay.applyTo(&resolved)
 	}
 	return resolved
+}
+
+// Succeeds says whether an answer's status ends a delivery as succeeded. That comes before TerminalStatuses.
+func (p *Policy) Succeeds(status int) bool {
+	return status/100 == 2 || p.SuccessStatuses.Contains(status)
 }
 
 // NextRetry returns when to retry a delivery that has just failed for the given

@@ -25,7 +25,7 @@ type loan struct {
 	returned bool
 }
 
-func (l *loan) open() (io.ReadCloser, error) { return io.NopCloser(&loanReader{loan: l}), nil }
+func (l *loan) open() io.ReadCloser { return io.NopCloser(&loanReader{loan: l}) }
 
 // recall ends all reading of the body.
 func (l *loan) recall() {

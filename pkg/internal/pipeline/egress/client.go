@@ -12,6 +12,7 @@ import (
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
+	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
 const (
@@ -51,15 +52,37 @@ type Request struct {
 	Header      http.Header
 	Body        Body
 	Certificate *tls.Certificate
+	// Authorities has roots in PEM that this request trusts beside the client's.
+	Authorities string
+	// SuccessStatuses are those beside 2xx that mean that the receiver has what it needs.
+	SuccessStatuses policy.StatusCodes
 	// Deadline covers everything from DNS to the last byte.
 	Deadline time.Time
+}
+
+func (r *Request) succeeds(status int) bool {
+	return status/100 == 2 || r.SuccessStatuses.Contains(status)
+}
+
+func (r *Request) headerBytes() (total int) {
+	for _, values := range r.Header {
+		for _, value := range values {
+			total += len(value)
+		}
+	}
+	return total
 }
 
 // Response is an answer, with as much of its body as came within the limits.
 type Response struct {
 	Status int
 	Header http.Header
-	Body   []byte
+	// Body is decompressed.
+	Body []byte
+	// Advice is empty, or says what the receiver must change.
+	Advice string
+	// Earlier says how each request before the last one ended, if the host may have acted on it. It also comes with a failure.
+	Earlier []string
 }
 
 // Send returns a response or a *Failure. After that it reads nothing of the request.
@@ -67,21 +90,31 @@ func (c *Client) Send(ctx context.Context, request *Request) (Response, error) {
 	if request.URL.Scheme != "https" {
 		return Response{}, &Failure{message: "the URL is not HTTPS"}
 	}
+	if query := EscapeQuery(request.URL.RawQuery); query != request.URL.RawQuery {
+		escaped, address := *request, *request.URL
+		address.RawQuery, escaped.URL = query, &address
+		request = &escaped
+	}
 	host := c.poolFor(request)
 	response, err := host.send(ctx, request)
 	host.requests.Add(-1)
-	if err == nil {
-		return response, nil
+	if err != nil {
+		return response, c.failure(ctx, request, err)
 	}
+	response.Body = host.owner.readable(ctx, response)
+	return response, nil
+}
+
+func (c *Client) failure(ctx context.Context, request *Request, err error) *Failure {
 	if errors.Is(err, errBusy) {
-		return Response{}, Busy()
+		return Busy()
 	}
 	timedOut := !time.Now().Before(request.Deadline)
 	if ours := c.ourFault(ctx, err); ours != nil {
-		return Response{}, ours
+		return ours
 	}
 	if timedOut {
 		err = context.DeadlineExceeded
 	}
-	return Response{}, describe(err, request.URL.Hostname())
+	return describe(err, request.URL.Hostname())
 }

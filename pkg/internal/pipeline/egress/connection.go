@@ -18,7 +18,7 @@ type connection struct {
 }
 
 // dial waits for its turns until patience, and for the host until ctx ends.
-func (p *pool) dial(ctx context.Context, patience time.Time) (*connection, error) {
+func (p *pool) dial(ctx context.Context, patience time.Time, fallbacks fallback) (*connection, error) {
 	if !p.owner.take(dialWeight) {
 		return nil, errBusy
 	}
@@ -30,31 +30,40 @@ func (p *pool) dial(ctx context.Context, patience time.Time) (*connection, error
 		return nil, err
 	}
 	made := &connection{socket: newSocket(plain, p.owner)}
-	made.Conn = tls.Client(made.socket, p.config)
 	made.parking.evict = func() { p.evict(made) }
-	if err := made.shakeHands(ctx, p.owner); err != nil {
+	if err := p.shakeHands(ctx, made, fallbacks); err != nil {
 		made.abort()
+		if _, refused := alertOf(err); refused {
+			p.forgetFallbacks(fallbacks)
+		}
 		return nil, err
 	}
 	return made, nil
 }
 
-func (c *connection) shakeHands(ctx context.Context, owner *account) error {
-	turns := &steps{ctx: ctx, owner: owner}
-	c.socket.steps = turns
-	c.socket.meter.begin(0)
-	err := turns.begin()
-	if err == nil {
-		err = c.HandshakeContext(ctx)
-	}
-	turns.end()
-	c.socket.meter.end()
-	c.socket.steps = nil
-	// TLS keeps the host's certificates, and the buffer that they came in.
-	if turns.behindOthers || err == nil && !c.socket.grow(c.socket.handshakeBytes/bytesPerWeight) {
+func (p *pool) shakeHands(ctx context.Context, made *connection, fallbacks fallback) error {
+	if !made.socket.grow(authorityWeight(p.authorities)) {
 		return errBusy
 	}
-	return err
+	turns := &steps{ctx: ctx, owner: p.owner}
+	made.socket.steps = turns
+	made.socket.meter.begin(0)
+	err := turns.begin()
+	if err == nil {
+		made.Conn = tls.Client(made.socket, p.configFor(fallbacks))
+		err = made.HandshakeContext(ctx)
+	}
+	turns.end()
+	made.socket.meter.end()
+	made.socket.steps, made.socket.established = nil, true
+	// TLS keeps the host's certificates, and the buffer that they came in.
+	switch received := made.socket.handshakeBytes; {
+	case turns.behindOthers, err == nil && !made.socket.grow(received/bytesPerWeight):
+		return errBusy
+	case err != nil:
+		return &handshakeError{err: err, greeted: received > 2*alertBytes}
+	}
+	return nil
 }
 
 func (c *connection) isHTTP2() bool { return c.ConnectionState().NegotiatedProtocol == http2Protocol }

@@ -1,9 +1,8 @@
 package egress
 
 import (
+	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"io"
 	"net"
@@ -47,31 +46,31 @@ func cause(err error, host string) string {
 		}
 		return "the DNS look-up of " + host + " failed"
 	}
-	if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && invalid.Reason == x509.Expired {
-		return "the TLS certificate of " + host + " has expired or is not valid yet"
-	}
-	if _, ok := errors.AsType[x509.HostnameError](err); ok {
-		return "the TLS certificate is for another name than " + host
-	}
-	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return "the TLS certificate of " + host + " is not signed by a trusted authority"
-	}
-	if _, ok := errors.AsType[tls.RecordHeaderError](err); ok {
-		return host + " does not speak TLS on that port"
+	if known := cmp.Or(tlsCause(err, host), hangUpCause(err, host)); known != "" {
+		return known
 	}
 	switch {
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return "connection refused by " + host
-	case errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
-		return "connection reset by " + host
 	case errors.Is(err, syscall.EHOSTUNREACH), errors.Is(err, syscall.ENETUNREACH):
 		return "there is no route to " + host
-	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		return host + " closed the connection without an answer"
 	}
 	// An OpError would also name our own address.
 	if operation, ok := errors.AsType[*net.OpError](err); ok {
 		err = operation.Err
 	}
-	return "the request to " + host + " failed: " + text.Excerpt(err.Error(), 256)
+	return "the request to " + host + " failed: " + excerpt(err.Error())
 }
+
+// hangUpCause returns "" unless the host ended the connection.
+func hangUpCause(err error, host string) string {
+	switch {
+	case errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		return "connection reset by " + host
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+		return host + " closed the connection without an answer"
+	}
+	return ""
+}
+
+func excerpt(foreign string) string { return text.Excerpt(foreign, 256) }

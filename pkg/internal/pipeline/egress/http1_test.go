@@ -146,13 +146,13 @@ func TestOddAnswers(t *testing.T) {
 		strings.Repeat("HTTP/1.1 103 Hint\r\n\r\n", 20_000):                                                             "headers are larger than 256 KiB",
 		"SSH-2.0-OpenSSH\r\n": "malformed HTTP",
 		"HTTP/1.1 200 OK\r\n" + strings.Repeat("A:\r\n", 5000) + "\r\n": "more than 2048 lines",
-		"HTTP/1.1 200 OK\r\nContent-":                                   "127.0.0.1",
+		"HTTP/1.1 20": "127.0.0.1",
 	} {
 		response, err := rawHost(t, func(_ int32, connection net.Conn, next func() *http.Request) {
 			next()
 			say(connection, answer)
 		})("")
-		got := string(response.Body)
+		got := string(response.Body) + response.Advice
 		if err != nil {
 			got = err.Error()
 		}

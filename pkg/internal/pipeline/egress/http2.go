@@ -6,71 +6,77 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptrace"
+	"strings"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/net/http2"
 )
+
+// net/http speaks HTTP/2 on each connection, but we choose the connection and decide what is sent again. Its own transport
+// waits for seconds between resends, repeats requests that the host may have acted on, and never falls back to HTTP/1.1.
+//
+//	transport.go  one endpoint's connections
+//	streams.go    the requests that wait for room on one
+//	link.go       one connection
+//	frames.go     what is checked and noted before net/http reads it
 
 const http2Protocol = "h2"
 
-func (p *pool) sendHTTP2(ctx context.Context, request *Request) (Response, error) {
-	return p.sendHTTP2With(ctx, request, nil)
-}
+var errShutDown = errors.New("it was shutting down or reloading, and closed the connection without an answer")
 
-// sendHTTP2With takes over made, which is nil or a connection that has not been used.
-func (p *pool) sendHTTP2With(ctx context.Context, request *Request, made *connection) (Response, error) {
-	own := p.enter(request, false)
+// sendHTTP2 takes over made, which is nil or a connection that has not been used.
+func (p *pool) sendHTTP2(ctx context.Context, request *Request, made *connection) outcome {
+	own := p.enter(request.Endpoint)
 	defer own.leave()
-	if made != nil {
-		defer own.offer(made)()
-	}
-	if !p.owner.take(http2Weight) {
-		return Response{}, errBusy
-	}
-	defer p.owner.giveBack(http2Weight)
 	ctx, cancel := context.WithDeadline(ctx, request.Deadline)
 	defer cancel()
-	response, dropped, err := own.exchange(ctx, request)
-	if dropped && ctx.Err() == nil {
-		// The receiver closed an idle connection as we wrote to it. Its other idle ones are as suspect.
-		fresh := p.enter(request, true)
-		defer fresh.leave()
-		response, _, err = fresh.exchange(ctx, request)
+	got := own.awaitStream(ctx, request, made)
+	switch {
+	case errors.Is(got.err, errNoHTTP2), errors.Is(got.err, errNoStreams):
+		return outcome{err: got.err, fate: untaken}
+	case got.err != nil:
+		return outcome{err: got.err}
 	}
-	return response, err
+	result, began := outcome{err: errBusy}, time.Now()
+	if p.owner.take(http2Weight) {
+		result = got.link.exchange(ctx, request, got.reused)
+		p.owner.giveBack(http2Weight)
+	}
+	if result.err != nil && got.link.wantsHTTP1(result.err) {
+		p.fallBack(toHTTP1)
+	}
+	own.release(got.link, result.fate, began)
+	return result
 }
 
-// exchange also says whether a connection that had been used before failed without any answer.
-func (t *transport) exchange(ctx context.Context, request *Request) (_ Response, dropped bool, _ error) {
+func (l *link) exchange(ctx context.Context, request *Request, reused bool) outcome {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	var reused, answered atomic.Bool
-	// net/http may move a request to another connection.
-	var metered atomic.Pointer[meter]
-	moveTo := func(next *meter) {
-		previous := metered.Swap(next)
-		if previous != nil {
-			previous.end()
-		}
-	}
-	defer moveTo(nil)
 	size, body := request.Body.size(), &loan{body: request.Body}
 	defer body.recall()
+	l.meter.begin(size)
+	defer l.meter.end()
+	var sent, answered atomic.Bool
 	traced := httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
-		GetConn: func(string) { reused.Store(false) },
-		GotConn: func(info httptrace.GotConnInfo) {
-			reused.Store(info.Reused)
-			used := info.Conn.(*link).meter
-			used.begin(size)
-			moveTo(used)
-		},
+		WroteHeaders:         func() { sent.Store(!l.unwritable.Load()) },
 		GotFirstResponseByte: func() { answered.Store(true) },
 	})
-	// The headers are copied, since a transport may still read them after it has returned.
-	built := http.Request{Method: request.Method, URL: request.URL, Header: request.Header.Clone(), ContentLength: int64(size), GetBody: body.open}
-	built.Body, _ = body.open()
-	response, err := t.RoundTrip(built.WithContext(traced))
-	if err != nil {
-		return Response{}, reused.Load() && !answered.Load() && !errors.Is(err, errNoHTTP2), err
+	// The headers are copied, since net/http may still read them after it has returned.
+	built := http.Request{Method: request.Method, URL: request.URL, Header: request.Header.Clone(), ContentLength: int64(size), Body: body.open()}
+	response, err := l.client.RoundTrip(built.WithContext(traced))
+	switch {
+	case err == nil:
+	case ctx.Err() != nil, answered.Load():
+		return outcome{err: err}
+	case l.refused(err), !sent.Load() && l.client.Available() == 0:
+		return outcome{err: err, fate: untaken}
+	case l.shutDown(err):
+		return outcome{err: errShutDown, fate: interrupted}
+	case reused && sent.Load():
+		return outcome{err: err, fate: dropped}
+	default:
+		return outcome{err: err}
 	}
 	defer response.Body.Close()
 	answer := Response{Status: response.StatusCode, Header: response.Header}
@@ -79,5 +85,28 @@ func (t *transport) exchange(ctx context.Context, request *Request) (_ Response,
 		// The status is the answer. A body that breaks off changes nothing.
 		answer.Body, _ = io.ReadAll(io.LimitReader(response.Body, MaxBodyBytes))
 	}
-	return answer, false, nil
+	return outcome{Response: answer}
+}
+
+// refused says whether the host has declared, in one of the ways of RFC 9113, that it did not act on a request.
+func (l *link) refused(err error) bool {
+	if reset, ok := errors.AsType[http2.StreamError](err); ok {
+		return reset.Code == http2.ErrCodeRefusedStream || reset.Code == http2.ErrCodeHTTP11Required
+	}
+	farewell := l.goAway.Load()
+	// Only net/http knows a request's stream. Its error for one beyond the last that was taken has no type.
+	return farewell != nil && (farewell.taken == 0 || strings.Contains(err.Error(), "graceful shutdown GOAWAY"))
+}
+
+// shutDown says whether a request ended with a connection that the host had begun to shut down.
+func (l *link) shutDown(err error) bool {
+	_, reset := errors.AsType[http2.StreamError](err)
+	farewell := l.goAway.Load()
+	return !reset && farewell != nil && farewell.graceful
+}
+
+func (l *link) wantsHTTP1(err error) bool {
+	reset, _ := errors.AsType[http2.StreamError](err)
+	farewell := l.goAway.Load()
+	return reset.Code == http2.ErrCodeHTTP11Required || farewell != nil && farewell.code == http2.ErrCodeHTTP11Required
 }

@@ -80,6 +80,12 @@ func (m *meter) setDeadline(deadline time.Time) {
 	m.deadline = deadline
 }
 
+func (m *meter) currentDeadline() time.Time {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	return m.deadline
+}
+
 // bufferWeight is what the connection weighs more while it is idle, for the largest record that it may have read.
 func (m *meter) bufferWeight() int {
 	m.mutex.Lock()

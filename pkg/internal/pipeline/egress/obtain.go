@@ -102,7 +102,7 @@ func (p *pool) takeOrDial(deadline time.Time, mayReuse, mayAdopt bool) (grant, *
 func (p *pool) dialFor(begun *dialing) {
 	ctx, cancel := context.WithDeadline(p.lifetime, begun.deadline)
 	defer cancel()
-	made, err := p.dial(ctx, Patience(begun.deadline))
+	made, err := p.dial(ctx, Patience(begun.deadline), p.currentFallbacks())
 	p.mutex.Lock()
 	p.orphans = slices.DeleteFunc(p.orphans, func(each *dialing) bool { return each == begun })
 	begun.waiter.dial = nil

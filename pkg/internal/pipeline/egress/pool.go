@@ -19,6 +19,8 @@ const (
 	sweepInterval = 2 * time.Second
 	// A pool without connections is kept for its TLS session, while its partner has at most maxPools.
 	maxPools = 1024
+	// fallbackLife is how long a pool without requests is kept for its fallbacks.
+	fallbackLife = 24 * time.Hour
 	// maxSessionBytes is the largest TLS session that is kept, with its ticket and certificates.
 	maxSessionBytes = 16 << 10
 )
@@ -27,6 +29,8 @@ type poolKey struct {
 	owner       *account
 	host        string
 	certificate *tls.Certificate
+	// A connection or a session that one endpoint's own roots vouched for is of no use to an endpoint without them.
+	authorities string
 }
 
 // pool has one partner's connections to one host. Endpoints share them under HTTP/1.1, where a request has its connection
@@ -36,12 +40,16 @@ type pool struct {
 	owner   *account
 	address string
 	config  *tls.Config
+	// authorities is added to the config's roots for each handshake.
+	authorities string
 	// used belongs to the client's mutex.
 	used time.Time
 	// requests counts those under way. It rises only under the client's mutex.
 	requests atomic.Int32
 	// speaksHTTP2 is what the latest handshake said.
 	speaksHTTP2 atomic.Bool
+	// fallbacks is a fallback.
+	fallbacks atomic.Uint32
 	// A dial may outlive its request, but not the pool.
 	dials    sync.WaitGroup
 	lifetime context.Context
@@ -59,7 +67,7 @@ type pool struct {
 
 // poolFor counts the request in the pool that it returns.
 func (c *Client) poolFor(request *Request) *pool {
-	key, now := poolKey{c.guard.accountOf(request.PartnerID), request.URL.Host, request.Certificate}, time.Now()
+	key, now := poolKey{c.guard.accountOf(request.PartnerID), request.URL.Host, request.Certificate, request.Authorities}, time.Now()
 	key.owner.noteRequest(now)
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
@@ -68,14 +76,7 @@ func (c *Client) poolFor(request *Request) *pool {
 		found = &pool{guard: c.guard, owner: key.owner, transports: map[ids.Endpoint]*transport{}}
 		found.lifetime, found.end = context.WithCancel(context.Background())
 		found.address = net.JoinHostPort(request.URL.Hostname(), cmp.Or(request.URL.Port(), "443"))
-		found.config = &tls.Config{
-			ServerName: request.URL.Hostname(), RootCAs: c.roots, MinVersion: tls.VersionTLS12, NextProtos: []string{http2Protocol, "http/1.1"},
-			// A request is of no use until all of it is there, so small records would only add writes.
-			ClientSessionCache: smallSessions{tls.NewLRUClientSessionCache(1)}, DynamicRecordSizingDisabled: true,
-		}
-		if request.Certificate != nil {
-			found.config.Certificates = []tls.Certificate{*request.Certificate}
-		}
+		found.config, found.authorities = newTLSConfig(request, c.roots), request.Authorities
 		c.pools[key] = found
 		if c.sweeper == nil {
 			c.sweeper = time.AfterFunc(sweepInterval, c.sweep)
@@ -116,8 +117,11 @@ func (c *Client) sweep() {
 func (c *Client) forget(key poolKey, empty *pool, now time.Time, tooMany bool) bool {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	unusedFor := now.Sub(empty.used)
-	if c.pools[key] != empty || empty.requests.Load() > 0 || unusedFor < 0 || unusedFor < 2*idleTimeout && !tooMany {
+	unusedFor, life := now.Sub(empty.used), 2*idleTimeout
+	if empty.currentFallbacks() != 0 {
+		life = fallbackLife
+	}
+	if c.pools[key] != empty || empty.requests.Load() > 0 || unusedFor < 0 || unusedFor < life && !tooMany {
 		return false
 	}
 	delete(c.pools, key)

@@ -1,6 +1,7 @@
 package egress
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"os"
@@ -23,11 +24,15 @@ type socket struct {
 	net.Conn
 	raw   syscall.RawConn
 	meter meter
-	// steps is nil after the handshake, in which the host sent handshakeBytes.
+	// steps is set during a handshake, in which the host has sent handshakeBytes.
 	steps          *steps
 	handshakeBytes int
-	peeking        bool
-	closing        atomic.Bool
+	// request is set during an exchange in HTTP/1.1, and endSteps during a renegotiation within it.
+	request  context.Context
+	endSteps context.CancelFunc
+	// established says that the first handshake is over.
+	established, peeking bool
+	closing              atomic.Bool
 
 	mutex sync.Mutex
 	// weight is what it has taken of the partner's connections, and 0 once it is closed.
@@ -104,11 +109,19 @@ func (s *socket) readMetered(buffer []byte) (int, error) {
 	return size, err
 }
 
-func (s *socket) Write(content []byte) (int, error) {
-	if s.steps != nil {
-		return s.steps.around(s.Conn.Write, content)
+// Write gets whole records. Those of a large body come from a goroutine of their own, which must not look at steps.
+func (s *socket) Write(records []byte) (int, error) {
+	switch kind := records[0]; {
+	case kind == applicationRecord && s.established:
+		return s.Conn.Write(records)
+	case s.endSteps != nil:
+		return s.finishRenegotiation(records)
+	case s.steps != nil:
+		return s.steps.around(s.Conn.Write, records)
+	case kind == handshakeRecord:
+		return s.beginRenegotiation(records)
 	}
-	return s.Conn.Write(content)
+	return s.Conn.Write(records)
 }
 
 func (s *socket) SetDeadline(deadline time.Time) error {

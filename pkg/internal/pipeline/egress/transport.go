@@ -2,90 +2,46 @@ package egress
 
 import (
 	"context"
-	"errors"
-	"net"
-	"net/http"
 	"slices"
 	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
-	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
-
-// errNoHTTP2 says that the host no longer offers HTTP/2, and that nothing was sent.
-var errNoHTTP2 = errors.New("the host chose HTTP/1.1")
 
 // transport is one endpoint's HTTP/2 connections to a host. They are idle, and can be evicted, while it has no request.
 type transport struct {
-	*http.Transport
 	pool     *pool
 	endpoint ids.Endpoint
-	// spare has a connection that the next dial is to use.
-	spare   chan *connection
-	parking parking
+	parking  parking
 
 	// The rest belongs to the pool's mutex.
 	requests int
 	links    []*link
-	// dials ends with the last request, since net/http would let a dial outlive it.
-	dials    context.Context
-	endDials context.CancelFunc
-	// These are of the latest request, which is the likeliest cause of a dial.
-	deadline    time.Time
-	headerBytes int
+	// waiters has the oldest first. Each has a seat in one of the dials.
+	waiters []*streamWaiter
+	dials   []*linkDial
+	// busy ends with the last request, and the dials with it.
+	busy    context.Context
+	endBusy context.CancelFunc
+	// streams is how many requests at once the latest link would take.
+	streams int
+	// quota is how many requests a link took before the host turned others away, or 0. While it is
+	// set no link gets more, so requests spread over new links instead of being turned away again.
+	quota int
 }
 
-// link is a connection as net/http gets it.
-type link struct {
-	frameReader
-	connection *connection
-	transport  *transport
-}
-
-func (p *pool) newTransport(endpoint ids.Endpoint) *transport {
-	made := &transport{pool: p, endpoint: endpoint, spare: make(chan *connection, 1)}
-	made.parking.evict = made.evict
-	// A link has TLS inside, where net/http does not see it. So it is told to speak HTTP/2 without asking for TLS.
-	var protocols http.Protocols
-	protocols.SetUnencryptedHTTP2(true)
-	made.Transport = &http.Transport{
-		DialTLSContext:         func(context.Context, string, string) (net.Conn, error) { return made.dial() },
-		Protocols:              &protocols,
-		DisableCompression:     true,
-		MaxIdleConnsPerHost:    policy.MaxInFlight,
-		IdleConnTimeout:        idleTimeout,
-		MaxResponseHeaderBytes: maxHeaderBytes,
-		HTTP2: &http.HTTP2Config{
-			// Without pings, a dead connection would swallow every request until the kernel gave up on it.
-			SendPingTimeout: 15 * time.Second, PingTimeout: 5 * time.Second,
-			MaxReadFrameSize: leastFrameSize, MaxReceiveBufferPerStream: MaxBodyBytes,
-		},
-	}
-	return made
-}
-
-// enter returns the endpoint's transport, or one for this request alone. The caller must leave it.
-func (p *pool) enter(request *Request, alone bool) *transport {
+// enter returns the endpoint's transport. The caller must leave it.
+func (p *pool) enter(endpoint ids.Endpoint) *transport {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	entered := p.transports[request.Endpoint]
-	if entered == nil || alone {
-		entered = p.newTransport(request.Endpoint)
-	}
-	if !alone {
-		p.transports[request.Endpoint] = entered
+	entered := p.transports[endpoint]
+	if entered == nil {
+		entered = &transport{pool: p, endpoint: endpoint, streams: usualStreams}
+		entered.parking.evict = entered.evict
+		p.transports[endpoint] = entered
 	}
 	p.owner.unpark(&entered.parking)
 	entered.requests++
-	if entered.requests == 1 {
-		entered.dials, entered.endDials = context.WithCancel(p.lifetime)
-	}
-	entered.deadline, entered.headerBytes = request.Deadline, 0
-	for _, values := range request.Header {
-		for _, value := range values {
-			entered.headerBytes += len(value)
-		}
-	}
 	return entered
 }
 
@@ -97,8 +53,11 @@ func (t *transport) leave() {
 	if t.requests > 0 {
 		return
 	}
-	t.endDials()
-	if t.pool.closed || t.pool.transports[t.endpoint] != t || !t.connected() {
+	if t.busy != nil {
+		t.endBusy()
+		t.busy, t.dials = nil, nil
+	}
+	if t.pool.closed || !t.connected() || t.pool.fallsBack(toHTTP1) {
 		t.closeLocked()
 		return
 	}
@@ -109,7 +68,44 @@ func (t *transport) leave() {
 	t.pool.owner.park(&t.parking, weight)
 }
 
-func (t *transport) connected() bool { return len(t.links) > 0 }
+// release ends a request that began on a link at that time.
+func (t *transport) release(used *link, ending fate, began time.Time) {
+	t.pool.mutex.Lock()
+	defer t.pool.mutex.Unlock()
+	used.active--
+	switch farewell := used.goAway.Load(); {
+	case ending == untaken && farewell != nil && farewell.taken > 0:
+		t.quota = farewell.taken
+	case ending == untaken:
+		used.retired = true
+	case ending == dropped:
+		// If the host closed this one as idle, the others of its time are as suspect.
+		for _, each := range t.links {
+			each.retired = each.retired || !each.opened.After(began)
+		}
+	case used.assigned >= t.quota && used.active == 0 && used.usable():
+		// The link has outlived the quota, which may have come from a reload.
+		t.quota = 0
+	}
+	t.forgetSpent()
+	t.grantStreams()
+}
+
+// forgetSpent closes the links that have no request and will get none. net/http lets go of a connection when its read fails.
+func (t *transport) forgetSpent() {
+	t.links = slices.DeleteFunc(t.links, func(each *link) bool {
+		spent := each.active == 0 && !each.usable()
+		if spent {
+			each.connection.abort()
+		}
+		return spent
+	})
+}
+
+func (t *transport) connected() bool {
+	t.forgetSpent()
+	return len(t.links) > 0
+}
 
 func (t *transport) evict() {
 	t.pool.mutex.Lock()
@@ -119,7 +115,7 @@ func (t *transport) evict() {
 	}
 }
 
-// closeLocked is for a transport without requests. net/http lets go of a connection when its read fails.
+// closeLocked is for a transport without requests.
 func (t *transport) closeLocked() {
 	if t.pool.transports[t.endpoint] == t {
 		delete(t.pool.transports, t.endpoint)
@@ -129,69 +125,4 @@ func (t *transport) closeLocked() {
 		each.connection.abort()
 	}
 	t.links = nil
-}
-
-func (t *transport) dial() (net.Conn, error) {
-	t.pool.mutex.Lock()
-	ctx, deadline, headerBytes := t.dials, t.deadline, t.headerBytes
-	t.pool.mutex.Unlock()
-	made, err := t.connect(ctx, deadline)
-	if err != nil {
-		return nil, err
-	}
-	if !made.isHTTP2() {
-		t.pool.speaksHTTP2.Store(false)
-		t.pool.keep(made)
-		return nil, errNoHTTP2
-	}
-	// net/http keeps the buffer in which it has encoded a request's headers.
-	if !made.socket.grow(http2Weight + headerBytes/bytesPerWeight) {
-		made.abort()
-		return nil, errBusy
-	}
-	t.pool.mutex.Lock()
-	defer t.pool.mutex.Unlock()
-	if err := ctx.Err(); err != nil {
-		made.abort()
-		return nil, err
-	}
-	added := &link{frameReader: frameReader{Conn: made.Conn, meter: &made.socket.meter}, connection: made, transport: t}
-	t.links = append(t.links, added)
-	return added, nil
-}
-
-func (t *transport) connect(ctx context.Context, deadline time.Time) (*connection, error) {
-	select {
-	case made := <-t.spare:
-		return made, nil
-	default:
-	}
-	// Other requests can keep ctx alive for ever.
-	ctx, cancel := context.WithTimeout(ctx, policy.MaxTimeout)
-	defer cancel()
-	return t.pool.dial(ctx, Patience(deadline))
-}
-
-// offer keeps a connection for a dial, until the function that it returns is called.
-func (t *transport) offer(made *connection) (withdraw func()) {
-	select {
-	case t.spare <- made:
-	default:
-		made.close()
-	}
-	return func() {
-		select {
-		case unused := <-t.spare:
-			unused.close()
-		default:
-		}
-	}
-}
-
-func (l *link) Close() error {
-	l.connection.close()
-	l.transport.pool.mutex.Lock()
-	defer l.transport.pool.mutex.Unlock()
-	l.transport.links = slices.DeleteFunc(l.transport.links, func(each *link) bool { return each == l })
-	return nil
 }

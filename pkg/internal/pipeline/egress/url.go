@@ -3,6 +3,7 @@ package egress
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"net/netip"
 	"net/url"
 	"strconv"
@@ -48,7 +49,28 @@ func ParseURL(written string) (*url.URL, *url.Userinfo, error) {
 	}
 	user := parsed.User
 	parsed.Host, parsed.User, parsed.Fragment, parsed.RawFragment = host, nil, "", ""
+	// net/url would write such a path anew from its decoded form, and so turn %2F into a slash.
+	parsed.RawPath = escape(parsed.RawPath, `"<>\^{|}`+"`")
 	return parsed, user, nil
+}
+
+// EscapeQuery returns a query as it is sent. It escapes what a browser would, and leaves the rest as it was typed.
+func EscapeQuery(typed string) string { return escape(typed, `"<>`) }
+
+// escape writes each byte beyond ASCII, and each of the others, as %XX.
+func escape(typed, others string) string {
+	if !strings.ContainsAny(typed, others) && !strings.ContainsFunc(typed, func(letter rune) bool { return letter > unicode.MaxASCII }) {
+		return typed
+	}
+	var escaped []byte
+	for _, letter := range []byte(typed) {
+		if letter > unicode.MaxASCII || strings.IndexByte(others, letter) >= 0 {
+			escaped = fmt.Appendf(escaped, "%%%02X", letter)
+		} else {
+			escaped = append(escaped, letter)
+		}
+	}
+	return string(escaped)
 }
 
 func canonicalHost(host string) (string, error) {

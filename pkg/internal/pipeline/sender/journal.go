@@ -114,6 +114,7 @@ func (j *journalWriter) outcome(of *task, now time.Time) *kgo.Record {
 	outcome := record.Outcome{
 		Endpoint: of.job.Endpoint, Partition: of.job.Partition, Offset: of.job.Offset, Result: string(of.entry.Result),
 		At: now, Duration: of.result.Duration, StatusCode: of.result.Status, Error: of.result.Error, Response: of.result.Response,
+		EarlierRequests: of.result.Earlier,
 	}
 	if of.delivery != nil {
 		outcome.DeliveryID = of.delivery.ID.String()

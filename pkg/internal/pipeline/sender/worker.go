@@ -75,7 +75,8 @@ func (w *worker) perform(ctx context.Context, current *task) {
 		w.stalls.passed(current.job)
 		return
 	}
-	switch target := w.Registry.Target(current.job.Endpoint); {
+	target := w.Registry.Target(current.job.Endpoint)
+	switch {
 	case target.Settings().Policy == nil:
 		// The endpoint was deleted or became unreadable since the job began.
 	case target.Poll:
@@ -90,7 +91,7 @@ func (w *worker) perform(ctx context.Context, current *task) {
 	} else {
 		w.stalls.passed(current.job)
 	}
-	if current.result.Status/100 != 2 {
+	if current.result.Kind != core.Answered || !target.Rules.Succeeds(current.result.Status) {
 		// A retry will need it.
 		w.payloads.Offer(current.job.PartnerID, current.place(), loaded)
 	}

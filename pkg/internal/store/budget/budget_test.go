@@ -113,6 +113,7 @@ func TestTheEstimateOfAnEndpointIsNearWhatIsStoredAndNotBelow(t *testing.T) {
 			e.URL, e.TypeURLs = address, map[string]registry.Address{long: address}
 			e.Pending = &registry.URLChange{Destination: e.Destination}
 		},
+		"roots":   func(e *registry.Endpoint) { e.CACertificate = long },
 		"headers": func(e *registry.Endpoint) { e.Headers = map[string]secret.Text{long: hidden} },
 		"secrets": func(e *registry.Endpoint) {
 			e.Secrets = []profile.Secret{{Value: hidden}, {Value: hidden}, {Value: hidden}}

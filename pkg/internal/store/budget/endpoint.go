@@ -25,6 +25,9 @@ func EndpointBytes(endpoint *registry.Endpoint) int64 {
 		return recordBytes + route
 	}
 	private := destinationBytes(endpoint.Destination) + authBytes(endpoint.Auth)
+	if endpoint.CACertificate != "" {
+		private += textBytes("ca_certificate", endpoint.CACertificate)
+	}
 	if endpoint.Pending != nil {
 		private += destinationBytes(endpoint.Pending.Destination)
 	}

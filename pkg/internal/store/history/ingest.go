@@ -143,8 +143,12 @@ func (i *ingest) outcome(row *Row, outcome *record.Outcome) (err error) {
 		return err
 	}
 	ofLatest, err := i.concernsLatest(row, outcome)
-	attempt := Attempt{outcome.Attempt, outcome.At.UnixMilli(), outcome.Duration.Microseconds(), outcome.StatusCode, outcome.Error, outcome.Response}
-	if attempt.Number > 0 && !slices.Contains(row.Attempts, attempt) {
+	attempt := Attempt{
+		Number: outcome.Attempt, At: outcome.At.UnixMilli(), Microseconds: outcome.Duration.Microseconds(),
+		StatusCode: outcome.StatusCode, Error: outcome.Error, Response: outcome.Response, Earlier: outcome.EarlierRequests,
+		Excused: delivery.Result(outcome.Result) == delivery.Succeeded && outcome.StatusCode/100 != 2,
+	}
+	if attempt.Number > 0 && !slices.ContainsFunc(row.Attempts, attempt.sameAs) {
 		row.Attempts = append(row.Attempts[max(0, len(row.Attempts)+1-maxAttempts):], attempt)
 	}
 	// An owner that was frozen can report a failure after its successor has finished the delivery.

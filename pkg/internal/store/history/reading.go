@@ -184,6 +184,7 @@ func (r *reading) hold(log Log, source *kgo.Record) {
 	entry := heldOutcome{offset: source.Offset}
 	if !record.IsSkip(source.Value) {
 		if outcome, err := record.DecodeOutcome(source.Value); err == nil {
+			outcome.EarlierRequests = record.EarlierRequests(source)
 			entry.outcome = outcome
 		}
 	} else if skipped, err := record.DecodeSkip(source.Value); err == nil {

@@ -49,6 +49,16 @@ type Attempt struct {
 	StatusCode   int    `json:"s,omitzero"`
 	Error        string `json:"e,omitzero"`
 	Response     string `json:"r,omitzero"`
+	// Excused says that it succeeded with a status beside 2xx.
+	Excused bool `json:"x,omitzero"`
+	// Earlier says how each request before the last one ended.
+	Earlier []string `json:"b,omitzero"`
+}
+
+// sameAs recognises an outcome that was written twice.
+func (a Attempt) sameAs(other Attempt) bool {
+	return a.Number == other.Number && a.At == other.At && a.Microseconds == other.Microseconds &&
+		a.StatusCode == other.StatusCode && a.Error == other.Error && a.Response == other.Response
 }
 
 // ID is the delivery's id.

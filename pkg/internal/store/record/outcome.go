@@ -36,7 +36,12 @@ type Outcome struct {
 	Response   string
 	// NextAttemptAt is in Unix milliseconds, or 0.
 	NextAttemptAt int64
+	// EarlierRequests says how each request before the attempt's last one ended. Few outcomes have
+	// any. They are in the record's headers, which a release that does not know them passes over.
+	EarlierRequests []string
 }
+
+const earlierRequestHeader = "waybill-earlier-request"
 
 // Record keeps the outcomes of one deliveries partition together, and so in order.
 func (o *Outcome) Record(prefix names.Prefix) *kgo.Record {
@@ -44,7 +49,21 @@ func (o *Outcome) Record(prefix names.Prefix) *kgo.Record {
 	value := newWriter(outcomeCodec, make([]byte, 128+len(o.Error)+len(o.Response))).
 		text(o.DeliveryID).text(endpoint).number(int64(o.Partition)).number(o.Offset).text(o.Result).number(int64(o.Attempt)).
 		number(o.At.UnixMilli()).number(o.Duration.Microseconds()).number(int64(o.StatusCode)).text(o.Error).text(o.Response).number(o.NextAttemptAt)
-	return build(prefix.Topic(names.Outcomes), o.Partition, endpoint, value)
+	built := build(prefix.Topic(names.Outcomes), o.Partition, endpoint, value)
+	for _, each := range o.EarlierRequests {
+		built.Headers = append(built.Headers, kgo.RecordHeader{Key: earlierRequestHeader, Value: []byte(each)})
+	}
+	return built
+}
+
+// EarlierRequests reads the part of an outcome that is not in its record's value.
+func EarlierRequests(source *kgo.Record) (endings []string) {
+	for _, header := range source.Headers {
+		if header.Key == earlierRequestHeader {
+			endings = append(endings, string(header.Value))
+		}
+	}
+	return endings
 }
 
 // DecodeOutcome reads a record's value.

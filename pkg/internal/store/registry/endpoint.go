@@ -52,7 +52,10 @@ type Private struct {
 	Secrets []profile.Secret       `json:"secrets"`
 	Headers map[string]secret.Text `json:"headers,omitzero"`
 	Auth    Auth                   `json:"auth,omitzero"`
-	Pending *URLChange             `json:"pending,omitzero"`
+	// CACertificate has roots in PEM. They are no secret, but encryption also keeps anyone from adding one in Redis.
+	// They are parsed for each handshake, in the partner's own turn, so they cost the registry's readers nothing.
+	CACertificate string     `json:"ca_certificate,omitzero"`
+	Pending       *URLChange `json:"pending,omitzero"`
 }
 
 // Destination is an endpoint's URLs.

@@ -22,7 +22,7 @@ import (
 
 var (
 	// clearable are the fields that go back to their defaults when the file leaves them out.
-	clearable = []string{"auth", "filter", "headers", "http_method", "max_in_flight", "policy", "profile", "rate_limit", "type_urls"}
+	clearable = []string{"auth", "ca_certificate", "filter", "headers", "http_method", "max_in_flight", "policy", "profile", "rate_limit", "type_urls"}
 	// confidential are those whose stored values may have come from the environment.
 	confidential = []string{"auth", "headers", "secret", "type_urls", "url"}
 	// credentials finds a URL's user info.

@@ -123,7 +123,7 @@ func (f filler) fillEndpoint(each *endpoint) error {
 		*value = secret.Text(f.fill(value.Reveal()))
 	}
 	for _, value := range []*string{
-		&each.URL.Value, &each.PreviousURL, &login.Username, &login.TokenURL, &login.ClientID, &login.Audience, &login.Certificate,
+		&each.URL.Value, &each.PreviousURL, &login.Username, &login.TokenURL, &login.ClientID, &login.Audience, &login.Certificate, &each.CACertificate.Value,
 	} {
 		*value = f.fill(*value)
 	}

@@ -66,6 +66,7 @@ func outline(row *history.Row) apitypes.DeliveryView {
 		view.Attempts = append(view.Attempts, apitypes.AttemptView{
 			Attempt: each.Number, At: time.UnixMilli(each.At).UTC(), DurationMS: float64(each.Microseconds) / 1000,
 			StatusCode: apitypes.NullInt(each.StatusCode), Error: apitypes.NullString(each.Error), Response: each.Response,
+			Succeeded: each.StatusCode/100 == 2 || each.Excused, EarlierRequests: each.Earlier,
 		})
 	}
 	return view

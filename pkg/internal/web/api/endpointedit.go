@@ -133,6 +133,7 @@ func (a *API) applyPlainFields(endpoint *registry.Endpoint, requested edit) erro
 		}
 		endpoint.Headers = headers
 	}
+	requested.CACertificate.ApplyTo(&endpoint.CACertificate)
 	requested.Filter.ApplyTo(&endpoint.Filter)
 	requested.RateLimit.ApplyTo(&endpoint.RateLimit)
 	requested.MaxInFlight.ApplyTo(&endpoint.MaxInFlight)

@@ -105,6 +105,11 @@ func (e *edit) checkPlainFields() error {
 		}
 		seen[strings.ToLower(name)] = true
 	}
+	if roots := e.CACertificate.Value; roots != "" {
+		if err := egress.CheckAuthorities(roots); err != nil {
+			return invalid("ca_certificate: %v", err)
+		}
+	}
 	if err := e.Policy.Value.Validate(); err != nil {
 		return invalid("%v", err)
 	}

@@ -26,7 +26,7 @@ func (a *API) viewEndpoint(ctx context.Context, target *registry.Target) (apityp
 		ID: target.ID.String(), Object: "webhook_endpoint", PartnerID: target.PartnerID,
 		URL: apitypes.NullString(target.URL.URL.Reveal()), Types: target.Types, TypeURLs: viewTypeURLs(target.Destination),
 		Status: cmp.Or(status, policy.Paused), StatusReason: apitypes.NullString(reason), Signing: signingHMAC, Mode: modePush,
-		Policy: target.Policy, HTTPMethod: target.HTTPMethod, Auth: viewAuth(target.Private),
+		Policy: target.Policy, HTTPMethod: target.HTTPMethod, Auth: viewAuth(target.Private), CACertificate: target.CACertificate,
 		Filter: target.Filter, FilterError: (*apitypes.FilterFailure)(filterError), RateLimit: target.RateLimit, MaxInFlight: target.Rules.MaxInFlight,
 		URLDecision: (*apitypes.Decision)(target.Decision), CreatedAt: target.CreatedAt, LastDeliveryAt: timeOrNull(health.LastAttempt),
 	}

@@ -76,6 +76,7 @@ func (v *visit) addEndpointFields(built *form, current apitypes.EndpointView) er
 		{Name: "headers", Label: "Extra headers", Kind: linesField, Value: strings.Join(headers, "\n"), Hint: "One on each line, as Name: value. A hidden value stays as it is unless you replace it."},
 		{Name: "filter", Label: "Filter", Kind: linesField, Value: current.Filter, Hint: `Only events for which this is true, such as data.to_state == "SHIPPED".`},
 		{Name: "rate_limit", Label: "Requests a second", Kind: textField, Value: limit, Hint: "Leave it empty for no limit."},
+		{Name: "ca_certificate", Label: "Trusted roots", Kind: linesField, Value: current.CACertificate, Hint: "Only if your receiver's certificate is self-signed or from a private authority: that certificate or its root, in PEM."},
 	}}}
 	if !v.operator {
 		return nil
@@ -109,6 +110,10 @@ func (v *visit) postedEndpoint() (typed apitypes.EndpointFields, err error) {
 	// Giving the same URL again would withdraw a change that waits for approval.
 	if v.posted("url") != v.posted("shown_url") {
 		typed.URL = apitypes.Given(v.posted("url"))
+	}
+	if v.request.PostForm.Has("ca_certificate") {
+		// Browsers send each line break as CRLF.
+		typed.CACertificate = apitypes.Given(strings.ReplaceAll(v.posted("ca_certificate"), "\r\n", "\n"))
 	}
 	for line := range strings.Lines(v.posted("headers")) {
 		name, value, found := strings.Cut(strings.TrimSpace(line), ":")

@@ -6,22 +6,15 @@ import (
 	"encoding/base64"
 	"errors"
 	"net/http"
-	"strings"
 	"sync"
 	"time"
 	"unique"
 
-	"github.com/waybill-hq/waybill/pkg/internal/base/version"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
-)
-
-var (
-	contentType = []string{"application/json"}
-	userAgent   = []string{"Waybill/" + version.Number}
 )
 
 // Maker is safe for concurrent use.
@@ -36,9 +29,11 @@ type Result struct {
 	core.Report
 	Started  time.Time
 	Duration time.Duration
-	// Error says why there was no answer, or that the answer was a redirect.
+	// Error says why there was no answer, or what is to be done about a refusal such as a redirect.
 	Error    string
 	Response string
+	// Earlier says how each request before the last one ended.
+	Earlier []string
 }
 
 // Make sends the delivery, unless the job's lease has ended.
@@ -55,7 +50,8 @@ func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target
 		values: profile.Values{Delivery: subject, Attempt: job.Attempt, Time: result.Started, PlannerID: m.PlannerID},
 		request: egress.Request{
 			PartnerID: target.PartnerID, Endpoint: target.ID, Method: target.HTTPMethod, URL: address,
-			Certificate: target.ClientCertificate, Deadline: result.Started.Add(job.Timeout),
+			Certificate: target.ClientCertificate, Authorities: target.CACertificate,
+			SuccessStatuses: target.Rules.SuccessStatuses, Deadline: result.Started.Add(job.Timeout),
 			Header: current.request.Header, Body: current.request.Body,
 		},
 	}
@@ -63,12 +59,16 @@ func (m *Maker) Make(ctx context.Context, job *core.Job, target *registry.Target
 	var response egress.Response
 	var err error
 	for _, signing := range target.Contract.Signings(target.Keys, job.AcceptedSecret, result.Started) {
+		if response.Status != 0 {
+			current.earlier = append(current.earlier, egress.StatusText(response.Status)+", signed with another of the endpoint's secrets")
+		}
 		result.Secret = signing.Checked
-		if response, err = current.send(ctx, signing.Keys); err != nil || !refusesCredentials(response.Status) {
+		response, err = current.send(ctx, signing.Keys)
+		if err != nil || !refusesCredentials(response.Status) || target.Rules.Succeeds(response.Status) {
 			break
 		}
 	}
-	result.Duration = time.Since(result.Started)
+	result.Duration, result.Earlier = time.Since(result.Started), current.earlier
 
 	switch failure, _ := errors.AsType[*egress.Failure](err); {
 	case err == nil:
@@ -99,8 +99,10 @@ type exchange struct {
 	basic   *registry.Basic
 	values  profile.Values
 	request egress.Request
-	// usesToken says that authorization has an OAuth2 token, and renewed that this attempt has replaced one.
-	usesToken, renewed bool
+	// token is nil without OAuth2. renewed says that this attempt has replaced one.
+	token   *heldToken
+	renewed bool
+	earlier []string
 	// authorization is one string for all requests that have the same, since a token can be larger than the body.
 	authorization unique.Handle[string]
 }
@@ -116,29 +118,29 @@ func (e *exchange) release() {
 }
 
 func (e *exchange) send(ctx context.Context, keys []profile.Key) (egress.Response, error) {
-	header := e.request.Header
-	clear(header)
-	for name, value := range e.target.Headers {
-		header.Set(name, value.Reveal())
-	}
-	header["Content-Type"], header["User-Agent"] = contentType, userAgent
-	if traceparent := e.values.Delivery.Traceparent; traceparent != "" {
-		header["Traceparent"] = []string{traceparent}
-	}
+	e.setPlainHeaders()
 	credentials, err := e.credentials(ctx)
 	if err != nil {
 		return egress.Response{}, err
 	}
 	if credentials != "" {
 		e.authorization = unique.Make(credentials)
-		header["Authorization"] = []string{e.authorization.Value()}
+		e.request.Header["Authorization"] = []string{e.authorization.Value()}
 	}
 	e.renderAndSign(keys)
+	e.respell()
 
 	response, err := e.Client.Send(ctx, &e.request)
-	if err == nil && response.Status == http.StatusUnauthorized && e.usesToken && !e.renewed {
+	for _, each := range response.Earlier {
+		e.earlier = append(e.earlier, e.redact(each))
+	}
+	switch {
+	case err != nil || e.token == nil:
+	case e.target.Rules.Succeeds(response.Status), response.Status != http.StatusUnauthorized:
+		e.token.noteAccepted()
+	case e.token.noteRefused(e.renewed):
 		e.renewed = true
-		e.tokens.discard(e.target.PartnerID, e.target.ID, strings.TrimPrefix(e.authorization.Value(), "Bearer "))
+		e.earlier = append(e.earlier, egress.StatusText(response.Status)+", with an OAuth2 token that was then replaced")
 		return e.send(ctx, keys)
 	}
 	return response, err
@@ -165,9 +167,12 @@ func (e *exchange) credentials(ctx context.Context) (string, error) {
 	case auth.Bearer != "":
 		return "Bearer " + auth.Bearer.Reveal(), nil
 	case auth.OAuth2 != nil:
-		e.usesToken = true
 		token, err := e.tokens.get(ctx, e.Client, e.target, e.request.Deadline)
-		return "Bearer " + token, err
+		if err != nil {
+			return "", err
+		}
+		e.token = token
+		return "Bearer " + token.value, nil
 	}
 	return "", nil
 }

@@ -1,17 +1,14 @@
 package attempt
 
 import (
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
-	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/sender/core"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
@@ -28,28 +25,26 @@ func (e *exchange) read(response egress.Response, result *Result) {
 	if len(response.Body) > 0 {
 		result.Response = text.Excerpt(e.redact(string(response.Body)), excerptBytes)
 	}
-	if response.Status/100 == 2 {
+	if e.target.Rules.Succeeds(response.Status) {
 		return
 	}
-	result.RetryAfter = retryAfter(response.Header.Get("Retry-After"), time.Now())
+	result.RetryAfter, result.Error = retryAfter(response.Header.Get("Retry-After"), time.Now()), response.Advice
 	if response.Status/100 == 3 {
-		result.Error = "a redirect, which is never followed"
-		if location, err := url.Parse(response.Header.Get("Location")); err == nil && location.String() != "" {
-			location.User, location.RawQuery, location.Fragment = nil, "", ""
-			result.Error = fmt.Sprintf("a redirect to %s, which is never followed", text.Excerpt(e.redact(location.String()), 256))
-		}
+		result.Error = e.explainRedirect(response)
 	}
 }
 
-// retryAfter returns 0 for a header that is missing, malformed or in the past.
-func retryAfter(header string, now time.Time) time.Duration {
-	if seconds, err := strconv.ParseUint(header, 10, 32); err == nil || errors.Is(err, strconv.ErrRange) {
-		return min(time.Duration(seconds)*time.Second, policy.MaxRetryAfter)
+func (e *exchange) explainRedirect(response egress.Response) string {
+	what := "a redirect"
+	if location, err := url.Parse(response.Header.Get("Location")); err == nil && location.String() != "" {
+		location.User, location.RawQuery, location.Fragment = nil, "", ""
+		what += " to " + text.Excerpt(e.redact(location.String()), 256)
 	}
-	if date, err := http.ParseTime(header); err == nil {
-		return min(max(date.Sub(now), 0), policy.MaxRetryAfter)
+	// The others say that the request belongs elsewhere, so taking them for success would lose events.
+	if response.Status == http.StatusFound || response.Status == http.StatusSeeOther {
+		return fmt.Sprintf("%s, which is never followed. If the receiver has done its work by then, an operator can set success_statuses: [%d] in the endpoint's policy", what, response.Status)
 	}
-	return 0
+	return what + ", which is never followed. If the receiver has moved, change the endpoint's URL"
 }
 
 // redact removes what a receiver may have echoed: error pages often quote the URL or the headers.
@@ -84,12 +79,17 @@ func (e *exchange) redact(foreign string) string {
 	for parameter := range strings.SplitSeq(e.request.URL.RawQuery, "&") {
 		value := parameter[strings.IndexByte(parameter, '=')+1:]
 		hide(value)
+		hide(egress.EscapeQuery(value))
 		if unescaped, err := url.QueryUnescape(value); err == nil && unescaped != value {
 			hide(unescaped)
 		}
 	}
-	_, credentials, _ := strings.Cut(e.request.Header.Get("Authorization"), " ")
-	hide(credentials)
+	for name, values := range e.request.Header {
+		if strings.EqualFold(name, "Authorization") {
+			_, credentials, _ := strings.Cut(values[0], " ")
+			hide(credentials)
+		}
+	}
 	for _, basic := range [...]*registry.Basic{e.basic, e.target.Auth.Basic} {
 		if basic != nil {
 			hide(basic.Password.Reveal())
@@ -123,5 +123,5 @@ func (r *Result) Summary() string {
 	case r.Error != "":
 		return fmt.Sprintf("HTTP %d: %s", r.Status, r.Error)
 	}
-	return strings.TrimSpace(fmt.Sprintf("HTTP %d %s", r.Status, http.StatusText(r.Status)))
+	return egress.StatusText(r.Status)
 }

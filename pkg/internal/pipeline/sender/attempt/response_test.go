@@ -68,8 +68,12 @@ func TestAnswers(t *testing.T) {
 					each.handler(writer, request)
 				}, adjust...)
 				result := r.send()
-				shown := result.Error + result.Response
-				if result.Status != each.status || !strings.Contains(shown, each.text) || len(result.Response) > 1024 || !utf8.ValidString(shown) {
+				shown, status, text := result.Error+result.Response, each.status, each.text
+				if name == "huge headers" && protocol == "HTTP/1.1" {
+					// There the status comes first, by itself.
+					status, text = http.StatusInternalServerError, "headers are larger than 256 KiB"
+				}
+				if result.Status != status || !strings.Contains(shown, text) || len(result.Response) > 1024 || !utf8.ValidString(shown) {
 					t.Errorf("%+v", result)
 				}
 				if requests.Load() != 1 || result.Duration >= r.timeout {

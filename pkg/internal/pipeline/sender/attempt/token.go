@@ -1,7 +1,6 @@
 package attempt
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -29,29 +28,29 @@ type tokenRest struct {
 	until  time.Time
 }
 
-func (c *tokenCache) get(ctx context.Context, client *egress.Client, target *registry.Target, deadline time.Time) (string, error) {
+func (c *tokenCache) get(ctx context.Context, client *egress.Client, target *registry.Target, deadline time.Time) (*heldToken, error) {
 	entry, evicted := c.entry(target.PartnerID, target.ID, target.Auth.OAuth2)
 	if evicted {
 		client.Limits().Reached(target.PartnerID, limit.TokenBytes)
 	}
-	if token := entry.token.Load(); token.Valid() {
-		return token.AccessToken, nil
+	if token := entry.token.Load(); token.usable() {
+		return token, nil
 	}
 	ctx, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	if entry.fetching.Acquire(ctx, 1) != nil {
-		return "", errors.New("no OAuth2 token: the token URL did not answer in time")
+		return nil, errors.New("no OAuth2 token: the token URL did not answer in time")
 	}
 	defer entry.fetching.Release(1)
-	if token := entry.token.Load(); token.Valid() {
-		return token.AccessToken, nil
+	if token := entry.token.Load(); token.usable() {
+		return token, nil
 	}
 	if !entry.partner.fetches.Allow() {
 		client.Limits().Reached(target.PartnerID, limit.TokenFetches)
 		patient, cancel := context.WithDeadline(ctx, egress.Patience(deadline))
 		defer cancel()
 		if entry.partner.fetches.Wait(patient) != nil {
-			return "", egress.Busy()
+			return nil, egress.Busy()
 		}
 	}
 	// The oauth2 package takes its HTTP client only through a context.
@@ -61,22 +60,23 @@ func (c *tokenCache) get(ctx context.Context, client *egress.Client, target *reg
 	}))
 	// The package's own errors quote the URL and the response, either of which can hold a secret.
 	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-		return "", fmt.Errorf("no OAuth2 token: the token URL answered HTTP %d", refusal.Response.StatusCode)
+		return nil, fmt.Errorf("no OAuth2 token: the token URL answered HTTP %d", refusal.Response.StatusCode)
 	}
 	if failure, ok := errors.AsType[*egress.Failure](err); ok {
-		return "", fmt.Errorf("no OAuth2 token: %w", failure)
+		return nil, fmt.Errorf("no OAuth2 token: %w", failure)
 	}
 	if err != nil || !httpguts.ValidHeaderFieldValue(token.AccessToken) {
-		return "", errors.New("no OAuth2 token: the token URL's answer has no usable access_token")
+		return nil, errors.New("no OAuth2 token: the token URL's answer has no usable access_token")
 	}
 	if len(token.AccessToken) > maxTokenBytes {
 		client.Limits().Reached(target.PartnerID, limit.TokenBytes)
-		return "", fmt.Errorf("no OAuth2 token: the access_token is longer than %d KiB", maxTokenBytes>>10)
+		return nil, fmt.Errorf("no OAuth2 token: the access_token is longer than %d KiB", maxTokenBytes>>10)
 	}
 	if c.store(entry, token) {
 		client.Limits().Reached(target.PartnerID, limit.TokenBytes)
 	}
-	return token.AccessToken, nil
+	// No one else stores one while this attempt is fetching.
+	return entry.token.Load(), nil
 }
 
 // guardedTransport sends token requests under the same guard and limits as deliveries.
@@ -98,10 +98,10 @@ func (t guardedTransport) RoundTrip(request *http.Request) (*http.Response, erro
 		return nil, err
 	}
 	header := request.Header.Clone()
-	header["User-Agent"] = userAgent
+	header["User-Agent"], header["Accept"] = userAgent, anyAnswer
 	response, err := t.client.Send(request.Context(), &egress.Request{
 		PartnerID: t.target.PartnerID, Endpoint: t.target.ID, Method: request.Method, URL: request.URL, Header: header, Body: egress.Body{body},
-		Certificate: t.target.ClientCertificate, Deadline: t.deadline,
+		Certificate: t.target.ClientCertificate, Authorities: t.target.CACertificate, Deadline: t.deadline,
 	})
 	if err != nil {
 		return nil, err
@@ -109,5 +109,5 @@ func (t guardedTransport) RoundTrip(request *http.Request) (*http.Response, erro
 	if now := time.Now(); response.Status == http.StatusTooManyRequests || response.Status == http.StatusServiceUnavailable {
 		*t.rest = tokenRest{response.Status, now.Add(min(retryAfter(response.Header.Get("Retry-After"), now), maxTokenRest))}
 	}
-	return &http.Response{StatusCode: response.Status, Header: response.Header, Body: io.NopCloser(bytes.NewReader(response.Body))}, nil
+	return tokenAnswer(response), nil
 }

@@ -5,7 +5,6 @@ import (
 	"math"
 	"net/url"
 	"reflect"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -54,7 +53,7 @@ type tokenEntry struct {
 	config   *clientcredentials.Config
 	// fetching admits one attempt, whose token the others then use.
 	fetching *semaphore.Weighted
-	token    atomic.Pointer[oauth2.Token]
+	token    atomic.Pointer[heldToken]
 	// rest belongs to whoever is fetching.
 	rest tokenRest
 }
@@ -112,8 +111,7 @@ func (p *partnerTokens) sweep(now time.Time) (empty bool) {
 
 // store keeps only what is needed of a token, which also has all of the answer that it came in. It says whether others had to go.
 func (c *tokenCache) store(entry *tokenEntry, token *oauth2.Token) (evicted bool) {
-	// An access token that was read from a form is a part of the answer's text.
-	entry.token.Store(&oauth2.Token{AccessToken: strings.Clone(token.AccessToken), Expiry: token.Expiry})
+	entry.token.Store(newHeldToken(token, entry.token.Load()))
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	current, _ := entry.partner.entries.Peek(entry.endpoint)
@@ -133,14 +131,4 @@ func (e *tokenEntry) resize(tokenBytes int) (evicted bool) {
 		evicted = true
 	}
 	return evicted
-}
-
-func (c *tokenCache) discard(partnerID string, id ids.Endpoint, refused string) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	if found, known := c.partner(partnerID).entries.Peek(id); known {
-		if token := found.token.Load(); token != nil && token.AccessToken == refused {
-			found.token.CompareAndSwap(token, nil)
-		}
-	}
 }

@@ -28,7 +28,7 @@ func (c *Core) judge(now time.Time, job *Job, report Report, entry *Entry) {
 		schedule.FirstAttempt = job.started.UnixMilli()
 	}
 
-	if report.Kind == Answered && report.Status/100 == 2 {
+	if report.Kind == Answered && job.rules.Succeeds(report.Status) {
 		entry.Result, entry.Recovered = delivery.Succeeded, health.Alerted
 		health.Alerted, health.FailingSince = false, 0
 		if report.Secret != 0 {
