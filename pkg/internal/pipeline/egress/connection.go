@@ -11,10 +11,11 @@ import (
 // connection is for one request at a time, unless it is handed to a transport.
 type connection struct {
 	*tls.Conn
-	socket    *socket
-	idleSince time.Time
-	parking   parking
-	scratch   [1]byte
+	socket     *socket
+	idleSince  time.Time
+	hadRequest bool
+	parking    parking
+	scratch    [1]byte
 }
 
 // dial waits for its turns until patience, and for the host until ctx ends.

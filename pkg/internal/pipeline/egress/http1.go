@@ -41,7 +41,7 @@ func (p *pool) sendHTTP1(ctx context.Context, request *Request, used *connection
 
 	undisturbed := context.AfterFunc(ctx, used.abort)
 	used.socket.meter.begin(0)
-	used.socket.request = ctx
+	used.socket.request, used.hadRequest = ctx, true
 	var reusable bool
 	got.Response, reusable, got.err = current.roundTrip(used, request)
 	used.socket.request = nil

@@ -73,7 +73,8 @@ func (l *link) exchange(ctx context.Context, request *Request, reused bool) outc
 		return outcome{err: err, fate: untaken}
 	case l.shutDown(err):
 		return outcome{err: errShutDown, fate: interrupted}
-	case reused && sent.Load():
+	case sent.Load() && (reused || !isReset(err)):
+		// Even a new link has been idle, between the host's settings and its first request.
 		return outcome{err: err, fate: dropped}
 	default:
 		return outcome{err: err}
@@ -100,9 +101,14 @@ func (l *link) refused(err error) bool {
 
 // shutDown says whether a request ended with a connection that the host had begun to shut down.
 func (l *link) shutDown(err error) bool {
-	_, reset := errors.AsType[http2.StreamError](err)
 	farewell := l.goAway.Load()
-	return !reset && farewell != nil && farewell.graceful
+	return !isReset(err) && farewell != nil && farewell.graceful
+}
+
+// isReset says that one stream has failed, and not its connection.
+func isReset(err error) bool {
+	_, reset := errors.AsType[http2.StreamError](err)
+	return reset
 }
 
 func (l *link) wantsHTTP1(err error) bool {

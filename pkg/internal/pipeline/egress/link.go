@@ -42,7 +42,7 @@ type link struct {
 func (p *pool) openLink(ctx context.Context, made *connection, headerBytes int) (*link, error) {
 	if !made.isHTTP2() {
 		p.speaksHTTP2.Store(false)
-		p.keep(made)
+		p.keepUnused(made)
 		return nil, errNoHTTP2
 	}
 	// net/http keeps the buffer in which it has encoded a request's headers.

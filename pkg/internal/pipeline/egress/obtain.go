@@ -14,6 +14,9 @@ import (
 // adoptableFor is the age at which a dial may be stuck, and how long a request waits for one that it has adopted.
 const adoptableFor = 250 * time.Millisecond
 
+// unusedLife is how long a connection waits for its first request.
+const unusedLife = 500 * time.Millisecond
+
 // waiter gets exactly one grant. served and dial belong to the pool's mutex.
 type waiter struct {
 	granted chan grant
@@ -113,8 +116,21 @@ func (p *pool) dialFor(begun *dialing) {
 	case made.isHTTP2():
 		made.close()
 	default:
-		p.keep(made)
+		p.keepUnused(made)
 	}
+}
+
+// keepUnused keeps a connection that has had no request, but only for a moment. Apache holds one of its few threads
+// for each such connection, and when those are gone, the requests on the others wait until they time out.
+func (p *pool) keepUnused(made *connection) {
+	p.keep(made)
+	time.AfterFunc(unusedLife, func() {
+		p.mutex.Lock()
+		defer p.mutex.Unlock()
+		if slices.Contains(p.idle, made) && !made.hadRequest {
+			p.evictLocked(made)
+		}
+	})
 }
 
 func (p *pool) serve(waiting *waiter, given grant) {
@@ -158,6 +174,10 @@ func (p *pool) keep(used *connection) {
 func (p *pool) evict(unused *connection) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
+	p.evictLocked(unused)
+}
+
+func (p *pool) evictLocked(unused *connection) {
 	if index := slices.Index(p.idle, unused); index >= 0 {
 		p.idle = slices.Delete(p.idle, index, index+1)
 		p.owner.unpark(&unused.parking)

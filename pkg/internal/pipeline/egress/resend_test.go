@@ -53,10 +53,39 @@ func TestTheOneResendIsReported(t *testing.T) {
 				t.Fatalf("%d requests gave %+v, %v", sent, response, err)
 			}
 			for _, each := range response.Earlier {
-				expect.Contains(t, each, want, "used before")
+				expect.Contains(t, each, want, "closed as idle")
 			}
 		}
 	}
+}
+
+func TestAConnectionThatNoRequestNeedsIsSoonClosed(t *testing.T) {
+	arrived, dialled, answered := make(chan struct{}), make(chan struct{}), make(chan struct{})
+	var closed atomic.Int32
+	send := rawHost(t, func(number int32, connection net.Conn, next func() *http.Request) {
+		if number == 1 {
+			next()
+			close(arrived)
+			<-dialled
+			say(connection, accepted)
+		} else {
+			// Its handshake waits until the first connection has served the request that dialled it.
+			close(dialled)
+			<-answered
+		}
+		for next() != nil {
+			say(connection, accepted)
+		}
+		closed.Add(number)
+	})
+	var first sync.WaitGroup
+	first.Go(func() { _, _ = send("") })
+	<-arrived
+	_, err := send("")
+	first.Wait()
+	close(answered)
+	expect.NoError(t, err)
+	awaitCount(t, "as the sum of the closed connections", closed.Load, 2)
 }
 
 func TestAHostThatHangsUpInTheHandshakeIsDialledAgain(t *testing.T) {
@@ -158,6 +187,7 @@ func TestWhatBecomesOfARequestThatHTTP2DoesNotAnswer(t *testing.T) {
 		"shutting down forever": {notice, 99, 4, 3, "shutting down"},
 	} {
 		t.Run(name, func(t *testing.T) {
+			t.Parallel()
 			var requests atomic.Int32
 			s := newStreet(t, withStreams(&requests, func(host peer, stream uint32) bool {
 				if number := requests.Load(); number > 1 && number <= 1+each.times {

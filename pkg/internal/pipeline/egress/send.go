@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"golang.org/x/net/http/httpguts"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 )
 
 const (
@@ -18,6 +20,8 @@ const (
 	maxRedials = 2
 	// maxInterruptions is how often a request goes again to a host that shuts down under it.
 	maxInterruptions = 3
+	// The first of those goes at once. Each later one waits this much longer, for the old processes to be gone.
+	interruptionPause = 250 * time.Millisecond
 )
 
 // fate says whether a request may go again within its attempt.
@@ -66,9 +70,10 @@ func (p *pool) send(ctx context.Context, request *Request) (Response, error) {
 			redials++
 			continue
 		case got.fate == dropped && mayReuse:
-			earlier = append(earlier, got.summary(request.URL.Hostname())+", on a connection that had been used before")
+			earlier = append(earlier, got.summary(request.URL.Hostname())+", on a connection that the receiver may have closed as idle")
 			continue
 		case got.fate == interrupted && len(earlier) < maxInterruptions:
+			wait.For(ctx, min(time.Duration(len(earlier))*interruptionPause, time.Until(Patience(request.Deadline))))
 			earlier = append(earlier, got.summary(request.URL.Hostname()))
 			continue
 		case got.fate == needsTLS12:

@@ -89,7 +89,7 @@ func TestReceiversThatNeedASettingOrASecondRequest(t *testing.T) {
 		again := attemptAt(api, endpoint, "succeeded")
 		expect.Equal(t, "attempts", again.Get("attempt"), "1")
 		expect.Equal(t, "the first request", again.Get("attempts.0.earlier_requests"),
-			`["127.0.0.1 closed the connection without an answer, on a connection that had been used before"]`)
+			`["127.0.0.1 closed the connection without an answer, on a connection that the receiver may have closed as idle"]`)
 		expect.Equal(t, "requests", requests.Load(), 3)
 	})
 }
