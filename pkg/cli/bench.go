@@ -49,11 +49,12 @@ func benchCommand() *cobra.Command {
 		},
 	}
 	flags := command.Flags()
-	config.AddFlags(flags, slices.Concat(config.KafkaKeys, config.RedisKeys, []string{"max_in_flight", "payload_cache_mib", "log_level"})...)
+	config.AddFlags(flags, slices.Concat(config.KafkaKeys, config.RedisKeys, []string{"max_in_flight", "max_in_flight_mib", "payload_cache_mib", "log_level"})...)
 	flags.IntVar(&options.Events, "events", 200_000, "Events to time.")
 	flags.IntVar(&options.Endpoints, "endpoints", 20, "Endpoints, each of its own partner.")
 	flags.IntVar(&options.Documents, "documents", 10_000, "Documents that the events are spread over.")
 	flags.StringSliceVar(&options.Cases, "cases", nil, "What to measure after throughput: "+strings.Join(bench.CaseNames(), ", ")+".")
+	flags.StringSliceVar(&options.Loads, "loads", nil, "What the case neighbours measures beside, if not everything: "+strings.Join(bench.LoadNames(), ", ")+".")
 	flags.DurationVar(&options.Duration, "duration", 10*time.Second, "How long each steady load lasts.")
 	flags.StringVar(&profilePath, "cpu-profile", "", "A file to write a CPU profile of the pipeline to.")
 	chosen.addFlag(command)

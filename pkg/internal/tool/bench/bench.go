@@ -28,6 +28,8 @@ type Options struct {
 	Documents int `json:"documents"`
 	// Cases names what to run after the first case, on which the others' ratios rest.
 	Cases []string `json:"-"`
+	// Loads names what the case "neighbours" measures beside. If it is empty, that is everything.
+	Loads []string `json:"-"`
 	// Duration is how long each steady load lasts.
 	Duration time.Duration `json:"-"`
 	// Profile, if not nil, gets a CPU profile of the pipeline in the first case.
@@ -73,6 +75,11 @@ func (o Options) Validate() error {
 	for _, name := range o.Cases {
 		if !slices.Contains(CaseNames(), name) {
 			return fmt.Errorf("--cases: %.40q is not one of %s", name, strings.Join(CaseNames(), ", "))
+		}
+	}
+	for _, name := range o.Loads {
+		if !slices.Contains(LoadNames(), name) {
+			return fmt.Errorf("--loads: %.40q is not one of %s", name, strings.Join(LoadNames(), ", "))
 		}
 	}
 	return nil

@@ -22,19 +22,27 @@ func (r *run) fillBacklog(ctx context.Context, installed *installation, name str
 	if err == nil {
 		err = installed.publish(ctx, waiting.workload, 0, size)
 	}
-	for before, progressed := 0.0, time.Now(); err == nil && before < float64(size); {
+	if err == nil {
+		err = installed.awaitPending(ctx, size)
+	}
+	return waiting, id, err
+}
+
+// awaitPending returns when the sender holds that many deliveries.
+func (i *installation) awaitPending(ctx context.Context, size int) (err error) {
+	for reached, progressed := 0.0, time.Now(); err == nil && reached < float64(size); {
 		var pending float64
-		pending, err = installed.api.Metric(ctx, "waybill_deliveries_pending")
+		pending, err = i.api.Metric(ctx, "waybill_deliveries_pending")
 		switch {
-		case pending > before:
-			before, progressed = pending, time.Now()
+		case pending > reached:
+			reached, progressed = pending, time.Now()
 		case time.Since(progressed) > stallAfter:
-			err = fmt.Errorf("only %.0f of %d deliveries reached the sender", before, size)
+			err = fmt.Errorf("only %.0f of %d deliveries reached the sender", reached, size)
 		case !wait.For(ctx, sampleInterval):
 			err = ctx.Err()
 		}
 	}
-	return waiting, id, err
+	return err
 }
 
 func (r *run) backlog(ctx context.Context, installed *installation) error {

@@ -35,6 +35,9 @@ type installation struct {
 	redis     redis.UniversalClient
 	publisher *kgo.Client
 
+	// held counts the deliveries that hogs have left waiting for paused endpoints.
+	held int
+
 	api client.Client
 	// stop waits for the roles to end. It is nil while they are not running.
 	stop func() error

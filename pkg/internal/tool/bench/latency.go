@@ -14,14 +14,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 )
 
-const (
-	lightLoad, heavyLoad = 200, 2000
-	hangingEndpoints     = 20
-	// hangingLoad is the events a second for all the endpoints that hang.
-	hangingLoad = 200
-	// neighbourAllowance is how much a neighbour may add to twice the p99 without it.
-	neighbourAllowance = 10 * time.Millisecond
-)
+const lightLoad, heavyLoad = 200, 2000
 
 // latencies is sorted.
 type latencies []time.Duration
@@ -125,64 +118,4 @@ func (r *run) latency(ctx context.Context, installed *installation) error {
 		}
 	}
 	return nil
-}
-
-func (r *run) neighbours(ctx context.Context, installed *installation) error {
-	for _, rate := range []int{lightLoad, heavyLoad} {
-		at := fmt.Sprintf("p99 at %d a second", rate)
-		r.stage(fmt.Sprintf("%d events a second", rate))
-		alone, err := r.pipelineLatency(ctx, installed, fmt.Sprint("alone", rate), rate, nil)
-		if err != nil {
-			return err
-		}
-		hanging, err := r.besideHanging(ctx, installed, rate)
-		if err != nil {
-			return err
-		}
-		draining, drainRate, err := r.besideDraining(ctx, installed, rate)
-		if err != nil {
-			return err
-		}
-		bound := new(milliseconds(2*alone.percentile(99) + neighbourAllowance))
-		r.note(at+", alone", milliseconds(alone.percentile(99)), "ms")
-		r.note(fmt.Sprintf("%s, beside %d endpoints that hang", at, hangingEndpoints), milliseconds(hanging.percentile(99)), "ms").AtMost = bound
-		r.note(at+", beside a draining backlog", milliseconds(draining.percentile(99)), "ms").AtMost = bound
-		r.note("that backlog's rate meanwhile", drainRate, perSecond)
-	}
-	return nil
-}
-
-func (r *run) besideHanging(ctx context.Context, installed *installation, rate int) (latencies, error) {
-	hanging, _, err := r.register(ctx, installed, workload{fmt.Sprint("hanging", rate), hangingEndpoints, max(r.Documents, hangingEndpoints)}, "")
-	if err != nil {
-		return nil, err
-	}
-	hanging.delay, hanging.released = time.Hour, make(chan struct{})
-	defer close(hanging.released)
-	return r.pipelineLatency(ctx, installed, fmt.Sprint("by-hanging", rate), rate, func(ctx context.Context) error {
-		return installed.paced(ctx, names.Events, hanging.workload, hangingLoad, make([]time.Time, int(2*hangingLoad*r.Duration.Seconds())+1))
-	})
-}
-
-// besideDraining makes a backlog that outlasts the measurement at one and a half times the first case's rate.
-func (r *run) besideDraining(ctx context.Context, installed *installation, rate int) (_ latencies, drainRate float64, _ error) {
-	size := int(1.8*r.PipelinePerSecond*r.Duration.Seconds()) + 1
-	waiting, id, err := r.fillBacklog(ctx, installed, fmt.Sprint("draining", rate), size)
-	if err != nil {
-		return nil, 0, err
-	}
-	var resumed time.Time
-	times, err := r.pipelineLatency(ctx, installed, fmt.Sprint("by-draining", rate), rate, func(ctx context.Context) error {
-		resumed = time.Now()
-		return installed.resume(ctx, id)
-	})
-	drained, _ := waiting.state()
-	drainRate = float64(drained) / time.Since(resumed).Seconds()
-	if err == nil {
-		err = installed.resume(ctx, id)
-	}
-	if err == nil {
-		err = waiting.await(ctx, size)
-	}
-	return times, drainRate, err
 }

@@ -20,6 +20,8 @@ type partners struct {
 	verifier *verify.Verifier
 	// streams has a *stream for each workload's name.
 	streams sync.Map
+	// hosts has a *host for each hog's name.
+	hosts   sync.Map
 	repeats atomic.Int64
 }
 
@@ -29,7 +31,10 @@ func (p *partners) expect(load workload) *stream {
 	return expected
 }
 
-func (p *partners) forget() { p.streams.Clear() }
+func (p *partners) forget() {
+	p.streams.Clear()
+	p.hosts.Clear()
+}
 
 var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
@@ -38,6 +43,10 @@ func (p *partners) ServeHTTP(writer http.ResponseWriter, request *http.Request) 
 	defer buffers.Put(buffer)
 	buffer.Reset()
 	name, _, _ := strings.Cut(strings.TrimPrefix(request.URL.Path, "/"), "/")
+	if found, known := p.hosts.Load(name); known {
+		found.(*host).ServeHTTP(writer, request)
+		return
+	}
 	found, known := p.streams.Load(name)
 	if _, err := buffer.ReadFrom(io.LimitReader(request.Body, 1<<16)); err != nil || !known {
 		writer.WriteHeader(http.StatusServiceUnavailable)

@@ -48,6 +48,12 @@ func (r *refusal) Error() string {
 	return strconv.Itoa(r.status) + " " + http.StatusText(r.status) + ": " + r.message
 }
 
+// Refused says whether an error is the API's answer to a request that it will not carry out, or not now.
+func Refused(err error) bool {
+	refused, ok := errors.AsType[*refusal](err)
+	return ok && refused.status < http.StatusInternalServerError
+}
+
 // callPatiently repeats a request that is safe to repeat, while the service is busy or the connection breaks.
 func (c Client) callPatiently(ctx context.Context, method, path, body string) ([]byte, error) {
 	for try := 1; ; try++ {

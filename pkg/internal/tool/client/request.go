@@ -34,6 +34,12 @@ func Get[T any](ctx context.Context, c Client, path string) (Answer[T], error) {
 	return readAnswer[T](c.callPatiently(ctx, http.MethodGet, path, ""))
 }
 
+// GetOnce is Get for a caller who wants to see a refusal, and not the answer.
+func (c Client) GetOnce(ctx context.Context, path string) error {
+	_, err := c.call(ctx, http.MethodGet, path, "")
+	return err
+}
+
 // Send makes a request once, since a second might do the work twice.
 func Send[T, Body any](ctx context.Context, c Client, method, path string, body Body) (Answer[T], error) {
 	encoded, err := apitypes.Encode(body)

@@ -42,12 +42,18 @@ func KeptCertificate(directory, host string) (tls.Certificate, error) {
 	return kept, nil
 }
 
-func writeCertificate(certificatePath, keyPath, host string) error {
+// NewPair returns a new certificate for loopback and host, and its key, both in PEM.
+func NewPair(host string) (certificate, key []byte, _ error) {
 	made, err := newCertificate(host)
 	if err != nil {
-		return err
+		return nil, nil, err
 	}
-	key, err := x509.MarshalPKCS8PrivateKey(made.PrivateKey)
+	key, err = x509.MarshalPKCS8PrivateKey(made.PrivateKey)
+	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: made.Leaf.Raw}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), err
+}
+
+func writeCertificate(certificatePath, keyPath, host string) error {
+	certificate, key, err := NewPair(host)
 	if err != nil {
 		return err
 	}
@@ -55,10 +61,10 @@ func writeCertificate(certificatePath, keyPath, host string) error {
 		return err
 	}
 	// The certificate comes last, since it is what shows that the pair is there.
-	if err := os.WriteFile(keyPath, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), 0o600); err != nil {
+	if err := os.WriteFile(keyPath, key, 0o600); err != nil {
 		return err
 	}
-	return os.WriteFile(certificatePath, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: made.Leaf.Raw}), 0o644)
+	return os.WriteFile(certificatePath, certificate, 0o644)
 }
 
 // newCertificate covers loopback, and host unless that is empty. It is no authority, so trusting it trusts nothing else.
