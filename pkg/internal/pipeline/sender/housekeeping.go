@@ -12,7 +12,7 @@ import (
 
 const (
 	strandedInterval = time.Minute
-	// stuckAfter is how long a handover with no request in flight waits for Kafka or Redis.
+	// stuckAfter is how long a handover with no request in flight waits for Kafka or Redis to take a write.
 	stuckAfter = 10 * time.Second
 )
 

@@ -80,6 +80,7 @@ func (l *loop) run() {
 			l.core.Sized(loaded.job, loaded.bytes)
 		case <-l.journal.acknowledged:
 			l.notes.Acknowledged()
+			l.stuckSince = time.Now()
 		case verdicts := <-l.saver.verdicts:
 			l.saved(time.Now(), verdicts)
 		}

@@ -94,10 +94,10 @@ func (s *Store) TakeFor(ctx context.Context, partnerID string, place Place, want
 		switch index, isWanted := findNeighbour(neighbours, each.Offset); {
 		case each.Offset == place.Offset:
 			payload = bytes.Clone(each.Value)
-		case wanted == nil:
+		case wanted == nil, isWanted && neighbours[index].PartnerID == partnerID:
 			s.put(partnerID, Place{place.Partition, each.Offset}, bytes.Clone(each.Value), earlierFetches)
 		case isWanted:
-			s.put(neighbours[index].PartnerID, Place{place.Partition, each.Offset}, bytes.Clone(each.Value), earlierFetches)
+			s.OfferCopy(neighbours[index].PartnerID, Place{place.Partition, each.Offset}, each.Value)
 		}
 	}
 	switch {

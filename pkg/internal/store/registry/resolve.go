@@ -2,6 +2,7 @@ package registry
 
 import (
 	"fmt"
+	"math"
 	"reflect"
 	"slices"
 
@@ -56,7 +57,12 @@ func (b *builder) target(former *view, id string) *Target {
 	} else {
 		target.sealedWithOldKey = opened.sealedWithOldKey
 	}
-	if partner != nil && !opened.Deleted {
+	switch {
+	case opened.Deleted:
+	case partner == nil:
+		// Its own limit may be above the default, and nothing is given up on a guess.
+		target.maxWaiting = math.MaxInt64
+	default:
 		target.profileName, target.maxWaiting = profileOf(opened.Endpoint, partner), partner.MaxWaiting
 	}
 

@@ -2,6 +2,7 @@ package registry_test
 
 import (
 	"fmt"
+	"math"
 	"os"
 	"slices"
 	"sync"
@@ -129,6 +130,10 @@ func TestAChangeReplacesOnlyTheTargetsThatItAffects(t *testing.T) {
 	expect.Equal(t, "the neighbour's", r.Target(neighbour.ID).Settings().MaxWaiting, 0)
 	unreadable := r.process(secret.Keyring{}).Target(own.ID)
 	expect.Equal(t, "max_waiting without the key", fmt.Sprint(unreadable.Problem != nil, unreadable.Settings().MaxWaiting), "true 7")
+	intact := r.client.HGet(t.Context(), r.key("objects"), "partner/acme").Val()
+	expect.NoError(t, r.client.HSet(t.Context(), r.key("objects"), "partner/acme", "damaged").Err())
+	expect.Equal(t, "max_waiting of a damaged partner", r.process(secret.Keyring{}).Target(own.ID).Settings().MaxWaiting, math.MaxInt64)
+	expect.NoError(t, r.client.HSet(t.Context(), r.key("objects"), "partner/acme", intact).Err())
 
 	before, listed := r.Target(plain.ID), r.TargetsOf("acme")
 	plain.Filter, plain.Auth.Certificate, plain.Secrets = "data.total > 5", newCertificate(t), []profile.Secret{profile.NewSecret("", false)}

@@ -3,6 +3,7 @@ package core
 import (
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
@@ -16,9 +17,10 @@ import (
 //	budgets     jobs hold all its slots, or all its payload bytes         the process's memory and descriptors
 //	unsaved     too many results wait for Kafka or Redis                  memory, and how much a crash repeats
 //	overload    too many goroutines wait for a core                       latency, when the CPU is the limit
-//	slow share  slow endpoints hold 7/8 of a budget                       quick endpoints, from a great many slow ones
+//	slow share  slow endpoints hold nearly all of a budget                quick endpoints, from a great many slow ones
 //
 //	For a partner, in overShare:
+//	results     too many of its results, or dead letters, wait for Kafka  the other partners, from "unsaved"; a handover
 //	share       it holds as much of a budget as is still free             the other partners
 //	slow share  its slow endpoints hold 7/8 of its share                  its quick endpoints
 //
@@ -57,7 +59,9 @@ type admission struct {
 func newAdmission(config *Config) admission {
 	return admission{
 		thresholds: &config.Thresholds,
-		budgets:    [resources]budget{slots: {capacity: config.MaxInFlight}, payloadBytes: {capacity: config.MaxInFlightBytes}},
+		budgets: [resources]budget{
+			slots: newBudget(config.MaxInFlight, slotReserves), payloadBytes: newBudget(config.MaxInFlightBytes, byteReserves),
+		},
 		leastBytes: config.MaxInFlightBytes / (jobsPerSlot * config.MaxInFlight),
 		overload:   overload{measure: config.RunQueue},
 		pacer:      pacer{thresholds: &config.Thresholds, waiters: rotation{kind: forPacer}},
@@ -119,25 +123,37 @@ func (a *admission) mayStart(now time.Time, started int) bool {
 	return a.overload.allows(now, started)
 }
 
-// slowShareLeft keeps an eighth of each budget from slow endpoints. More partners with such endpoints than there are slots would otherwise take one each.
+// slowShareLeft keeps some of each budget from slow endpoints. More partners with such endpoints than there are slots would otherwise take one each.
 func (a *admission) slowShareLeft() bool {
 	for each := range resources {
-		if stock := &a.budgets[each]; stock.held[forSlowRequests] >= slowPart(stock.capacity) {
+		if stock := &a.budgets[each]; stock.held[forSlowRequests] >= stock.mostSlow {
 			return false
 		}
 	}
 	return true
 }
 
-// overShare has the gates for a partner. It returns a resource of which the partner may have no more for a class of job.
-func (a *admission) overShare(now time.Time, owner *partner, class rotationKind) (_ resource, over bool) {
+// overShare has the gates for a partner. It returns the limit that keeps the partner from a job of a class.
+func (a *admission) overShare(now time.Time, owner *partner, class rotationKind) (_ limit.Name, over bool) {
+	if a.resultsPileUp(owner, class) {
+		return limit.UnwrittenResults, true
+	}
 	alone := a.contention.alone(now, owner)
 	for each := range resources {
 		if !a.budgets[each].allows(&owner.held[each], alone, class) {
-			return each, true
+			return each.limit(), true
 		}
 	}
-	return 0, false
+	return "", false
+}
+
+// resultsPileUp says that a partner makes results faster than its part of the journal's rounds takes them.
+// Its give-ups stop first, so that its requests are not held up behind a backlog that is being dead-lettered.
+func (a *admission) resultsPileUp(owner *partner, class rotationKind) bool {
+	waiting, perRound := owner.unrecorded, a.thresholds.BatchBytes
+	return waiting.results >= a.thresholds.MaxUnsaved-a.unsaved ||
+		waiting.letterBytes >= letterRounds*perRound ||
+		class == forGiveUps && owner.held[payloadBytes][forGiveUps] >= giveUpRounds*perRound
 }
 
 func (a *admission) admitGiveUp(now time.Time, target *endpoint) decision {

@@ -32,7 +32,20 @@ func (h *holding) total() int { return h[forQuickRequests] + h[forSlowRequests] 
 // budget is the process's stock of a resource. A job may start while any is free, so the last can overdraw it by one payload.
 type budget struct {
 	capacity int
-	held     holding
+	// aloneReserve is what a partner who is alone leaves free. mostSlow is what all slow endpoints may hold together.
+	aloneReserve, mostSlow int
+	held                   holding
+}
+
+// reserves says which part of a budget is kept from a partner who is alone, and which from slow endpoints: one in so many.
+type reserves struct{ fromAlone, fromSlow int }
+
+func newBudget(capacity int, kept reserves) budget {
+	return budget{
+		capacity:     capacity,
+		aloneReserve: (capacity + kept.fromAlone - 1) / kept.fromAlone,
+		mostSlow:     max(1, capacity*(kept.fromSlow-1)/kept.fromSlow),
+	}
 }
 
 func (b *budget) free() int { return b.capacity - b.held.total() }
@@ -43,7 +56,7 @@ func (b *budget) share(own *holding, alone bool) int {
 	available := b.free() + own.total()
 	share := (available + 1) / 2
 	if alone {
-		share = max(share, available-(b.capacity+aloneReserve-1)/aloneReserve)
+		share = max(share, available-b.aloneReserve)
 	}
 	return share
 }
@@ -53,7 +66,7 @@ func (b *budget) allows(own *holding, alone bool, class rotationKind) bool {
 	share := b.share(own, alone)
 	switch class {
 	case forSlowRequests:
-		return own.total() < share && own[class] < slowPart(share)
+		return own.total() < share && own[class] < max(1, share*slowEighths/8)
 	case forGiveUps:
 		// Requests that hang must not keep a backlog from being cut down.
 		return own.total() < share || own[class] < max(1, b.capacity/giveUpReserve)
@@ -61,8 +74,6 @@ func (b *budget) allows(own *holding, alone bool, class rotationKind) bool {
 		return own.total() < share
 	}
 }
-
-func slowPart(of int) int { return max(1, of*slowEighths/8) }
 
 // contention tells whether a partner has the process to itself.
 type contention struct {

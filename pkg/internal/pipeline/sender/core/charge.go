@@ -59,6 +59,25 @@ func (a *admission) finished(job *Job) {
 	a.charge(job, slots, 0)
 }
 
+// awaitRecord charges a job's entry until recorded is called. A dead letter keeps its payload, but no goroutine or connection.
+func (a *admission) awaitRecord(entry *Entry) {
+	job, letterBytes := entry.job, 0
+	if entry.Result.DeadLetter() {
+		letterBytes = cmp.Or(job.delivery.size.bytes(), unknownSize)
+	}
+	a.charge(job, payloadBytes, letterBytes)
+	job.partner.unrecorded.results++
+	job.partner.unrecorded.letterBytes += letterBytes
+	a.unsaved++
+}
+
+func (a *admission) recorded(entry *Entry) {
+	job := entry.job
+	job.partner.unrecorded.results--
+	job.partner.unrecorded.letterBytes -= job.held[payloadBytes]
+	a.charge(job, payloadBytes, 0)
+}
+
 // nextSlow takes the slot from a job that has run for slowAfter, and returns that job. It returns nil if there is none.
 func (a *admission) nextSlow(now time.Time) *Job {
 	for a.recent.length() > 0 {
@@ -86,8 +105,9 @@ func (a *admission) turnSlow(job *Job) {
 }
 
 // Sized says how large the payload of a job with SizeUnknown is. Until then, it is charged as the largest.
+// For a job that has finished, it does nothing.
 func (c *Core) Sized(job *Job, bytes int) {
-	if job.held[payloadBytes] > 0 {
+	if job.held[payloadBytes] > 0 && job.entry.job == nil {
 		job.delivery.size = sizeOf(bytes)
 		c.admission.chargeBytes(job)
 		c.freed(job)

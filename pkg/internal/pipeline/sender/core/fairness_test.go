@@ -71,7 +71,7 @@ func TestPayloadsCountForAsLongAsTheirRequestsHang(t *testing.T) {
 	r.answer = hang("x")
 	r.crowd("large", 40, 16, payload)
 	r.run(5 * time.Second)
-	if held := r.core.Census().RunningBytes; held < budget*3/4 || held > budget*15/16+payload {
+	if held := r.core.Census().RunningBytes; held < budget*3/4 || held > budget*7/8+payload {
 		t.Errorf("a partner who is alone holds %d MiB", held>>20)
 	}
 	r.crowd("second", 40, 16, payload)
@@ -95,12 +95,12 @@ func TestAPayloadFromAFormerOwnerCountsAsTheLargestUntilItIsLoaded(t *testing.T)
 	r.core.Jobs(r.now)
 	r.core.Saved(r.now, r.core.Writes(r.now)[0], delivery.Applied)
 	jobs := slices.Clone(r.core.Jobs(r.now))
-	expect.Equal(t, "jobs at first", len(jobs), 8)
+	expect.Equal(t, "jobs at first", len(jobs), 7)
 	for _, job := range jobs {
 		expect.Equal(t, "the size is unknown", job.SizeUnknown, true)
 		r.core.Sized(job, 2000)
 	}
-	expect.Equal(t, "further jobs", len(r.core.Jobs(r.now)), 8)
+	expect.Equal(t, "further jobs", len(r.core.Jobs(r.now)), 7)
 }
 
 func TestABacklogSpreadOverManyEndpointsIsPacedByPartner(t *testing.T) {
@@ -192,4 +192,37 @@ func TestOnlyDeliveriesThatWillSoonBeSentAreReadAhead(t *testing.T) {
 	jobs := r.core.Jobs(r.now)
 	own := jobs[slices.IndexFunc(jobs, func(job *core.Job) bool { return job.Endpoint == thin })]
 	expect.Equal(t, "upcoming", fmt.Sprint(r.core.Upcoming(own)), "[{102 acme} {203 acme} {304 other}]")
+}
+
+// The neighbour's receiver takes 1.2 s, so it counts as slow.
+func TestOnePartnersHangingPayloadsLeaveRoomForAnothersSlowEndpoint(t *testing.T) {
+	r := newRig(t, core.Config{})
+	r.answer = func(label string, job *core.Job) (core.Report, time.Duration) {
+		if job.PartnerID == "neighbour" {
+			return status(200), 1200 * time.Millisecond
+		}
+		return core.Report{Kind: core.TimedOut}, job.Timeout
+	}
+	r.partner = "neighbour"
+	healthy := r.endpoint("fgai", "")
+	r.publish(healthy, "n1")
+	r.run(3 * time.Second)
+	r.partner, r.size = "large", 900<<10
+	for range 40 {
+		r.publish(r.endpoint("fgai", ""), documents("x", 16)...)
+	}
+	r.run(2 * time.Second)
+	r.size = 500
+	published, held := r.now.Sub(epoch), r.core.Census().RunningBytes>>20
+	r.publish(healthy, "n2")
+	r.run(2 * time.Minute)
+	for _, each := range r.take() {
+		if each.label == "n2" {
+			if wait := each.started - published; wait > 100*time.Millisecond {
+				t.Fatalf("the neighbour waited %s, with %d of 256 MiB held", wait, held)
+			}
+			return
+		}
+	}
+	t.Fatal("never sent")
 }

@@ -39,8 +39,10 @@ func (c *Core) Finish(now time.Time, job *Job, report Report) *Entry {
 	default:
 		entry = c.conclude(now, job, report)
 	}
-	if entry == nil || !entry.Result.DeadLetter() {
+	if entry == nil {
 		c.admission.charge(job, payloadBytes, 0)
+	} else {
+		c.admission.awaitRecord(entry)
 	}
 	c.freed(job)
 	return entry
@@ -76,7 +78,6 @@ func (c *Core) conclude(now time.Time, job *Job, report Report) *Entry {
 	entry.health = target.health
 	target.partition.unrecorded++
 	target.partition.unsaved++
-	c.admission.unsaved++
 	c.recount(target)
 	return entry
 }
@@ -87,9 +88,10 @@ func (e *Entry) stays() bool { return e.Result == delivery.Retrying || e.Result 
 // Recorded says that Kafka has acknowledged an entry. Only now does the change go into the ledger's next write.
 func (c *Core) Recorded(entry *Entry) {
 	subject, target := entry.job.delivery, entry.job.delivery.endpoint
+	c.admission.recorded(entry)
+	c.turns.resume(entry.job.partner)
 	if entry.Result.DeadLetter() {
-		c.admission.charge(entry.job, payloadBytes, 0)
-		c.freed(entry.job)
+		c.giveTurn(target)
 	}
 	owner := target.partition
 	if owner.dropped {

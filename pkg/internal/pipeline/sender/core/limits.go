@@ -50,16 +50,24 @@ const (
 	jobsPerSlot = 8
 	// unknownSize is charged for a payload that a former owner read, until Sized says better.
 	unknownSize = 1 << 20
-	// slowEighths is the part of a budget, and of a partner's share, that slow endpoints may hold together.
+	// slowEighths is the part of a partner's share that its slow endpoints may hold together.
 	slowEighths = 7
-	// A partner is alone when no other has started a job for aloneAfter. It then leaves only one part in aloneReserve of a budget free.
-	aloneAfter   = time.Second
-	aloneReserve = 16
+	// A partner is alone when no other has started a job for aloneAfter.
+	aloneAfter = time.Second
 	// A partner may always hold one part in giveUpReserve of a budget for jobs that give deliveries up.
 	giveUpReserve = 64
 	// shareRecheck is how often those who hold their whole share look whether it has grown, because others have left.
 	shareRecheck = 100 * time.Millisecond
 )
+
+// All of one partner's requests can turn slow, and they keep their bytes. So slow endpoints together must be allowed more bytes than that partner.
+var (
+	slotReserves = reserves{fromAlone: 16, fromSlow: 8}
+	byteReserves = reserves{fromAlone: 8, fromSlow: 32}
+)
+
+// Results. A partner's give-ups wait while they hold what giveUpRounds of the journal take, and all its jobs while its dead letters need letterRounds.
+const giveUpRounds, letterRounds = 4, 8
 
 // Overload.
 const (

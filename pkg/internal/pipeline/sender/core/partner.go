@@ -12,6 +12,8 @@ type partner struct {
 
 	held  [resources]holding
 	lines [rotationKinds]line
+	// unrecorded is what its jobs have left for Kafka, which does not have it yet.
+	unrecorded struct{ results, letterBytes int }
 
 	maxWaiting int64
 	// large says that it is in partners.large.

@@ -49,7 +49,13 @@ func (t *turns) anyParked() bool {
 	return false
 }
 
-// recheck is cheap, since only a partner who has jobs running is ever parked.
+func (t *turns) resume(owner *partner) {
+	for class := range jobClasses {
+		t.byClass[class].resume(owner)
+	}
+}
+
+// recheck is cheap, since only a partner who has jobs running, or results that Kafka lacks, is ever parked.
 func (t *turns) recheck(now time.Time) {
 	if now.Before(t.nextRecheck) {
 		return
@@ -63,8 +69,8 @@ func (t *turns) recheck(now time.Time) {
 // takeTurn returns nil if the partner or the endpoint whose turn it is has nothing to start.
 func (c *Core) takeTurn(now time.Time, turn *rotation) (job *Job) {
 	owner := turn.partners.first()
-	if exhausted, over := c.admission.overShare(now, owner, turn.kind); over {
-		c.config.Reached(owner.id, exhausted.limit())
+	if reached, over := c.admission.overShare(now, owner, turn.kind); over {
+		c.config.Reached(owner.id, reached)
 		turn.park()
 		return nil
 	}
@@ -149,9 +155,7 @@ func (c *Core) giveTurnForGiveUps(target *endpoint) {
 
 // freed gives turns to those who may have waited for what a job has given back.
 func (c *Core) freed(job *Job) {
-	for class := range jobClasses {
-		c.turns.byClass[class].resume(job.partner)
-	}
+	c.turns.resume(job.partner)
 	c.giveTurn(job.delivery.endpoint)
 }
 
