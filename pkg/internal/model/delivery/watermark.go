@@ -7,7 +7,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 )
 
-// Source is one partition of an input topic, or else has the partition Resent. The history stores it as JSON, under these names.
+// Source is one partition of an input topic, or else has the partition Resent or Overtaking. The history stores it as JSON, under these names.
 type Source struct {
 	ID        [16]byte `json:"ID"`
 	Partition int32    `json:"Partition"`
@@ -16,13 +16,30 @@ type Source struct {
 const (
 	// Resent is the partition of what the API wrote. The ID is then that of a replay, or zero for a single delivery, which has no watermark.
 	Resent = -1
+	// Overtaking is the partition of events that fan-out handled ahead of earlier ones. The ID is then a Stream.
+	Overtaking = -3
 	// ReplayLife is how long a replay can run. Its watermark is kept for twice as long.
 	ReplayLife = 7 * 24 * time.Hour
 )
 
-// Expiry is when the watermark of a replay can go. That of an input stays.
+// Stream says under which watermark an event's deliveries are written. The zero Stream is that of the event's input partition.
+// Any other belongs to one process's hold on one partition, and holds its time of making as a replay's id does.
+type Stream [16]byte
+
+// NewStream returns one that no other process has.
+func NewStream() Stream { return Stream(ids.NewReplay()) }
+
+// On returns what an event's deliveries carry as their origin, if they are written on a stream.
+func (o Origin) On(stream Stream) Origin {
+	if stream != (Stream{}) {
+		o.ID, o.Partition = stream, Overtaking
+	}
+	return o
+}
+
+// Expiry is when the watermark of a replay or of a stream can go. That of an input stays.
 func (s Source) Expiry() (_ time.Time, expires bool) {
-	return ids.Replay(s.ID).Time().Add(2 * ReplayLife), s.Partition == Resent
+	return ids.Replay(s.ID).Time().Add(2 * ReplayLife), s.Partition == Resent || s.Partition == Overtaking
 }
 
 // Watermark is the last delivery read from a source. Fan-out writes a source's deliveries in rising order, so
@@ -72,7 +89,7 @@ func (w Watermarks) Advance(source Source, next Watermark) bool {
 	return true
 }
 
-// Expire removes the watermarks of replays that must have ended, and returns their sources.
+// Expire removes the watermarks of replays and streams that must have ended, and returns their sources.
 func (w Watermarks) Expire(now time.Time) (expired []Source) {
 	for source := range w {
 		if at, expires := source.Expiry(); expires && now.After(at) {

@@ -4,6 +4,6 @@ package limit
 const (
 	// FilterSteps is reached when a partner's filters need more steps for one event than they may take.
 	FilterSteps Name = "filter_steps"
-	// FanoutTurns is reached when an event's copies wait for the turns of other large events.
+	// FanoutTurns is reached when a partner's events are deferred, so that others need not wait for their copies or filters.
 	FanoutTurns Name = "fanout_turns"
 )

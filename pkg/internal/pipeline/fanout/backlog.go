@@ -1,6 +1,7 @@
 package fanout
 
 import (
+	"context"
 	"slices"
 	"sync"
 	"time"
@@ -19,18 +20,22 @@ const (
 	maxBacklogBytes = 48 << 20
 	// detachBytes is the size below which a waiting stretch is copied. It could otherwise keep a far larger fetch in memory.
 	detachBytes = 128 << 10
+	// maxDeferred is shared evenly by the lines. A partition whose line is full waits for it.
+	maxDeferred = 1_000_000
 )
 
 // backlog has the records that are polled and not yet handled, in a queue for each input partition, and says which round gets them.
 // A queue is in at most one round, and that ends only when Kafka has its deliveries. So they are written in order, whichever producer writes them.
+// The same holds for its line.
 type backlog struct {
 	// fetcher is nil if partitions are never to be paused.
 	fetcher fetcher
-	// startOwn starts a goroutine for a queue's own round. It must not call the backlog itself.
-	startOwn func(*queue)
+	// start starts a goroutine for a queue's own round or deferred round, and commit marks an offset. They must not call the backlog.
+	start  func(*queue, roundKind)
+	commit func(dedupe.Input, kgo.EpochOffset)
 
 	mutex sync.Mutex
-	// changed is signalled when shared, bytes, closed or a queue's inRound has changed.
+	// changed is signalled when shared, bytes, closed or a queue's inRound or draining has changed.
 	changed sync.Cond
 	queues  map[dedupe.Input]*queue
 	bytes   int
@@ -51,6 +56,7 @@ const (
 	noRound roundKind = iota
 	sharedRound
 	ownRound
+	deferredRound
 )
 
 // queue lasts as long as the process has its partition without a break. The backlog's mutex guards it.
@@ -66,6 +72,13 @@ type queue struct {
 	// anchor is nil until it has been checked, and again after each rebalance.
 	anchor     *dedupe.Anchor
 	rebalanced bool
+
+	line *Line
+	// draining says that the line has a round.
+	draining bool
+	// held ends when the process is to let go of the partition. A deferred round, which can be long, then stops early.
+	held  context.Context //nolint:containedctx // It is the queue's lifetime.
+	letGo context.CancelFunc
 }
 
 // portion is what a round may take of a queue. It belongs to the round.
@@ -73,12 +86,14 @@ type portion struct {
 	stretch
 	queue  *queue
 	anchor *dedupe.Anchor
-	// handled counts the records, from the first, that the round has taken.
-	handled int
+	// handled counts the records, from the first, that the round has taken, and steps is their work.
+	handled, steps int
+	// due has the line's entry for each record of a deferred round.
+	due []Deferred
 }
 
-func newBacklog(startOwn func(*queue)) *backlog {
-	made := &backlog{startOwn: startOwn, queues: map[dedupe.Input]*queue{}}
+func newBacklog(start func(*queue, roundKind), commit func(dedupe.Input, kgo.EpochOffset)) *backlog {
+	made := &backlog{start: start, commit: commit, queues: map[dedupe.Input]*queue{}}
 	made.changed.L = &made.mutex
 	return made
 }
@@ -90,7 +105,8 @@ func (b *backlog) add(fetches kgo.Fetches, now time.Time) {
 	for read := range stretches(fetches) {
 		waiting := b.queues[read.Input]
 		if waiting == nil {
-			waiting = &queue{Input: read.Input}
+			waiting = &queue{Input: read.Input, line: NewLine(read.logEnd)}
+			waiting.held, waiting.letGo = context.WithCancel(context.Background())
 			b.queues[read.Input] = waiting
 		}
 		bytes := read.bytes()
@@ -124,14 +140,21 @@ func (b *backlog) resize(waiting *queue, bytes int) {
 	}
 }
 
-// dispatch finds a round for a queue that has records and none. Heavy says that its next event did not fit in a shared round.
+// dispatch finds a round for a queue, and for its line, if they have work and none. Heavy says that its next event did not fit in a shared round.
 func (b *backlog) dispatch(waiting *queue, heavy bool) {
-	if b.closed || waiting.claim != noRound || len(waiting.stretches) == 0 {
+	if b.closed || b.queues[waiting.Input] != waiting {
+		return
+	}
+	if !waiting.draining && len(waiting.line.Due(1)) > 0 {
+		waiting.draining = true
+		b.start(waiting, deferredRound)
+	}
+	if waiting.claim != noRound || len(waiting.stretches) == 0 || waiting.line.Len() >= maxDeferred/len(b.queues) {
 		return
 	}
 	if next := waiting.stretches[0].records; heavy || len(next) > sharedRecords || sizeOf(next[0]) > largeRecordBytes {
 		waiting.claim = ownRound
-		b.startOwn(waiting)
+		b.start(waiting, ownRound)
 		return
 	}
 	waiting.claim, b.shared = sharedRound, append(b.shared, waiting)
@@ -174,7 +197,7 @@ func (b *backlog) begin(queues []*queue, maxRecords int) (portions []*portion) {
 	return portions
 }
 
-// finish ends a round whose records Kafka has, and whose offsets are marked. The handled records must not be used again.
+// finish ends a round whose records Kafka has, and marks their offsets. The handled records must not be used again.
 func (b *backlog) finish(portions []*portion) {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
@@ -182,6 +205,11 @@ func (b *backlog) finish(portions []*portion) {
 		waiting, handled := each.queue, stretch{records: each.records[:each.handled]}
 		heavy := waiting.claim == sharedRound && each.handled < len(each.records)
 		waiting.anchor, waiting.claim, waiting.inRound = each.anchor, noRound, false
+		if each.handled > 0 {
+			last := handled.records[each.handled-1]
+			waiting.line.Advance(kgo.EpochOffset{Epoch: last.LeaderEpoch, Offset: last.Offset + 1})
+			b.commit(waiting.Input, waiting.line.Resume())
+		}
 		bytes := handled.bytes()
 		kafka.Recycle(slices.Values(handled.records))
 		first := &waiting.stretches[0]
@@ -191,10 +219,21 @@ func (b *backlog) finish(portions []*portion) {
 			waiting.stretches = slices.Delete(waiting.stretches, 0, 1)
 		}
 		b.resize(waiting, -bytes)
-		if b.queues[waiting.Input] == waiting {
-			b.dispatch(waiting, heavy)
-		}
+		b.dispatch(waiting, heavy)
 	}
+	b.changed.Broadcast()
+}
+
+// finishDeferred ends a deferred round, which has written the first events of its line whole. The next may be written in part.
+func (b *backlog) finishDeferred(waiting *queue, written int) {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	waiting.draining = false
+	if written > 0 {
+		waiting.line.Remove(written)
+		b.commit(waiting.Input, waiting.line.Resume())
+	}
+	b.dispatch(waiting, false)
 	b.changed.Broadcast()
 }
 
@@ -206,6 +245,9 @@ func (b *backlog) fail(portions []*portion) {
 		each.queue.inRound = false
 	}
 	b.closed = true
+	for _, waiting := range b.queues {
+		waiting.letGo()
+	}
 	b.changed.Broadcast()
 }
 
@@ -221,10 +263,11 @@ func (b *backlog) revoke(partitions kafka.Partitions) {
 		if slices.Contains(partitions[input.Topic], input.Partition) {
 			gone = append(gone, waiting)
 			delete(b.queues, input)
+			waiting.letGo()
 		}
 	}
 	for _, waiting := range gone {
-		for waiting.inRound {
+		for waiting.inRound || waiting.draining {
 			b.changed.Wait()
 		}
 		// This also resumes it, since a pause would outlive the rebalance.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/test/expect"
 )
@@ -22,7 +23,7 @@ type testBacklog struct {
 
 func newTestBacklog() *testBacklog {
 	made := &testBacklog{paused: map[int32]bool{}}
-	made.backlog = newBacklog(func(waiting *queue) { made.own = append(made.own, waiting) })
+	made.backlog = newBacklog(func(waiting *queue, _ roundKind) { made.own = append(made.own, waiting) }, func(dedupe.Input, kgo.EpochOffset) {})
 	made.fetcher = made
 	return made
 }

@@ -14,8 +14,9 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
-// maxBufferBytes is how much is written at once, and so the length of a turn. One large event for many endpoints takes many.
-const maxBufferBytes = 2 << 20
+// These are how much is written at once, and so the length of a turn. A deferred round writes
+// little, since the sender must read all of it before the other partners' deliveries behind it.
+const maxBufferBytes, maxDeferredBytes = 2 << 20, 256 << 10
 
 // producer returns when Kafka has the records.
 type producer interface {
@@ -25,6 +26,7 @@ type producer interface {
 // buffer is the Output of one round. Its events share its round trips to Kafka.
 type buffer struct {
 	producer producer
+	limit    int
 	prefix   names.Prefix
 	metrics  *metrics.Metrics
 	now      time.Time
@@ -33,13 +35,17 @@ type buffer struct {
 	bytes   int
 	// deliveries are those records whose memory is the buffer's own. A dead letter shares its source's.
 	deliveries []*kgo.Record
+	// copies counts all the round's deliveries, and copySteps is their work.
+	copies, copySteps int
 }
 
 func (b *buffer) Deliver(routed delivery.Delivery, partition int32) (full bool) {
 	encoded := record.EncodeDelivery(b.prefix, partition, &routed)
 	b.add(encoded)
 	b.deliveries = append(b.deliveries, encoded)
-	return b.bytes >= maxBufferBytes
+	b.copies++
+	b.copySteps += copySteps(len(encoded.Value))
+	return b.bytes >= b.limit
 }
 
 func (b *buffer) Skip(from *Arrival, reason record.SkipReason) {

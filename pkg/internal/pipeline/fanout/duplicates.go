@@ -13,16 +13,17 @@ type verdict uint8
 const (
 	fresh verdict = iota
 	duplicate
-	// settled events were handled before a move to this cluster. The history has them, so they leave no further trace.
+	// settled events were handled before a move to this cluster, or have overtaken others. The history has them, so they leave no further trace.
 	settled
+	// deferred events were fresh, and wait in their partition's Line.
+	deferred
 )
 
 // judge marks the ids of the events.
 func (r Router) judge(ctx context.Context, arrivals []Arrival) ([]verdict, error) {
 	sightings, verdicts := make([]dedupe.Sighting, len(arrivals)), make([]verdict, len(arrivals))
 	for index := range arrivals {
-		each := &arrivals[index]
-		sightings[index] = dedupe.Sighting{PartnerID: r.Registry.Tenure(each.Event.PartnerID).Key(), EventID: each.Event.ID, Origin: each.Origin}
+		sightings[index] = r.sightingOf(&arrivals[index])
 	}
 	duplicates, err := r.Dedupe.Duplicates(ctx, sightings)
 	if err != nil {
@@ -33,7 +34,8 @@ func (r Router) judge(ctx context.Context, arrivals []Arrival) ([]verdict, error
 			verdicts[index] = duplicate
 		}
 	}
-	if r.WithoutTopicIDs {
+	err = r.reconsider(ctx, sightings, verdicts, settled, dedupe.Finished)
+	if err == nil && r.WithoutTopicIDs {
 		// Release 0.2.0 marked with the empty id, and may have crashed before it wrote the deliveries.
 		err = r.reconsider(ctx, sightings, verdicts, fresh, func(origin delivery.Origin) delivery.Origin {
 			origin.ID = noTopicID
@@ -44,6 +46,10 @@ func (r Router) judge(ctx context.Context, arrivals []Arrival) ([]verdict, error
 		err = r.reconsider(ctx, sightings, verdicts, settled, func(delivery.Origin) delivery.Origin { return dedupe.Settled })
 	}
 	return verdicts, err
+}
+
+func (r Router) sightingOf(from *Arrival) dedupe.Sighting {
+	return dedupe.Sighting{PartnerID: r.Registry.Tenure(from.Event.PartnerID).Key(), EventID: from.Event.ID, Origin: from.Origin}
 }
 
 // reconsider gives another verdict to the duplicates whose marks belong to another origin.

@@ -6,6 +6,9 @@
 //
 // Partitions with little to do share a round, and so its round trips to Redis and Kafka. One with a large event, an event for
 // many endpoints, costly filters or a long queue gets rounds of its own, which run beside the shared ones and take turns.
+//
+// Within a partition, a partner's costly events are deferred to its Line, and other partners' events overtake them. Deferred
+// rounds read them again and write them, slowly while others have events. overtaking.go says how that keeps the promises.
 package fanout
 
 import (
@@ -57,10 +60,12 @@ type session struct {
 	Role
 	// producer is that of the shared rounds.
 	producer *kafka.Producer
-	turns    *turns
-	anchors  anchors
-	report   *report
-	memory   memoryWatch
+	// turns is for own rounds.
+	turns, deferredTurns *turns
+	pace                 pace
+	anchors              anchors
+	report               *report
+	memory               memoryWatch
 	// carryover holds for one dedupe window, as the marks that came with it do. Then it is dropped.
 	carryover     atomic.Pointer[map[ids.Delivery]bool]
 	carryoverEnds time.Time
@@ -82,10 +87,12 @@ func (r Role) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer s.producer.Close()
-	if s.turns, err = newTurns(r.Cluster, r.Limits); err != nil {
-		return err
+	for _, each := range []**turns{&s.turns, &s.deferredTurns} {
+		if *each, err = newTurns(r.Cluster); err != nil {
+			return err
+		}
+		defer (*each).close()
 	}
-	defer s.turns.close()
 	client, err := r.Cluster.Client()
 	if err != nil {
 		return err

@@ -7,7 +7,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
+	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 )
@@ -21,9 +24,10 @@ const (
 
 // membership is a session's stay in the consumer group. It has these goroutines:
 //
-//	poll       fills the backlog, and lets rebalances happen
-//	runShared  runs the shared rounds
-//	runOwn     runs one round of one partition; there is at most one for each
+//	poll         fills the backlog, and lets rebalances happen
+//	runShared    runs the shared rounds
+//	runOwn       runs one round of one partition; there is at most one for each
+//	runDeferred  runs one round of one partition's line; there is at most one for each
 type membership struct {
 	*session
 	consumer *kafka.Consumer
@@ -36,8 +40,14 @@ func (s *session) consume(ctx context.Context, inputs *inputWatch) (err error) {
 	defer cancel()
 	rounds, working := errgroup.WithContext(graceful)
 	m := &membership{session: s}
-	m.backlog = newBacklog(func(waiting *queue) {
-		rounds.Go(func() error { return m.runOwn(working, waiting) })
+	m.backlog = newBacklog(func(waiting *queue, kind roundKind) {
+		run := m.runOwn
+		if kind == deferredRound {
+			run = m.runDeferred
+		}
+		rounds.Go(func() error { return run(working, waiting) })
+	}, func(input dedupe.Input, next kgo.EpochOffset) {
+		m.consumer.MarkCommitOffsets(map[string]map[int32]kgo.EpochOffset{input.Topic: {input.Partition: next}})
 	})
 	m.consumer, err = s.Cluster.Consumer(kafka.Group{
 		Name: names.FanoutGroup, Topics: append(inputs.present(), s.Cluster.Prefix.Topic(names.Events)), Serial: true, FetchWait: fetchWait,

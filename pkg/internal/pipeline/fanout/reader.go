@@ -22,8 +22,9 @@ import (
 type reader struct {
 	Role
 	output *buffer
-	// shared says that other partitions wait for the round, so an event that does not fit is left for the next.
-	shared bool
+	// kind says what becomes of an event that is much work. A shared round leaves it for the next, an own round
+	// calls it costly, and a deferred round takes it.
+	kind roundKind
 }
 
 // parts decodes only when it is ranged over, and so with the registry as the Router has synced it. It sets how much of each portion is handled.
@@ -38,7 +39,7 @@ func (r reader) parts(ctx context.Context, portions []*portion) iter.Seq2[[]Arri
 			yield(nil, err)
 			return
 		}
-		pass := reading{reader: r, decoder: decoder}
+		pass := reading{reader: r, decoder: decoder, amplified: map[string]int{}}
 		for _, each := range portions {
 			pass.read(each)
 		}
@@ -53,44 +54,43 @@ type reading struct {
 	arrivals []Arrival
 	// stepsLeft is for the portion that is being read.
 	stepsLeft int
+	// amplified has the steps that each partner has taken for amplified events.
+	amplified map[string]int
 }
 
 func (r *reading) read(from *portion) {
 	r.stepsLeft = ownSteps
-	if r.shared {
+	if r.kind == sharedRound {
 		r.stepsLeft = sharedSteps
 	}
-	for _, source := range from.records {
-		if r.stepsLeft <= 0 || !r.take(source, from.anchor.SourceID) {
-			return
-		}
+	granted := r.stepsLeft
+	for from.handled < len(from.records) && r.stepsLeft > 0 && r.take(from) {
 		from.handled++
 	}
+	from.steps = granted - r.stepsLeft
 }
 
-// take returns false, and has no effect on the output, if the record does not fit in a shared round.
-func (r *reading) take(source *kgo.Record, sourceID [16]byte) bool {
+// take reads a portion's next record. It returns false, and has no effect on the output, if that does not fit in a shared round.
+func (r *reading) take(from *portion) bool {
+	source, shared := from.records[from.handled], r.kind == sharedRound
 	switch {
 	case source.Attrs.IsControl():
 		return true
 	case r.decoder.Ignores(source):
 		r.Metrics.Events.WithLabelValues(metrics.EventIgnored).Inc()
 		return true
-	case r.shared && sizeOf(source) > largeRecordBytes:
+	case shared && sizeOf(source) > largeRecordBytes:
 		return false
 	}
 	decoded, err := r.decoder.Decode(source)
 	eventType := r.Registry.EventType(decoded.Type)
 	// A small Avro record can expand to a large event.
-	r.stepsLeft -= decodingSteps(max(len(source.Value), len(decoded.Data)))
+	decoding := decodingSteps(max(len(source.Value), len(decoded.Data)))
+	r.stepsLeft -= decoding
 	if eventType.Validates() {
 		r.stepsLeft -= validatingSteps(decoded.Data)
 	}
-	maxSteps := unlimited
-	if r.shared {
-		maxSteps = r.stepsLeft
-	}
-	if maxSteps <= 0 || r.shared && len(decoded.Data) > largeRecordBytes {
+	if shared && (r.stepsLeft <= 0 || len(decoded.Data) > largeRecordBytes) {
 		return false
 	}
 	if err == nil {
@@ -101,14 +101,46 @@ func (r *reading) take(source *kgo.Record, sourceID [16]byte) bool {
 		r.Logger.Warn("an invalid event goes to the DLQ", zap.String("record", record.Position(source)), zap.Error(err))
 		return true
 	}
-	chosen := choose(r.Registry, &decoded, maxSteps)
-	if chosen == nil {
+	origin := delivery.Origin{ID: from.anchor.SourceID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset}
+	arrival := Arrival{Event: decoded, Record: source, Origin: origin, Line: from.queue.line}
+	if !r.weigh(&arrival, decoding) {
 		return false
 	}
-	r.stepsLeft -= chosen.steps
-	r.checkKey(source, &decoded)
-	origin := delivery.Origin{ID: sourceID, Partition: source.Partition, Epoch: source.LeaderEpoch, Offset: source.Offset}
-	r.arrivals = append(r.arrivals, Arrival{Event: decoded, Record: source, Origin: origin, chosen: chosen})
+	if r.kind == deferredRound {
+		arrival.Stream = from.due[from.handled].Stream
+	} else {
+		r.checkKey(source, &decoded)
+	}
+	r.arrivals = append(r.arrivals, arrival)
+	return true
+}
+
+// weigh chooses an event's endpoints, unless it finds the event costly. It returns false if a shared round has no room for it.
+func (r *reading) weigh(arrival *Arrival, decoding int) bool {
+	partnerID, maxSteps := arrival.Event.PartnerID, costlySteps
+	switch {
+	case r.kind == deferredRound:
+		maxSteps = unlimited
+	case r.amplified[partnerID] >= costlySteps || arrival.Line.hasPartner(partnerID):
+		// It will be deferred whatever it takes.
+		arrival.Costly = true
+		return true
+	case r.kind == sharedRound:
+		maxSteps = r.stepsLeft
+	}
+	arrival.chosen = choose(r.Registry, &arrival.Event, maxSteps)
+	switch {
+	case arrival.chosen == nil && r.kind == sharedRound:
+		return false
+	case arrival.chosen == nil:
+		r.stepsLeft -= maxSteps
+		arrival.Costly, r.amplified[partnerID] = true, costlySteps
+		return true
+	}
+	r.stepsLeft -= arrival.chosen.steps
+	if arrival.chosen.steps > amplification*decoding {
+		r.amplified[partnerID] += arrival.chosen.steps
+	}
 	return true
 }
 

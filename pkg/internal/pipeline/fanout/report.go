@@ -49,6 +49,8 @@ func (r *report) Accepted() { r.Metrics.Events.WithLabelValues(metrics.EventAcce
 
 func (r *report) Settled() { r.Metrics.Events.WithLabelValues(string(record.Duplicate)).Inc() }
 
+func (r *report) Deferred(from *Arrival) { r.Limits.Reached(from.Event.PartnerID, limit.FanoutTurns) }
+
 func (r *report) FilterFailed(target *registry.Target, published *event.Event, cause error) {
 	r.Metrics.FilterFailures.Inc()
 	if errors.Is(cause, filter.ErrTooManySteps) {

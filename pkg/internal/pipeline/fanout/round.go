@@ -3,6 +3,8 @@ package fanout
 import (
 	"context"
 	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 )
 
 // runShared runs the shared rounds, one after another, until the backlog is closed.
@@ -41,17 +43,10 @@ func (m *membership) route(ctx context.Context, portions []*portion, held *turn)
 	if err := m.memory.check(ctx); err != nil {
 		return err
 	}
-	now := time.Now()
-	output := &buffer{producer: m.producer, prefix: m.Cluster.Prefix, metrics: m.Metrics, now: now}
-	router := Router{Registry: m.Registry, Dedupe: m.Dedupe, Output: output, Observer: m.report}
+	router, output := m.newRouter(m.producer, maxBufferBytes)
+	read := reader{Role: m.Role, output: output, kind: sharedRound}
 	if held != nil {
-		output.producer, router.Yield = held, held.pass
-	}
-	if now.After(m.carryoverEnds) {
-		m.carryover.Store(nil)
-	}
-	if carryover := m.carryover.Load(); carryover != nil {
-		router.Carryover = *carryover
+		output.producer, router.Yield, read.kind = held, held.pass, ownRound
 	}
 	for _, each := range portions {
 		if err := m.anchors.check(ctx, each); err != nil {
@@ -59,7 +54,23 @@ func (m *membership) route(ctx context.Context, portions []*portion, held *turn)
 		}
 		router.WithoutTopicIDs = router.WithoutTopicIDs || each.topicID == noTopicID
 	}
-	return router.Route(ctx, reader{Role: m.Role, output: output, shared: held == nil}.parts(ctx, portions), now)
+	err := router.Route(ctx, read.parts(ctx, portions), output.now)
+	if output.copies > 0 {
+		m.pace.giveWay(time.Now())
+	}
+	return err
+}
+
+func (m *membership) newRouter(writer producer, bufferBytes int) (Router, *buffer) {
+	output := &buffer{producer: writer, limit: bufferBytes, prefix: m.Cluster.Prefix, metrics: m.Metrics, now: time.Now()}
+	router := Router{Registry: m.Registry, Dedupe: m.Dedupe, Output: output, Observer: m.report, NewStream: delivery.NewStream}
+	if output.now.After(m.carryoverEnds) {
+		m.carryover.Store(nil)
+	}
+	if carryover := m.carryover.Load(); carryover != nil {
+		router.Carryover = *carryover
+	}
+	return router, output
 }
 
 // conclude marks a round's offsets for the next commit, unless it has failed, and gives its queues back.
@@ -70,11 +81,6 @@ func (m *membership) conclude(ctx context.Context, portions []*portion, err erro
 	if err != nil {
 		m.backlog.fail(portions)
 		return err
-	}
-	for _, each := range portions {
-		if each.handled > 0 {
-			m.consumer.MarkCommitRecords(each.records[each.handled-1])
-		}
 	}
 	m.backlog.finish(portions)
 	return nil

@@ -3,6 +3,7 @@ package fanout
 import (
 	"context"
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -21,6 +22,11 @@ type Arrival struct {
 	Event  event.Event
 	Record *kgo.Record
 	Origin delivery.Origin
+	// Line is that of its input partition. Costly says that other partners' events should not wait for it.
+	Line   *Line
+	Costly bool
+	// Stream is set by Route. For RouteDeferred, it is the one that the Line has.
+	Stream delivery.Stream
 
 	// chosen is nil unless the endpoints were chosen while the event was read, to learn its work.
 	chosen *choice
@@ -32,6 +38,8 @@ type Router struct {
 	Dedupe   Dedupe
 	Output   Output
 	Observer Observer
+	// NewStream is delivery.NewStream.
+	NewStream func() delivery.Stream
 	// Yield lets other rounds run between two writes. It gets the partner whose delivery comes next, and may be nil.
 	Yield func(ctx context.Context, partnerID string) error
 
@@ -50,9 +58,11 @@ type Registry interface {
 	Version() int64
 }
 
-// Dedupe says for each sighting whether another record had its event's id first.
+// Dedupe is a dedupe.Store.
 type Dedupe interface {
 	Duplicates(context.Context, []dedupe.Sighting) ([]bool, error)
+	Agree(context.Context, []dedupe.Proposal) ([][]dedupe.Run, error)
+	Finish(context.Context, []dedupe.Sighting) error
 }
 
 // Output buffers records for Kafka. Flush returns when Kafka has them.
@@ -66,12 +76,30 @@ type Output interface {
 type Observer interface {
 	Accepted()
 	Settled()
+	Deferred(*Arrival)
 	FilterFailed(*registry.Target, *event.Event, error)
 }
 
 // Route handles the events of one round, which come in parts that each fit in memory.
-// Only if it returns nil may the round's offsets be committed.
+// Only if it returns nil may their Lines be advanced.
 func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], now time.Time) error {
+	return r.route(ctx, parts, now, func(arrivals []Arrival) ([]verdict, error) {
+		verdicts, err := r.judge(ctx, arrivals)
+		if err == nil {
+			err = r.triage(ctx, arrivals, verdicts, now)
+		}
+		return verdicts, err
+	})
+}
+
+// RouteDeferred handles events that are due in their Line. Only if it returns nil may they be removed from there.
+func (r Router) RouteDeferred(ctx context.Context, parts iter.Seq2[[]Arrival, error], now time.Time) error {
+	return r.route(ctx, parts, now, func(arrivals []Arrival) ([]verdict, error) {
+		return slices.Repeat([]verdict{fresh}, len(arrivals)), nil
+	})
+}
+
+func (r Router) route(ctx context.Context, parts iter.Seq2[[]Arrival, error], now time.Time, decide func([]Arrival) ([]verdict, error)) error {
 	// Syncing after the poll gives every endpoint the events that were published after its creation.
 	if err := r.Registry.Sync(ctx); err != nil {
 		return err
@@ -80,28 +108,37 @@ func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], no
 		if err != nil {
 			return err
 		}
-		verdicts, err := r.judge(ctx, arrivals)
+		verdicts, err := decide(arrivals)
+		if err == nil {
+			err = r.write(ctx, arrivals, verdicts, now)
+		}
+		if err == nil {
+			err = r.finishOvertakers(ctx, arrivals, verdicts)
+		}
 		if err != nil {
-			return err
-		}
-		full := false
-		for index, verdict := range verdicts {
-			switch verdict {
-			case fresh:
-				if full, err = r.deliver(ctx, &arrivals[index], now, full); err != nil {
-					return err
-				}
-			case duplicate:
-				r.Output.Skip(&arrivals[index], record.Duplicate)
-			case settled:
-				r.Observer.Settled()
-			}
-		}
-		if err := r.Output.Flush(ctx); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (r Router) write(ctx context.Context, arrivals []Arrival, verdicts []verdict, now time.Time) (err error) {
+	full := false
+	for index, verdict := range verdicts {
+		switch each := &arrivals[index]; verdict {
+		case fresh:
+			if full, err = r.deliver(ctx, each, now, full); err != nil {
+				return err
+			}
+		case duplicate:
+			r.Output.Skip(each, record.Duplicate)
+		case settled:
+			r.Observer.Settled()
+		case deferred:
+			r.Observer.Deferred(each)
+		}
+	}
+	return r.Output.Flush(ctx)
 }
 
 // deliver makes an event's deliveries in the order of their endpoints' ids. The sender's watermarks rely on that order.
@@ -135,7 +172,7 @@ func (r Router) deliver(ctx context.Context, from *Arrival, now time.Time, full 
 			Event:           from.Event,
 			CreatedAt:       now.Truncate(time.Millisecond),
 			Traceparent:     traceparent,
-			Origin:          from.Origin,
+			Origin:          from.Origin.On(from.Stream),
 			RegistryVersion: chosen.version,
 			Polled:          target.Polled(),
 		}, target.Partition)

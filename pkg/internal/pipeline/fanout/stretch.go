@@ -13,6 +13,8 @@ type stretch struct {
 	dedupe.Input
 	topicID [16]byte
 	records []*kgo.Record
+	// logEnd is where the partition ended when they were fetched.
+	logEnd int64
 	// afterPause says that the partition's previous records were polled more than recheckAfter earlier.
 	afterPause bool
 }
@@ -23,7 +25,7 @@ func stretches(fetches kgo.Fetches) iter.Seq[stretch] {
 			for _, topic := range fetch.Topics {
 				for _, partition := range topic.Partitions {
 					input := dedupe.Input{Topic: topic.Topic, Partition: partition.Partition}
-					if len(partition.Records) > 0 && !yield(stretch{Input: input, topicID: topic.TopicID, records: partition.Records}) {
+					if len(partition.Records) > 0 && !yield(stretch{Input: input, topicID: topic.TopicID, records: partition.Records, logEnd: partition.HighWatermark}) {
 						return
 					}
 				}

@@ -5,7 +5,6 @@ import (
 	"runtime"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/fair"
-	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 )
 
@@ -20,15 +19,14 @@ const (
 type turns struct {
 	admission *fair.Semaphore
 	// idle has a producer for each turn that is free.
-	idle   chan *kafka.Producer
-	all    []*kafka.Producer
-	limits *limit.Tracker
+	idle chan *kafka.Producer
+	all  []*kafka.Producer
 }
 
 // newTurns returns turns that the caller closes.
-func newTurns(cluster kafka.Cluster, limits *limit.Tracker) (*turns, error) {
+func newTurns(cluster kafka.Cluster) (*turns, error) {
 	count := min(max(runtime.GOMAXPROCS(0)/2, 1), maxTurns)
-	made := &turns{admission: fair.NewSemaphore(count, count), idle: make(chan *kafka.Producer, count), limits: limits}
+	made := &turns{admission: fair.NewSemaphore(count, count), idle: make(chan *kafka.Producer, count)}
 	for range count {
 		producer, err := cluster.Producer()
 		if err != nil {
@@ -55,11 +53,8 @@ type turn struct {
 }
 
 func (t *turn) take(ctx context.Context, partnerID string) error {
-	if !t.turns.admission.TryAcquire(partnerID) {
-		t.turns.limits.Reached(partnerID, limit.FanoutTurns)
-		if err := t.turns.admission.Acquire(ctx, partnerID); err != nil {
-			return err
-		}
+	if err := t.turns.admission.Acquire(ctx, partnerID); err != nil {
+		return err
 	}
 	t.Producer, t.partnerID = <-t.turns.idle, partnerID
 	return nil

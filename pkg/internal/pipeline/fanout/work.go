@@ -6,12 +6,16 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 )
 
-// Work is counted in the steps of package filter, of about 20 ns each. It decides only where a round ends, never what is delivered.
+// Work is counted in the steps of package filter, of about 20 ns each. It decides only when an event is handled, never what is delivered.
 const (
 	// sharedSteps is the most that one partition gets of a shared round: about a millisecond.
 	sharedSteps = 50_000
-	// ownSteps ends a round of one partition. Its last event may go far beyond that, and is then written over several turns.
+	// ownSteps ends a round of one partition. The last event of a deferred round may go far beyond that, and is then written over several turns.
 	ownSteps = 1_000_000
+	// An event is costly if its filters and copies take more than costlySteps. So are a partner's further events in a round once it has
+	// taken that many for amplified ones, whose filters and copies take more than amplification times their decoding.
+	costlySteps   = 100_000
+	amplification = 4
 
 	// largeRecordBytes is the size from which even decoding a record may take too long for a shared round.
 	largeRecordBytes = 16 << 10

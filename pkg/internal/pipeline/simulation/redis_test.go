@@ -38,10 +38,12 @@ func (h *ledgerHash) pointers() (all []delivery.Pointer) {
 type keys struct {
 	ledgers []ledgerHash
 	seen    map[string]delivery.Origin
+	// streams has, for each input partition, the stream of each offset that is decided.
+	streams [2][]delivery.Stream
 }
 
 func (k keys) clone() keys {
-	copied := keys{slices.Clone(k.ledgers), maps.Clone(k.seen)}
+	copied := keys{slices.Clone(k.ledgers), maps.Clone(k.seen), [2][]delivery.Stream{slices.Clone(k.streams[0]), slices.Clone(k.streams[1])}}
 	for index := range copied.ledgers {
 		each := &copied.ledgers[index]
 		each.pages, each.marks, each.health = maps.Clone(each.pages), maps.Clone(each.marks), maps.Clone(each.health)
@@ -60,7 +62,7 @@ type redis struct {
 }
 
 func (r *redis) create(w *world, partitions int) {
-	r.host, r.keys = w.newProcess("redis"), keys{make([]ledgerHash, partitions), map[string]delivery.Origin{}}
+	r.host, r.keys = w.newProcess("redis"), keys{ledgers: make([]ledgerHash, partitions), seen: map[string]delivery.Origin{}}
 	for index := range r.ledgers {
 		r.ledgers[index].empty()
 	}
@@ -76,6 +78,39 @@ func (r *redis) duplicates(sightings []dedupe.Sighting) []bool {
 		}
 	}
 	return duplicates
+}
+
+func (r *redis) finish(sightings []dedupe.Sighting) {
+	for _, each := range sightings {
+		if r.seen[each.EventID] == each.Origin {
+			r.seen[each.EventID] = dedupe.Finished(each.Origin)
+		}
+	}
+}
+
+// agree follows streams.lua, and gives each offset a run of its own.
+func (r *redis) agree(proposal dedupe.Proposal) (agreed []dedupe.Run) {
+	decided := &r.streams[proposal.Source.Partition]
+	if known := int64(len(*decided)); known < proposal.First || known == 0 {
+		*decided = append(*decided, make([]delivery.Stream, max(proposal.First, proposal.LogEnd)-known)...)
+	}
+	for offset := proposal.First; offset <= proposal.Last; offset++ {
+		if offset == int64(len(*decided)) {
+			*decided = append(*decided, streamAt(proposal.Runs, offset))
+		}
+		agreed = append(agreed, dedupe.Run{First: offset, Last: offset, Stream: (*decided)[offset]})
+	}
+	if r.scripts != nil {
+		r.scripts.agree(r.host, proposal, agreed)
+	}
+	return agreed
+}
+
+func streamAt(runs []dedupe.Run, offset int64) delivery.Stream {
+	if index := slices.IndexFunc(runs, func(run dedupe.Run) bool { return run.First <= offset && offset <= run.Last }); index >= 0 {
+		return runs[index].Stream
+	}
+	return delivery.Stream{}
 }
 
 func (r *redis) claim(partition int32) (claim, delivery.Ledger) {

@@ -1,7 +1,7 @@
 // Package simulation runs the real fan-out, sender core and relay against models of Kafka, Redis and receivers.
 // A seed decides everything: the workload, which faults occur, and how long each message takes.
 //
-// What is real is all that decides: fanout.Router, core.Core with its Journal, and relay.DelayQueue.
+// What is real is all that decides: fanout.Router with its Lines, core.Core with its Journal, and relay.DelayQueue.
 // The models stand for the servers, and for the goroutines that carry out those decisions.
 package simulation
 
@@ -65,6 +65,7 @@ func TestSchedules(t *testing.T) {
 		"released", "fenced", "gap", "repeat dropped", "duplicate", "late batch", "lease lapsed", "timed out", "relay paused", "hop",
 		"succeeded", "retrying", "held", "cancelled", "rejected", "exhausted", "expired", "missing", "breaker open", "early retry",
 		"healthy delivery", "paced", "overloaded", "unsaved limit", "chore in slices", "sized", "overflow",
+		"deferred", "overtaking", "overtaker passed over", "deferred on a stream", string(limit.UnwrittenResults),
 		string(limit.RequestsInFlight), string(limit.BytesInFlight), string(limit.MaxWaiting), string(limit.Retrying),
 	}) {
 		if *schedules >= 1000 && happened[what] == 0 {
@@ -73,10 +74,10 @@ func TestSchedules(t *testing.T) {
 	}
 }
 
-// TestTheModelOfTheLedgerAgreesWithTheScripts sends every claim and write to the real store as well.
-func TestTheModelOfTheLedgerAgreesWithTheScripts(t *testing.T) {
+// TestTheModelOfRedisAgreesWithTheScripts sends every claim, write and proposal to the real store as well.
+func TestTheModelOfRedisAgreesWithTheScripts(t *testing.T) {
 	actual := newScripts(t)
-	for _, wanted := range []string{"released", "fenced", "gap"} {
+	for _, wanted := range []string{"released", "fenced", "gap", "overtaking", "overtaker passed over", "deferred on a stream"} {
 		for seed, found := *firstSeed, 0; found < 5; seed++ {
 			plain := newWorld(seed)
 			plain.run()

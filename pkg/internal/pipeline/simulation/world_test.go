@@ -30,6 +30,7 @@ type world struct {
 	faults                   []*fault
 	calm, lossy              bool
 	slowness, failingPercent int
+	costlyPercent            int
 	retention                time.Duration
 	limits                   limits
 	// partners are those who make trouble. healthyBound is 0 unless there is a healthy one too.
@@ -107,6 +108,7 @@ func (w *world) setUp() {
 		}
 	}
 	w.partners = pick(w, []string{"acme"}, []string{"acme", "bolt"})
+	w.costlyPercent = pick(w, 0, 15, 40)
 	w.chooseLimits()
 	if w.oneIn(8) {
 		w.setUpNeighbours()

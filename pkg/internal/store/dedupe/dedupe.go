@@ -49,23 +49,7 @@ type Sighting struct {
 // Duplicates marks the ids in one round trip, and says for each sighting whether another record
 // had its id first. A record recognises its own mark, so a repeated call gives the same answer.
 func (s Store) Duplicates(ctx context.Context, sightings []Sighting) ([]bool, error) {
-	var calls []redisops.ScriptCall
-	var members [][]int
-	var callOf [slots]int // One more than the index into calls.
-	for index, sighting := range sightings {
-		// A partner's id has no slash, so no two pairs give the same text.
-		sum := sha256.Sum256([]byte(sighting.PartnerID + "/" + sighting.EventID))
-		bucket := int(binary.BigEndian.Uint16(sum[:]))
-		slot := bucket % slots
-		if callOf[slot] == 0 {
-			calls, members = append(calls, redisops.ScriptCall{Arguments: []any{int64(s.Window.Seconds())}}), append(members, nil)
-			callOf[slot] = len(calls)
-		}
-		call := &calls[callOf[slot]-1]
-		call.Keys = append(call.Keys, s.bucketKeys(bucket)...)
-		call.Arguments = append(call.Arguments, sum[2:2+fieldBytes], owner(sighting.Origin))
-		members[callOf[slot]-1] = append(members[callOf[slot]-1], index)
-	}
+	calls, members := s.callsFor(sightings, owner)
 	replies, err := redisops.RunScripts(ctx, s.Client, markScript, calls)
 	if err != nil {
 		return nil, fmt.Errorf("marking event ids in Redis: %w", err)
@@ -81,6 +65,26 @@ func (s Store) Duplicates(ctx context.Context, sightings []Sighting) ([]bool, er
 		}
 	}
 	return duplicates, nil
+}
+
+// callsFor groups sightings by slot. members has, for each call, the indexes of its sightings.
+func (s Store) callsFor(sightings []Sighting, argument func(delivery.Origin) []byte) (calls []redisops.ScriptCall, members [][]int) {
+	var callOf [slots]int // One more than the index into calls.
+	for index, sighting := range sightings {
+		// A partner's id has no slash, so no two pairs give the same text.
+		sum := sha256.Sum256([]byte(sighting.PartnerID + "/" + sighting.EventID))
+		bucket := int(binary.BigEndian.Uint16(sum[:]))
+		slot := bucket % slots
+		if callOf[slot] == 0 {
+			calls, members = append(calls, redisops.ScriptCall{Arguments: []any{int64(s.Window.Seconds())}}), append(members, nil)
+			callOf[slot] = len(calls)
+		}
+		call := &calls[callOf[slot]-1]
+		call.Keys = append(call.Keys, s.bucketKeys(bucket)...)
+		call.Arguments = append(call.Arguments, sum[2:2+fieldBytes], argument(sighting.Origin))
+		members[callOf[slot]-1] = append(members[callOf[slot]-1], index)
+	}
+	return calls, members
 }
 
 func (s Store) bucketKeys(bucket int) []string {

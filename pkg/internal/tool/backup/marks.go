@@ -89,6 +89,11 @@ func (m *marker) note(partnerID, eventID string, at time.Time, origin delivery.O
 func (m *marker) delivery(source *kgo.Record) {
 	switch made, err := record.DecodeDelivery(source.Value); {
 	case err != nil || made.Origin.Partition == delivery.Resent:
+	case !m.positionsLost && made.Origin.Partition == delivery.Overtaking:
+		// Its record will not recognise this mark, so it must need nothing more.
+		if m.hasAllDeliveries(made) {
+			m.note(made.Event.PartnerID, made.Event.ID, made.CreatedAt, made.Origin)
+		}
 	case !m.positionsLost:
 		m.note(made.Event.PartnerID, made.Event.ID, made.CreatedAt, made.Origin)
 	case m.hasAllDeliveries(made):
