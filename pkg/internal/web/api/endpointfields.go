@@ -128,6 +128,9 @@ func (a *API) parseAddress(ctx context.Context, who caller, field, written strin
 }
 
 func (a *API) parseAuth(ctx context.Context, who caller, fields apitypes.AuthFields) (auth registry.Auth, _ error) {
+	if err := checkKeySize(fields.PrivateKey); err != nil && !who.operator() {
+		return auth, err
+	}
 	if fields.Certificate != "" || fields.PrivateKey != "" || fields.Type == "client_certificate" {
 		auth.Certificate = &registry.Certificate{Chain: fields.Certificate, PrivateKey: fields.PrivateKey}
 	}
