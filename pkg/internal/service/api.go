@@ -32,13 +32,12 @@ const (
 )
 
 // routes are what the api role serves: the pages, and the API behind them.
-func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Handler {
+func (s *service) routes(ctx context.Context, publisher *api.Publisher, requests *throttle.Throttle) http.Handler {
 	if s.settings.OperatorKey == "" {
 		s.logger.Warn("WAYBILL_OPERATOR_KEY is not set, so only keys that were made earlier can use the API")
 	}
 	signIns := signin.Store{Client: s.redis, Prefix: s.settings.Prefix, Keyring: s.settings.Keyring}
 	var readings status.Cache
-	requests := throttle.New(&s.limits, ctx.Done())
 	routes := &api.API{
 		SignIns: signIns, PublicURL: s.settings.PublicURL, Limits: &s.limits, Throttle: requests, Budgets: s.newBudgets(),
 		Status: func(ctx context.Context) apitypes.Snapshot {

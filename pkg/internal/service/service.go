@@ -28,6 +28,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
 	"github.com/waybill-hq/waybill/pkg/internal/web/api"
+	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
 )
 
 const (
@@ -103,7 +104,11 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(writer http.ResponseWriter, _ *http.Request) { writeHealth(writer, nil) })
 	mux.HandleFunc("GET /readyz", func(writer http.ResponseWriter, _ *http.Request) { writeHealth(writer, s.readiness.problems()) })
-	mux.Handle("GET /metrics", promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{}))
+	requests, scrape := throttle.New(&s.limits, ctx.Done()), promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{})
+	mux.HandleFunc("GET /metrics", func(writer http.ResponseWriter, request *http.Request) {
+		requests.Damp(request, "")
+		scrape.ServeHTTP(writer, request)
+	})
 	if s.runs(config.API) {
 		publisher, err := api.NewPublisher(s.cluster)
 		if err != nil {
@@ -113,7 +118,7 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 		background, release := s.historyRoles()
 		defer release()
 		roles = append(roles, background...)
-		mux.Handle("/", s.routes(ctx, publisher))
+		mux.Handle("/", s.routes(ctx, publisher, requests))
 	}
 	s.readiness.set(startPart, errors.New("starting"))
 	return s.serve(ctx, listener, mux, roles)
@@ -134,6 +139,7 @@ func (s *service) serve(ctx context.Context, listener net.Listener, handler http
 		Handler: tracked, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 90 * time.Second, IdleTimeout: 2 * time.Minute,
 		MaxHeaderBytes: 64 << 10, ErrorLog: zap.NewStdLog(s.logger.Named("http")),
 	}
+	throttle.LimitConnections(server, throttle.MaxSpareConnections)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	served := make(chan error, 1)

@@ -9,13 +9,15 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
+
+	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
 )
 
 // admit stands before every operation: who is calling, how often, with what body, and whether it was asked before.
 func (a *API) admit(described route) func(huma.Context, func(huma.Context)) {
 	return func(ctx huma.Context, next func(huma.Context)) {
 		request, writer := humago.Unwrap(ctx)
-		current := &admission{API: a, route: described, request: request, writer: writer, releaseBody: func() {}}
+		current := &admission{API: a, route: described, request: request, writer: writer, releaseBody: func() {}, releaseConnection: func() {}}
 		defer current.close()
 		if err := current.check(); err != nil {
 			// A refusal that is held back must not keep a place from the partner's other requests.
@@ -38,14 +40,16 @@ type admission struct {
 	writer  http.ResponseWriter
 	who     caller
 	// releaseBody gives back the room of a body that was read before its key was known.
-	releaseBody func()
+	releaseBody       func()
+	releaseConnection func()
 }
 
 // close may be called again.
 func (a *admission) close() {
 	a.releaseBody()
 	a.who.turn.Close()
-	a.releaseBody, a.who.turn = func() {}, nil
+	a.releaseConnection()
+	a.releaseBody, a.who.turn, a.releaseConnection = func() {}, nil, func() {}
 }
 
 // check reads the body only for a valid key, so that a stranger costs little. OneStock's routes have the key in it.
@@ -72,6 +76,7 @@ func (a *admission) check() (err error) {
 	if a.who.turn, err = a.Throttle.Admit(a.who.partnerID); err != nil {
 		return err
 	}
+	a.releaseConnection = throttle.KeepConnection(a.request.Context())
 	if !a.route.tokenInBody {
 		body, err = a.readBody(a.who.turn.ReserveBody)
 	}

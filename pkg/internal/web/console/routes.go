@@ -1,6 +1,10 @@
 package console
 
-import "net/http"
+import (
+	"net/http"
+
+	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
+)
 
 // addRoutes leaves the operators' pages out of the portal. That is only tidiness: the API is what refuses a partner.
 func (a *area) addRoutes() {
@@ -97,6 +101,7 @@ func (a *area) private(pattern string, serve func(*visit) error) {
 			return refuse(http.StatusTooManyRequests, "%v", err)
 		}
 		defer release()
+		defer throttle.KeepConnection(v.ctx)()
 		if err := v.readForm(maxFormBytes); err != nil {
 			return err
 		}
