@@ -11,6 +11,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
+	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 )
 
@@ -105,11 +106,6 @@ func (s *Service) Start(ctx context.Context, job *Job, endpoints []ids.Endpoint)
 	if len(running[job.PartnerID]) >= MaxRunning {
 		return ErrTooMany
 	}
-	if job.payer() != "" {
-		if err := s.Budgets.CheckNewReplay(ctx, job.payer()); err != nil {
-			return err
-		}
-	}
 	for _, endpoint := range endpoints {
 		if err := s.history.Store.Walk(history.Query{Endpoint: endpoint, Filter: job.Filter, NewestFirst: true}, func(offset int64, _ *history.Row) bool {
 			job.Parts = append(job.Parts, Part{Endpoint: endpoint, Before: offset + 1})
@@ -133,6 +129,16 @@ func (s *Service) Start(ctx context.Context, job *Job, endpoints []ids.Endpoint)
 func (s *Service) chargeNew(ctx context.Context, job *Job) error {
 	value, err := json.Marshal(job)
 	if err != nil || job.payer() == "" {
+		return err
+	}
+	// One that matches nothing leaves no watermark. So a partner can ask for its failures every minute, and have most runs find none.
+	if len(job.Parts) == 0 {
+		if err := s.Budgets.CheckStored(ctx, job.payer()); err != nil {
+			return err
+		}
+		return s.Budgets.ChargeStored(ctx, job.payer(), len(value), delivery.ReplayLife)
+	}
+	if err := s.Budgets.CheckNewReplay(ctx, job.payer()); err != nil {
 		return err
 	}
 	return s.Budgets.ChargeNewReplay(ctx, job.payer(), len(value))

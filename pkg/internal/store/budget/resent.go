@@ -77,7 +77,7 @@ func (s *Store) CheckNewReplay(ctx context.Context, partnerID string) error {
 		return err
 	}
 	if started >= MaxReplays {
-		return s.refuse(partnerID, limit.Replays, falls, "the partner may start %d replays in %d days", MaxReplays, watermarkLife/(24*time.Hour))
+		return s.refuse(partnerID, limit.Replays, falls, "the partner may start %d replays in %d days, apart from those that match nothing", MaxReplays, watermarkLife/(24*time.Hour))
 	}
 	return s.CheckStored(ctx, partnerID)
 }

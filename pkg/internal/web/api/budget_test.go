@@ -111,3 +111,20 @@ func TestAReplayWaitsForItsBudgetVisiblyAndLosesNothing(t *testing.T) {
 	settle("acme", 19)
 	acme.Must(202, redeliver, "")
 }
+
+func TestReplaysThatMatchNothingAreNotCounted(t *testing.T) {
+	t.Parallel()
+	installed := servicetest.InstallWith(t, 1)
+	installed.Serve()
+	path := installed.AddEndpoint("acme", harness.NewReceiver(t, nil).URL, "").Path
+	installed.Produce(harness.Steps("acme", 1, 0, 1)...)
+	installed.AwaitValue("GET "+path+"/deliveries", "data.0.status", "succeeded")
+	tally, tomorrow := installed.Prefix+":v1:{budget}:replays:acme", time.Now().Add(24*time.Hour).Unix()
+	expect.NoError(t, stack.Redis(t).HSet(t.Context(), tally, tomorrow, budget.MaxReplays-1).Err())
+
+	acme := keyOf(installed, "acme")
+	acme.Must(202, "POST "+path+"/replay?status=failed", "")
+	acme.Must(202, "POST "+path+"/replay", "")
+	expect.Contains(t, acme.Must(429, "POST "+path+"/replay", "").Body, "limit replays")
+	acme.Must(202, "POST "+path+"/replay?status=failed", "")
+}
