@@ -92,7 +92,12 @@ func (a *admission) answer(handler func(*http.Request, http.ResponseWriter)) {
 	}
 	recorded := &recorder{ResponseWriter: a.writer, status: http.StatusOK}
 	a.serve(recorded, handler)
-	a.who.turn.HoldAnswer(a.request.Context(), int64(recorded.body.Len()))
+	err := a.who.turn.HoldAnswer(a.request.Context(), int64(recorded.body.Len()))
+	// Any other method has changed something, so its answer must go out. It has one event's data at most.
+	if err != nil && (a.request.Method == http.MethodGet || a.request.Method == http.MethodHead) {
+		a.explain(err).write(a.writer, a.request)
+		return
+	}
 	a.writer.WriteHeader(recorded.status)
 	_, _ = a.writer.Write(recorded.body.Bytes()) // The client has gone.
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
@@ -233,22 +234,40 @@ func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint
 	if err := a.checkFilterCost(target); err != nil {
 		return nil, err
 	}
-	for _, other := range a.Registry.TargetsOf(endpoint.PartnerID) {
-		if !claimsURL || endpoint.Poll || other.ID == endpoint.ID || other.URL.URL != endpoint.URL.URL {
-			continue
-		}
-		health, err := a.Ledger.Health(ctx, other.Partition, other.ID)
-		if err != nil {
+	if claimsURL && !endpoint.Poll {
+		if err := a.checkURLIsFree(ctx, &endpoint); err != nil {
 			return nil, err
-		}
-		// One that is paused for failing comes back by itself.
-		if status, _ := health.Status(other.Settings()); status == policy.PendingApproval && other.Pending != nil ||
-			other.Status == policy.Active && (status == policy.Active || status == policy.Paused) {
-			return nil, conflict("url: the endpoint %s has it already", other.ID)
 		}
 	}
 	change.PutEndpoint(endpoint)
 	return target, nil
+}
+
+// checkURLIsFree asks Redis once for each partition, since all other changes wait meanwhile, and a thousand stopped endpoints can share a URL.
+func (a *API) checkURLIsFree(ctx context.Context, endpoint *registry.Endpoint) error {
+	active := map[int32][]ids.Endpoint{}
+	for _, other := range a.Registry.TargetsOf(endpoint.PartnerID) {
+		switch {
+		case other.ID == endpoint.ID || other.URL.URL != endpoint.URL.URL:
+		case other.Status == policy.PendingApproval && other.Pending != nil:
+			return conflict("url: the endpoint %s has it already", other.ID)
+		case other.Status == policy.Active:
+			active[other.Partition] = append(active[other.Partition], other.ID)
+		}
+	}
+	for partition, others := range active {
+		healths, err := a.Ledger.Healths(ctx, partition, others)
+		if err != nil {
+			return err
+		}
+		for index, other := range others {
+			// One that is paused for failing comes back by itself.
+			if status, _ := healths[index].Status(a.Registry.Target(other).Settings()); status == policy.Active || status == policy.Paused {
+				return conflict("url: the endpoint %s has it already", other)
+			}
+		}
+	}
+	return nil
 }
 
 func (a *API) checkFilterCost(target *registry.Target) error {

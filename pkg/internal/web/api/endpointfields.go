@@ -50,6 +50,10 @@ func (a *API) prepareEdit(ctx context.Context, who caller, changes apitypes.Endp
 	if err := requested.checkPlainFields(); err != nil {
 		return requested, err
 	}
+	if changes.URL.Value != "" || len(changes.TypeURLs.Value) > 0 || changes.Auth.Value.TokenURL != "" {
+		// Waiting for DNS is no work, and the guard bounds a partner's look-ups.
+		who.turn.Pause()
+	}
 	if changes.URL.Value != "" {
 		if requested.destination.URL, err = a.parseAddress(ctx, who, "url", changes.URL.Value); err != nil {
 			return requested, err
@@ -65,9 +69,13 @@ func (a *API) prepareEdit(ctx context.Context, who caller, changes apitypes.Endp
 		}
 	}
 	requested.auth, err = a.parseAuth(ctx, who, changes.Auth.Value)
-	if err == nil && !who.operator() {
-		requested.room, err = a.Budgets.Room(ctx, who.partnerID)
+	if err != nil || who.operator() {
+		return requested, err
 	}
+	if err := who.turn.Run(ctx); err != nil {
+		return requested, err
+	}
+	requested.room, err = a.Budgets.Room(ctx, who.partnerID)
 	return requested, err
 }
 

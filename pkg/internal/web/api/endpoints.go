@@ -83,11 +83,11 @@ func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Bod
 		}
 		if len(a.Registry.TargetsOf(partnerID)) >= maxEndpointsPerPartner {
 			a.Limits.Reached(who.partnerID, limit.Endpoints)
-			return conflict("the partner has %d endpoints, which is the limit", maxEndpointsPerPartner)
+			return conflict("the partner has %d endpoints, which is the most (limit %s)", maxEndpointsPerPartner, limit.Endpoints)
 		}
 		if !who.operator() && len(a.Registry.EverOf(partnerID)) >= maxEndpointsEver {
 			a.Limits.Reached(who.partnerID, limit.Endpoints)
-			return conflict("the partner has made %d endpoints in all; an operator can make more", maxEndpointsEver)
+			return conflict("the partner has made %d endpoints in all; an operator can make more (limit %s)", maxEndpointsEver, limit.Endpoints)
 		}
 		blank := registry.Endpoint{CreatedAt: now(), Route: registry.Route{
 			ID: ids.NewEndpoint(), PartnerID: partnerID, Partition: a.Registry.EmptiestPartition(a.Partitions()),

@@ -53,16 +53,17 @@ func (a *API) serveOnce(writer http.ResponseWriter, request *http.Request, who c
 	}
 	name := sha256.Sum256([]byte(a.Registry.Tenure(who.partnerID).Key() + "/" + given))
 	key := a.Ledger.Prefix.Key("answer."+hex.EncodeToString(name[:1]), hex.EncodeToString(name[1:20]))
-	digest := sha256.New()
+	digest, began := sha256.New(), time.Now()
 	digest.Write([]byte(request.URL.RequestURI() + "\n"))
 	digest.Write(who.body)
 	answer := storedAnswer{Request: digest.Sum(nil)}
+	a.Throttle.Charge(who.partnerID, began)
 	who.repeatable = key + string(answer.Request)
 
 	// A client that hangs up will ask again, and must then find the whole answer and not half the work.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(request.Context()), requestTimeout)
 	defer cancel()
-	earlier, err := a.claimKey(ctx, key)
+	earlier, err := a.claimKey(ctx, who, key)
 	switch {
 	case err != nil:
 		return err
@@ -85,12 +86,16 @@ func (a *API) serveOnce(writer http.ResponseWriter, request *http.Request, who c
 	return nil
 }
 
-// claimKey returns nil if this is the first request with the key.
-func (a *API) claimKey(ctx context.Context, key string) (earlier *storedAnswer, _ error) {
+// claimKey returns nil if this is the first request with the key. A repeat has its turn when it returns.
+func (a *API) claimKey(ctx context.Context, who caller, key string) (earlier *storedAnswer, _ error) {
 	client, token := a.Ledger.Client, underWay+rand.Text()
 	pause := 20 * time.Millisecond
 	for deadline := time.Now().Add(repeatPatience); time.Now().Before(deadline); pause = min(2*pause, time.Second) {
 		if won, err := client.SetNX(ctx, key, token, 2*requestTimeout).Result(); won || err != nil {
+			return nil, err
+		}
+		// A stored answer can have a megabyte, so reading it is work like any other.
+		if err := who.turn.Run(ctx); err != nil {
 			return nil, err
 		}
 		switch value, err := client.Get(ctx, key).Result(); {
@@ -104,6 +109,8 @@ func (a *API) claimKey(ctx context.Context, key string) (earlier *storedAnswer, 
 		case err != nil && !errors.Is(err, redis.Nil):
 			return nil, err
 		}
+		// The first request may need the turn.
+		who.turn.Pause()
 		if !wait.For(ctx, pause) {
 			return nil, ctx.Err()
 		}

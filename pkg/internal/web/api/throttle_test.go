@@ -1,10 +1,14 @@
 package api_test
 
 import (
+	"bufio"
 	"fmt"
+	"io"
 	"net"
+	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/waybill-hq/waybill/pkg/internal/service/servicetest"
 	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
@@ -61,4 +65,43 @@ func TestLongPollsLeaveTheirPartnerItsTurns(t *testing.T) {
 	for range cap(answers) {
 		expect.Equal(t, "the poll's event", (<-answers).Get("data.0.event_id"), "awaited")
 	}
+}
+
+func TestIdleConnectionsGiveWayAndAnAdmittedRequestDoesNot(t *testing.T) {
+	t.Parallel()
+	installed := servicetest.Install(t)
+	installed.Serve("--roles", "api")
+	installed.Must(201, "POST /v1/partners", `{"id": "acme"}`)
+	partner := keyOf(installed, "acme")
+	path := "/v1/webhook_endpoints/" + partner.Must(201, "POST /v1/webhook_endpoints", `{"mode": "poll", "types": ["*"]}`).Get("id")
+	dial := func() net.Conn {
+		connection, err := net.Dial("tcp", strings.TrimPrefix(installed.URL, "http://"))
+		expect.NoError(t, err)
+		t.Cleanup(func() { connection.Close() })
+		expect.NoError(t, connection.SetDeadline(time.Now().Add(30*time.Second)))
+		return connection
+	}
+	// The server asks for the body once it has admitted the request.
+	admitted := dial()
+	fmt.Fprintf(admitted, "PATCH %s HTTP/1.1\r\nHost: waybill\r\nAuthorization: Bearer %s\r\nExpect: 100-continue\r\nContent-Length: 2\r\n\r\n", path, partner.Key)
+	answers := bufio.NewReader(admitted)
+	status := func(from *bufio.Reader) int {
+		response, err := http.ReadResponse(from, nil)
+		expect.NoError(t, err)
+		expect.NoError(t, response.Body.Close())
+		return response.StatusCode
+	}
+	expect.Equal(t, "the interim answer", status(answers), 100)
+	idle := dial()
+	fmt.Fprint(idle, "GET /healthz HTTP/1.1\r\nHost: waybill\r\n\r\n")
+	expect.Equal(t, "the health", status(bufio.NewReader(idle)), 200)
+
+	// Some are to spare, since the server may note that it is idle after the first of these have come.
+	for range throttle.MaxSpareConnections + 200 {
+		dial()
+	}
+	_, err := idle.Read(make([]byte, 1))
+	expect.Equal(t, "the idle connection", err, io.EOF)
+	fmt.Fprint(admitted, "{}")
+	expect.Equal(t, "the admitted request", status(answers), 200)
 }

@@ -31,17 +31,22 @@ func (t *Throttle) ReserveStrangersBody(ctx context.Context, size int64) (releas
 }
 
 // HoldAnswer ends the request's turn once there is room for its answer. So a partner that does not read its answers
-// gets no more made. The work is done by now, so the answer is to be sent even if no room came. Call it at most once.
-func (r *Request) HoldAnswer(ctx context.Context, size int64) {
+// gets no more made. It returns an error if no room came. Call it at most once.
+func (r *Request) HoldAnswer(ctx context.Context, size int64) error {
 	if r == nil {
-		return
+		return nil
 	}
 	r.stopClock()
-	size = min(size, maxAnswerBytes)
-	if size > SmallBytes && r.throttle.reserve(ctx, r.owner.id, limit.RequestBytes, r.owner.answers, size) {
-		r.answerBytes = size
+	defer r.Pause()
+	if size <= SmallBytes {
+		return nil
 	}
-	r.Pause()
+	size = min(size, maxAnswerBytes)
+	if !r.throttle.reserve(ctx, r.owner.id, limit.RequestBytes, r.owner.answers, size) {
+		return r.throttle.refuse(r.owner.id, limit.RequestBytes, "the partner may have %d MiB of answers that it has not read yet", maxAnswerBytes>>20)
+	}
+	r.answerBytes = size
+	return nil
 }
 
 // OpenPage waits until the partner may have one more page of the portal in memory. Unless it fails, the caller calls release.

@@ -121,11 +121,13 @@ func TestBodiesAnswersAndPagesWaitForRoom(t *testing.T) {
 		expect.Equal(t, "a second body", limitOf(second.ReserveBody(ctx, 1<<20)), limit.RequestBytes)
 		expect.NoError(t, admit(t, throttle, "other").ReserveBody(ctx, maxBodyBytes))
 
-		first.HoldAnswer(ctx, 2*maxAnswerBytes)
+		expect.NoError(t, first.HoldAnswer(ctx, 2*maxAnswerBytes))
+		expect.Equal(t, "an answer behind one that is never read", limitOf(admit(t, throttle, "acme").HoldAnswer(ctx, 1<<20)), limit.RequestBytes)
+		expect.NoError(t, admit(t, throttle, "acme").HoldAnswer(ctx, SmallBytes))
 		expect.NoError(t, second.Run(ctx))
 		start := time.Now()
 		time.AfterFunc(3*time.Second, first.Close)
-		second.HoldAnswer(ctx, 1<<20)
+		expect.NoError(t, second.HoldAnswer(ctx, 1<<20))
 		expect.Equal(t, "the wait for an unread answer", time.Since(start), 3*time.Second)
 		expect.NoError(t, second.ReserveBody(ctx, maxBodyBytes))
 
