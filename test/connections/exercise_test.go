@@ -66,6 +66,7 @@ func exercise(t *testing.T, installed *harness.Installation) *harness.Process {
 	replay := installed.Must(http.StatusAccepted, "POST /v1/dead_letters/replay", "{}")
 	installed.AwaitText("GET /v1/replays/"+replay.Get("id"), "completed")
 	receiver.AwaitAccepted(count)
+	reachALimit(t, installed)
 
 	installed.AwaitMetric("waybill_survey_complete", 1)
 	expect.Contains(t, run(t, installed, 0, "status"), installed.Prefix+".retry.1s")
@@ -73,4 +74,23 @@ func exercise(t *testing.T, installed *harness.Installation) *harness.Process {
 	run(t, installed, 0, "backup", filepath.Join(t.TempDir(), "backup"))
 	expect.Lacks(t, process.Output(), `"level":"error"`)
 	return process
+}
+
+// reachALimit uses what Redis keeps for partners' limits, which an operator's key passes by.
+func reachALimit(t *testing.T, installed *harness.Installation) {
+	t.Helper()
+	receiver := harness.NewReceiver(t, nil)
+	endpoint := installed.AddEndpoint("initech", receiver.URL, "")
+	partner := installed.As(installed.Must(http.StatusCreated, "POST /v1/api_keys", `{"partner_id": "initech"}`).Get("key"))
+	partner.Must(http.StatusAccepted, "POST "+endpoint.Path+"/test", "")
+	partner.AwaitValue("GET "+endpoint.Path+"/deliveries", "data.0.status", "succeeded")
+	partner.Must(http.StatusAccepted, "POST "+endpoint.Path+"/replay", "")
+	receiver.AwaitAccepted(2)
+
+	partner.Must(http.StatusOK, "PATCH "+endpoint.Path, `{"status": "paused"}`)
+	installed.Must(http.StatusOK, "PATCH /v1/partners/initech", `{"max_waiting": 1}`)
+	for range 2 {
+		partner.Must(http.StatusAccepted, "POST "+endpoint.Path+"/test", "")
+	}
+	installed.AwaitText("GET /v1/overview", `"limit":"max_waiting"`)
 }
