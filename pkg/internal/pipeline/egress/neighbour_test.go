@@ -55,10 +55,12 @@ func newStreet(t testing.TB, adjust ...func(*street)) *street {
 	}))
 	s.server.Config.ErrorLog = log.New(io.Discard, "", 0)
 	s.server.Config.ConnState = func(_ net.Conn, state http.ConnState) {
-		if state == http.StateNew {
+		switch state {
+		case http.StateNew:
 			s.opened.Add(1)
-		} else if state == http.StateClosed {
+		case http.StateClosed:
 			s.closed.Add(1)
+		default:
 		}
 	}
 	for _, each := range adjust {
@@ -306,7 +308,7 @@ func TestFramesWithoutEndArePacedAndNotLogged(t *testing.T) {
 
 func TestABodyGoesInSmallFramesWhateverTheHostOffers(t *testing.T) {
 	s := newStreet(t, withHTTP2, func(s *street) {
-		s.server.Config.Handler = http.HandlerFunc(func(writer http.ResponseWriter, request *http.Request) {
+		s.server.Config.Handler = http.HandlerFunc(func(_ http.ResponseWriter, request *http.Request) {
 			s.hanging.Add(1)
 			if request.URL.Path == "/hang" {
 				<-request.Context().Done()
