@@ -32,7 +32,9 @@ func TestKeysTakeTurns(t *testing.T) {
 func TestAKeyAtItsShareLeavesTheRestToOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		semaphore := NewSemaphore(3, 2)
-		expect.Equal(t, "a's share", semaphore.TryAcquire("a") && semaphore.TryAcquire("a"), true)
+		for range 2 {
+			expect.Equal(t, "a's share", semaphore.TryAcquire("a"), true)
+		}
 		ctx, cancel := context.WithCancel(t.Context())
 		failure := make(chan error)
 		go func() { failure <- semaphore.Acquire(ctx, "a") }()

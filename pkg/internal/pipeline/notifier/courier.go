@@ -185,6 +185,8 @@ func (s *session) report(ended outcome, about incident, recipient string) {
 		log.Warn("an alert waits: the server does not take it for this recipient now", cause)
 	case refused, abandoned, unreadable:
 		log.Error("gave up on an alert", zap.String("result", string(ended.result)), cause)
+	case summarized:
+		// No try ends so. The reader counts these.
 	}
 	s.counter(ended.result).Inc()
 }

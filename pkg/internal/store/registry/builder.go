@@ -72,9 +72,9 @@ func (b *builder) build(former *view, version int64, pairs []string) *view {
 	for pair := range slices.Chunk(pairs, 2) {
 		field, value := pair[0], pair[1]
 		kind, id, _ := strings.Cut(field, "/")
-		b.next.damaged.Delete(field)
+		_, _ = b.next.damaged.Delete(field) // Like Set, it returns the former value, which here is an error.
 		if err := b.store(former, kind, id, value); err != nil {
-			b.next.damaged.Set(field, err)
+			_, _ = b.next.damaged.Set(field, err)
 		}
 	}
 	replaced := b.resolve(former, slices.Sorted(maps.Keys(b.stale)))

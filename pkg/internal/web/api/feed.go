@@ -110,7 +110,8 @@ func (a *API) awaitRows(ctx context.Context, who caller, query history.Query, li
 			return nil, nil
 		}
 		if who.turn.Run(waiting) != nil {
-			return nil, nil //nolint:nilerr // An empty page keeps its cursor, so the next poll gets the rows.
+			// An empty page keeps its cursor, so the next poll gets the rows.
+			return nil, nil
 		}
 	}
 }

@@ -51,7 +51,8 @@ func (c *documentCache) get(routes *huma.OpenAPI, eventTypes []*catalog.EventTyp
 	if err != nil {
 		return nil, err
 	}
-	c.eventTypes, c.encoded = eventTypes, append(encoded, '\n')
+	encoded = append(encoded, '\n')
+	c.eventTypes, c.encoded = eventTypes, encoded
 	return c.encoded, nil
 }
 

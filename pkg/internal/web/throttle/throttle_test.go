@@ -3,6 +3,7 @@ package throttle
 import (
 	"context"
 	"errors"
+	"net/http"
 	"net/http/httptest"
 	"sync"
 	"sync/atomic"
@@ -142,7 +143,7 @@ func TestBodiesAnswersAndPagesWaitForRoom(t *testing.T) {
 
 func TestOnlyAFloodOfRefusalsIsHeldBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		throttle, request, start := onTwoCores(), httptest.NewRequest("GET", "/", nil), time.Now()
+		throttle, request, start := onTwoCores(), httptest.NewRequest(http.MethodGet, "/", nil), time.Now()
 		for range promptBurst {
 			throttle.Damp(request, "acme")
 		}
