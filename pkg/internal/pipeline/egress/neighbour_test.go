@@ -299,6 +299,9 @@ func TestFramesWithoutEndArePacedAndNotLogged(t *testing.T) {
 		}
 	}))
 	s.start(requestOf("hog", 0, "/"))
+	// Alone it could have all cores, and a busy machine does not read frames fast enough to reach that.
+	awaitCount(t, "connection", s.opened.Load, 1)
+	s.start(requestOf("neighbour", 0, "/"))
 	s.awaitLimit("hog", limit.ConnectionCPU)
 	log.SetOutput(io.Discard)
 	if logged.Len() > 0 {
