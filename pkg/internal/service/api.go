@@ -113,7 +113,7 @@ func (s *service) openHistory() (release func(), _ error) {
 	feeder := &history.Feeder{Store: store, Cluster: s.cluster, Admin: admin, Lag: s.metrics.HistoryLag}
 	replays := replay.New(s.redis, s.registry, feeder, payloads)
 	replays.Inputs, replays.SchemaRegistry = s.settings.Inputs, s.schemaRegistry
-	replays.Budgets, replays.Logger = s.newBudgets(), s.logger.Named("replay")
+	replays.Budgets, replays.Logger, replays.Congestion = s.newBudgets(), s.logger.Named("replay"), s.congestion
 	s.history.Store(&api.History{Feeder: feeder, Replays: replays})
 	return func() {
 		replays.Close()

@@ -17,6 +17,7 @@ import (
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/congestion"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
@@ -47,6 +48,8 @@ type service struct {
 	guard    *egress.Guard
 	// limits is told by every role when a partner reaches one.
 	limits limit.Tracker
+	// congestion is shared by all that may slow down for the sake of deliveries.
+	congestion *congestion.Gauge
 	// schemaRegistry is nil if there is none.
 	schemaRegistry *confluent.Registry
 
@@ -69,7 +72,7 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 	}
 	settings.PublicURL = cmp.Or(settings.PublicURL, scheme+listener.Addr().String())
 	s := &service{settings: settings, logger: logger, metrics: metrics.New(), guard: egress.NewGuard(settings.EgressAllow)}
-	s.guard.Limits = &s.limits
+	s.guard.Limits, s.congestion = &s.limits, congestion.NewGauge()
 	if settings.Keyring.Empty() && slices.ContainsFunc([]string{config.API, config.Sender, config.Notifier}, s.runs) {
 		return errors.New("WAYBILL_ENCRYPTION_KEY is required; make one with `openssl rand -base64 32`")
 	}
@@ -174,6 +177,7 @@ func (s *service) work(ctx context.Context, roles []role) error {
 	running.Go(func() { s.watchServers(ctx, admin) })
 	running.Go(func() { s.keepSurveying(ctx) })
 	running.Go(func() { s.keepSharingLimits(ctx) })
+	running.Go(func() { s.congestion.Run(ctx) })
 	for _, each := range roles {
 		running.Go(func() { s.supervise(ctx, each) })
 	}

@@ -21,6 +21,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/congestion"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
@@ -53,6 +54,8 @@ type Role struct {
 	KeyWarning *sync.Once
 	// Limits is told when a partner reaches one. It may be nil.
 	Limits *limit.Tracker
+	// Congestion slows deferred events down further. It may be nil.
+	Congestion *congestion.Gauge
 }
 
 // session is one run of the role.
@@ -75,6 +78,7 @@ type session struct {
 // offsets with new producers, and the sender drops what is then written twice.
 func (r Role) Run(ctx context.Context) (err error) {
 	s := &session{Role: r, report: newReport(r), memory: memoryWatch{client: r.Dedupe.Client}, carryoverEnds: time.Now().Add(r.Dedupe.Window)}
+	s.pace.congestion = r.Congestion
 	if err := s.memory.check(ctx); err != nil {
 		return err
 	}

@@ -4,6 +4,8 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/congestion"
 )
 
 const (
@@ -16,6 +18,8 @@ const (
 
 // pace slows a process's deferred rounds down while other partners have events. It is safe for concurrent use.
 type pace struct {
+	congestion *congestion.Gauge
+
 	mutex sync.Mutex
 	// until is when the pacing ends, and paidUntil when the work so far has been waited for.
 	until, paidUntil time.Time
@@ -37,6 +41,6 @@ func (p *pace) restAfter(now time.Time, steps int) time.Duration {
 	if p.paidUntil.Before(now) {
 		p.paidUntil = now
 	}
-	p.paidUntil = p.paidUntil.Add(time.Duration(steps) * pacedStep / time.Duration(runtime.GOMAXPROCS(0)))
+	p.paidUntil = p.paidUntil.Add(p.congestion.Stretch(time.Duration(steps) * pacedStep / time.Duration(runtime.GOMAXPROCS(0))))
 	return p.paidUntil.Sub(now)
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/congestion"
 	"github.com/waybill-hq/waybill/pkg/internal/base/fair"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
@@ -32,6 +33,8 @@ type Service struct {
 	// Budgets and Logger are set before the first use too.
 	Budgets *budget.Store
 	Logger  *zap.Logger
+	// Congestion slows replays down. It may be nil.
+	Congestion *congestion.Gauge
 
 	cluster  kafka.Cluster
 	redis    redis.UniversalClient

@@ -23,7 +23,7 @@ const (
 	// pagesAtOnce bounds the memory and the cores that replays take in one process. Partners take turns at them.
 	pagesAtOnce = 2
 	// restFactor is how long a partner's replays rest after a page, in multiples of the time that it took to read.
-	// So they take at most a quarter of a core together.
+	// So they take at most a quarter of a core together, and less while the process is congested.
 	restFactor = 3
 )
 
@@ -109,7 +109,7 @@ func (s *Service) round(ctx context.Context, partnerID string, jobs []string) (m
 		s.paging.Release(partnerID)
 		moved = moved || busy > 0
 		// A page that took long was waiting for Kafka, and not working.
-		wait.For(ctx, min(restFactor*busy, idlePause))
+		wait.For(ctx, min(s.Congestion.Stretch(restFactor*busy), idlePause))
 	}
 	return moved, failures
 }

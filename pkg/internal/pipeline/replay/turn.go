@@ -19,9 +19,9 @@ import (
 const (
 	pageRows  = 500
 	pageBytes = 2 << 20
-	pageTime  = 50 * time.Millisecond
+	pageTime  = 10 * time.Millisecond
 	// countRows is for a turn that only counts.
-	countRows = 5000
+	countRows = 1000
 )
 
 // longestHold is the age at which a replay stops waiting for its partner's budget, so that it ends before Redis forgets it.

@@ -29,8 +29,9 @@ type pacer struct {
 }
 
 // arrived notes a new delivery. It earns its endpoint a start, so that pacing never makes a backlog grow.
-func (p *pacer) arrived(now time.Time, target *endpoint) {
-	if !target.sending() {
+// One that is sent again earns nothing: a partner can ask for those at any rate.
+func (p *pacer) arrived(now time.Time, target *endpoint, resent bool) {
+	if !target.sending() || resent {
 		return
 	}
 	target.allowance.credit = min(target.allowance.credit+1, maxCredit)

@@ -75,7 +75,7 @@ func (c *Core) Read(now time.Time, read Arrival) Prospect {
 	target.expiry.due = target.expiry.due || !target.expiry.coversArrivals
 	c.configure(now, target)
 	c.recount(target)
-	c.admission.pacer.arrived(now, target)
+	c.admission.pacer.arrived(now, target, read.Source.Partition == delivery.Resent)
 	c.hurryFor(now, target, read.Pointer.Document)
 	c.applyIntervention(now, owned, offset)
 	c.giveTurn(target)
