@@ -64,7 +64,7 @@ func (s *service) runSender(ctx context.Context) error {
 		Cluster: s.cluster, Registry: s.registry, Ledger: s.ledger, Metrics: s.metrics, Logger: s.logger.Named(config.Sender),
 		Attempts:    &attempt.Maker{Client: client, PlannerID: s.settings.PlannerID},
 		MaxInFlight: s.settings.MaxInFlight, MaxInFlightBytes: s.settings.MaxInFlightBytes, MaxWaiting: int64(s.settings.PartnerMaxWaiting),
-		CacheBytes: s.settings.CacheBytes, Limits: &s.limits,
+		CacheBytes: s.settings.CacheBytes, Limits: &s.limits, Congestion: s.congestion,
 		Partitions:       func() int32 { return s.deliveries.Load().Partitions },
 		CurrentRetention: func() time.Duration { return s.deliveries.Load().Retention() },
 		Unreadable:       func(problem error) { s.readiness.set(deliveriesPart, problem) },

@@ -18,7 +18,7 @@ const (
 	// While other partners send too, one may use 1/sharesOfCPU of the cores.
 	sharesOfCPU = 8
 	// savedFor is for how long an unused share adds up, so that a burst of new connections does not wait.
-	savedFor = 400 * time.Millisecond
+	savedFor = 50 * time.Millisecond
 	// aloneAfter is how long a partner's requests must have been the only ones before it may use all cores.
 	aloneAfter = 2 * time.Second
 	// dialCost is charged for opening and closing a socket.

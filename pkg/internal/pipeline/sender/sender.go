@@ -20,6 +20,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/congestion"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
@@ -53,6 +54,8 @@ type Role struct {
 	Unreadable func(error)
 	// Limits is told when a partner reaches one. It may be nil.
 	Limits *limit.Tracker
+	// Congestion slows down the reading of thin backlogs. It may be nil.
+	Congestion *congestion.Gauge
 }
 
 // session is one membership of the consumer group: it claims partitions, reads them into the loop, and hands them over.
@@ -72,6 +75,7 @@ func (r Role) Run(ctx context.Context) error {
 		return err
 	}
 	defer payloads.Close()
+	payloads.Congestion = r.Congestion
 	life := newLifetime(ctx)
 	defer context.AfterFunc(ctx, life.stop)()
 	var goroutines sync.WaitGroup

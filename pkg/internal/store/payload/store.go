@@ -13,7 +13,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/congestion"
 	"github.com/waybill-hq/waybill/pkg/internal/base/fair"
+	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 )
@@ -25,6 +27,8 @@ const (
 	fetchesPerPartition = 2
 	// thinGap is how many offsets apart wanted records may be, for it to be worth fetching what lies between them.
 	thinGap = 64
+	// longestRest follows the fetch of one such record.
+	longestRest = 50 * time.Millisecond
 )
 
 // ErrGone means that Kafka no longer has the record.
@@ -32,6 +36,9 @@ var ErrGone = errors.New("the delivery's record is gone from Kafka")
 
 // Store is safe for concurrent use.
 type Store struct {
+	// Congestion slows down the reading of thin backlogs. It may be nil, and is set before the first use.
+	Congestion *congestion.Gauge
+
 	cache
 	client  *kgo.Client
 	topic   string
@@ -83,9 +90,14 @@ func (s *Store) TakeFor(ctx context.Context, partnerID string, place Place, want
 	if wanted != nil {
 		neighbours = wanted()
 	}
-	records, err := s.fetchAround(ctx, place, wanted != nil && !closeBehind(neighbours, place.Offset))
+	thin, began := wanted != nil && !closeBehind(neighbours, place.Offset), time.Now()
+	records, err := s.fetchAround(ctx, place, thin)
 	if err != nil {
 		return nil, err
+	}
+	// A fetch for each delivery costs many times the delivery. One that has no more of its kind to come, such as a retry, goes on at once.
+	if took := time.Since(began); thin && len(neighbours) > 0 {
+		wait.For(ctx, min(s.Congestion.Stretch(2*took)-took, longestRest))
 	}
 	defer kafka.Recycle(slices.Values(records))
 	var payload []byte

@@ -19,10 +19,11 @@ import (
 //	overload    too many goroutines wait for a core                       latency, when the CPU is the limit
 //	slow share  slow endpoints hold nearly all of a budget                quick endpoints, from a great many slow ones
 //
-//	For a partner, in overShare:
+//	For a partner, in overShare and ramping:
 //	results     too many of its results, or dead letters, wait for Kafka  the other partners, from "unsaved"; a handover
 //	share       it holds as much of a budget as is still free             the other partners
 //	slow share  its slow endpoints hold 7/8 of its share                  its quick endpoints
+//	ramp        its requests are growing in number too quickly            the latency of the other partners
 //
 //	For each job of an endpoint:
 //	handover    the partition is being given back                         its next owner, from waiting for ever
@@ -145,6 +146,10 @@ func (a *admission) overShare(now time.Time, owner *partner, class rotationKind)
 		}
 	}
 	return "", false
+}
+
+func (a *admission) ramping(now time.Time, owner *partner, class rotationKind) bool {
+	return class != forGiveUps && owner.ramp.holds(now, owner.requests) && !a.contention.alone(now, owner)
 }
 
 // resultsPileUp says that a partner makes results faster than its part of the journal's rounds takes them.

@@ -34,6 +34,8 @@ func (a *admission) started(now time.Time, job *Job) {
 		return
 	}
 	allowed.requests++
+	job.partner.requests++
+	job.partner.ramp.started(now, job.partner.requests)
 	if rate := target.settings.RateLimit; rate > 0 {
 		allowed.nextStart = nextStart(now, allowed.nextStart, rate, rateSlack)
 	}
@@ -54,6 +56,7 @@ func (a *admission) finished(job *Job) {
 		allowed.giveUps--
 	} else {
 		allowed.requests--
+		job.partner.requests--
 		allowed.slow = allowed.slow && job.held[slots] == 0
 	}
 	a.charge(job, slots, 0)

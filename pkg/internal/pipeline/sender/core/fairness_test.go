@@ -226,3 +226,25 @@ func TestOnePartnersHangingPayloadsLeaveRoomForAnothersSlowEndpoint(t *testing.T
 	}
 	t.Fatal("never sent")
 }
+
+func TestAPartnersRequestsGrowInNumberGraduallyWhileOthersSend(t *testing.T) {
+	r := newRig(t, core.Config{})
+	r.answer = answerAfter(800 * time.Millisecond)
+	r.publish(r.endpoint("fgai", ""), "a1")
+	r.run(10 * time.Millisecond)
+	crowd := r.crowd("large", 400, 1, 500)
+	r.run(0)
+	expect.Equal(t, "at once", r.core.Census().Running, 33)
+	r.run(200 * time.Millisecond)
+	expect.Equal(t, "after 0.2 s", r.core.Census().Running, 133)
+	r.run(2 * time.Second)
+
+	r.partner = "acme"
+	r.publish(r.endpoint("fgai", ""), "b1")
+	r.run(10 * time.Millisecond)
+	for _, id := range crowd {
+		r.publish(id, "xy1")
+	}
+	r.run(0)
+	expect.Equal(t, "at once, up to its recent peak", r.core.Census().Running, 400)
+}

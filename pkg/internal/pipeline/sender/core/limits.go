@@ -69,6 +69,12 @@ var (
 // Results. A partner's give-ups wait while they hold what giveUpRounds of the journal take, and all its jobs while its dead letters need letterRounds.
 const giveUpRounds, letterRounds = 4, 8
 
+// Ramp. Unless it is alone, a partner's running jobs may pass their recent peak by rampBurst at once, and then by rampRate a second.
+const (
+	rampBurst, rampRate = 32, 500
+	rampMemory          = 5 * time.Second
+)
+
 // Overload.
 const (
 	// runnablePerCore is how many goroutines may wait for each core before new jobs are held back.

@@ -12,6 +12,9 @@ type partner struct {
 
 	held  [resources]holding
 	lines [rotationKinds]line
+	// requests counts its running ones, of any age.
+	requests int
+	ramp     ramp
 	// unrecorded is what its jobs have left for Kafka, which does not have it yet.
 	unrecorded struct{ results, letterBytes int }
 

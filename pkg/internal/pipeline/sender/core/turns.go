@@ -55,6 +55,12 @@ func (t *turns) resume(owner *partner) {
 	}
 }
 
+func (t *turns) recheckBy(moment time.Time) {
+	if moment.Before(t.nextRecheck) {
+		t.nextRecheck = moment
+	}
+}
+
 // recheck is cheap, since only a partner who has jobs running, or results that Kafka lacks, is ever parked.
 func (t *turns) recheck(now time.Time) {
 	if now.Before(t.nextRecheck) {
@@ -72,6 +78,11 @@ func (c *Core) takeTurn(now time.Time, turn *rotation) (job *Job) {
 	if reached, over := c.admission.overShare(now, owner, turn.kind); over {
 		c.config.Reached(owner.id, reached)
 		turn.park()
+		return nil
+	}
+	if c.admission.ramping(now, owner, turn.kind) {
+		turn.park()
+		c.turns.recheckBy(owner.ramp.nextGrowth)
 		return nil
 	}
 	target := turn.pop()
