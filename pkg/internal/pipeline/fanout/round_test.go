@@ -24,8 +24,9 @@ import (
 
 // stall holds up whoever writes a delivery for the partner "heavy", until it is released.
 type stall struct {
-	reached, released chan struct{}
-	reach, release    func()
+	reached, released    chan struct{}
+	reach, release, stop func()
+	limits               limit.Tracker
 }
 
 func (s *stall) OnProduceRecordBuffered(written *kgo.Record) {
@@ -41,7 +42,8 @@ func startStalled(t *testing.T, installed *storetest.Installation) *stall {
 	held.reach, held.release = sync.OnceFunc(func() { close(held.reached) }), sync.OnceFunc(func() { close(held.released) })
 	role := newRole(installed)
 	role.Cluster.Access = []kgo.Opt{kgo.WithHooks(held)}
-	installed.Start(role.Run)
+	role.Limits = &held.limits
+	held.stop = installed.Start(role.Run)
 	t.Cleanup(held.release)
 	return held
 }

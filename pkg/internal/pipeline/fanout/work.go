@@ -14,7 +14,8 @@ const (
 	ownSteps = 1_000_000
 	// An event is costly if its filters and copies take more than costlySteps. So are a partner's further events in a round once it has
 	// taken that many for amplified ones, whose filters and copies take more than amplification times their decoding.
-	costlySteps   = 100_000
+	// All of a partner's filters, or a thousand copies of a kilobyte, are just below it.
+	costlySteps   = 300_000
 	amplification = 4
 
 	// largeRecordBytes is the size from which even decoding a record may take too long for a shared round.

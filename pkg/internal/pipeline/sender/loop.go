@@ -50,6 +50,7 @@ func newLoop(role Role, life *lifetime, workers *workerPool, asked questions, jo
 		Lookup:   func(id ids.Endpoint) delivery.Settings { return role.Registry.Target(id).Settings() },
 		Chance:   rand.Float64,
 		RunQueue: runQueueReader(),
+		Stretch:  role.Congestion.Stretch,
 		Reached:  role.Limits.Reached,
 	})
 	return &loop{

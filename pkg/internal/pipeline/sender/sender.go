@@ -54,7 +54,7 @@ type Role struct {
 	Unreadable func(error)
 	// Limits is told when a partner reaches one. It may be nil.
 	Limits *limit.Tracker
-	// Congestion slows down the reading of thin backlogs. It may be nil.
+	// Congestion slows down chores, and the reading of thin backlogs. It may be nil.
 	Congestion *congestion.Gauge
 }
 

@@ -52,6 +52,8 @@ type hogRun struct {
 	name      string
 	host      *host
 	api       client.Client
+	// connections are kept open, as an SDK does.
+	connections *http.Transport
 
 	// press is the load. It lasts until its context ends, or less.
 	press func(context.Context) error
@@ -63,6 +65,7 @@ type hogRun struct {
 
 func (h *hogRun) prepare(ctx context.Context, load hog) (err error) {
 	h.host = &host{delay: load.delay, status: load.status, released: make(chan struct{})}
+	h.connections = &http.Transport{MaxIdleConnsPerHost: pollers}
 	h.partners.hosts.Store(h.name, h.host)
 	h.report = func() {
 		h.note("  requests to the hosts of "+h.name, float64(h.host.requests.Load()), "")
@@ -77,13 +80,17 @@ func (h *hogRun) prepare(ctx context.Context, load hog) (err error) {
 	if h.api, err = h.installed.api.AsPartner(ctx, h.name); err != nil {
 		return err
 	}
+	h.api.Transport = h.connections
 	h.press, err = load.prepare(h, ctx)
 	h.host.requests.Store(0)
 	return err
 }
 
 // release lets requests that hang end, so that the installation can stop.
-func (h *hogRun) release() { close(h.host.released) }
+func (h *hogRun) release() {
+	close(h.host.released)
+	h.connections.CloseIdleConnections()
+}
 
 func (h *hogRun) scaled(count int) int { return max(1, count*min(h.Events, fullSize)/fullSize) }
 

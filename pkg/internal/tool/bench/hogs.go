@@ -189,12 +189,14 @@ func (h *hogRun) overflow(ctx context.Context) (func(context.Context) error, err
 	return h.publishEvery(20*time.Millisecond, 10, nil), err
 }
 
+const pollers = 1000
+
 // longPolls asks again when a poll is refused, but only after the second that a real client would wait.
 func (h *hogRun) longPolls(ctx context.Context) (func(context.Context) error, error) {
 	created, err := h.installed.api.Post(ctx, client.EndpointsPath, fmt.Sprintf(`{"partner_id": %q, "mode": "poll", "types": ["*"]}`, h.name))
 	return func(ctx context.Context) error {
 		group, ctx := errgroup.WithContext(ctx)
-		for range h.scaled(1000) {
+		for range h.scaled(pollers) {
 			group.Go(func() error {
 				return repeat(ctx, func(int) error {
 					defer wait.For(ctx, time.Second)

@@ -16,10 +16,12 @@ import (
 
 const lightLoad, heavyLoad = 200, 2000
 
-// latencies is sorted.
+// latencies are in the order of their events.
 type latencies []time.Duration
 
-func (l latencies) percentile(percent int) time.Duration { return l[(len(l)-1)*percent/100] }
+func (l latencies) percentile(percent int) time.Duration {
+	return slices.Sorted(slices.Values(l))[(len(l)-1)*percent/100]
+}
 
 // paced publishes at a steady rate, with no linger. It notes in sent when each event was handed over, and ends early with ctx.
 func (i *installation) paced(ctx context.Context, topic string, load workload, rate int, sent []time.Time) error {
@@ -56,7 +58,6 @@ func (r *run) steady(ctx context.Context, installed *installation, topic string,
 	for event := timed / 5; event < len(sent); event++ {
 		times = append(times, arrivals[event].Sub(sent[event]))
 	}
-	slices.Sort(times)
 	return times, nil
 }
 

@@ -104,6 +104,9 @@ func (r *run) besideHogs(ctx context.Context, gateway *gateway, description stri
 		}
 		r.note("p99 beside "+description, milliseconds(times.percentile(99)), "ms").AtMost = &bound
 		r.note("  p50", milliseconds(times.percentile(50)), "ms")
+		if len(running) > 1 {
+			r.note("  p99 of the second half, when all have begun", milliseconds(times[len(times)/2:].percentile(99)), "ms")
+		}
 		r.note("  most memory", used.residentBytes/mebibyte, "MiB").AtMost = new(mostMemory)
 		for _, each := range running {
 			each.report()

@@ -2,6 +2,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"fmt"
@@ -26,6 +27,8 @@ type Client struct {
 	Key secret.Text
 	// TLS is nil for the system's roots.
 	TLS *tls.Config
+	// Transport is for a caller that keeps connections open, and replaces TLS. It may be nil.
+	Transport *http.Transport
 }
 
 // Created has the members of an answer that callers go on with.
@@ -92,7 +95,7 @@ func (c Client) call(ctx context.Context, method, path, body string) ([]byte, er
 	}
 	request.Header.Set("Authorization", "Bearer "+c.Key.Reveal())
 	// It uses no proxy, since the address is our own, and keeps no connection open behind its caller.
-	transport := &http.Transport{DisableKeepAlives: true, TLSClientConfig: c.TLS}
+	transport := cmp.Or(c.Transport, &http.Transport{DisableKeepAlives: true, TLSClientConfig: c.TLS})
 	response, err := (&http.Client{Transport: transport, Timeout: time.Minute, CheckRedirect: stay}).Do(request)
 	if err != nil {
 		return nil, err

@@ -104,7 +104,11 @@ func (c *Core) doChores(now time.Time) {
 	if chores.empty() || now.Before(c.slicing.nextChores) {
 		return
 	}
-	c.slicing.nextChores = now.Add(choreInterval)
+	rest := choreInterval
+	if c.config.Stretch != nil && now.Before(c.admission.pacer.partnersYieldUntil) {
+		rest = c.config.Stretch(rest)
+	}
+	c.slicing.nextChores = now.Add(rest)
 	for left := thresholds.ChoreWork; left > 0 && !chores.empty(); left -= thresholds.TurnWork {
 		target := chores.pop()
 		c.configure(now, target)

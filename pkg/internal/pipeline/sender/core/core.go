@@ -42,6 +42,8 @@ type Config struct {
 	Chance func() float64
 	// RunQueue says how busy the process is.
 	RunQueue func() RunQueue
+	// Stretch lengthens a rest while the process is congested. It may be nil.
+	Stretch func(rest time.Duration) time.Duration
 	// Reached is told when a partner has to wait, or loses a delivery, because of a limit. It may be nil.
 	Reached func(partnerID string, reached limit.Name)
 }

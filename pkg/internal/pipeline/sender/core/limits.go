@@ -36,7 +36,7 @@ var DefaultThresholds = Thresholds{
 	Backlog: 256, PartnerBacklog: 1024, LeastPace: 2000,
 }
 
-// Slicing. Chores get about a fifth of a core.
+// Slicing. Chores get about a fifth of a core, and less while the process is congested and partners without a backlog have traffic.
 const choreInterval = time.Millisecond
 
 // The constants below tune admission, by the gates of its table.
