@@ -64,6 +64,16 @@ func (w Watermarks) Include(source Source, delivery Watermark) bool {
 	return w.Reach(source, delivery) && !w.Contradict(source, delivery)
 }
 
+// Miss says whether a delivery is one that would be recorded here if it had been read, and is not.
+// That cannot be told of what the API wrote, nor of a stream whose watermark may have expired by some process's clock.
+func (w Watermarks) Miss(read *Delivery, now time.Time) bool {
+	source, position := read.Watermark()
+	if at, expires := source.Expiry(); source.Partition == Resent || expires && at.Sub(now) < ReplayLife {
+		return false
+	}
+	return !w.Include(source, position)
+}
+
 // Reach says whether a source has been recorded up to a position.
 func (w Watermarks) Reach(source Source, position Watermark) bool {
 	last, seen := w[source]

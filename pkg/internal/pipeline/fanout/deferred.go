@@ -6,11 +6,17 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/store/kafka"
 )
 
+// A fetch of deferred events that fails is tried again after fetchPause, for up to fetchPatience.
+const fetchPause, fetchPatience = 250 * time.Millisecond, 30 * time.Second
+
 // errLetGo ends a deferred round between two writes. The partition's next owner writes its events again, and the sender drops the repeats.
+// The round takes its marks back first, since that owner may read under another source id.
 var errLetGo = errors.New("the process is letting go of the partition")
 
 // runDeferred runs one round for the oldest events of a queue's line.
@@ -42,10 +48,10 @@ type deferredWork struct {
 }
 
 func (d *deferredWork) run(ctx context.Context) error {
-	if err := d.takeTurn(d.portion.due[0].partnerID); err != nil {
+	if err := d.memory.check(ctx); err != nil {
 		return err
 	}
-	if err := d.fetch(ctx); err != nil {
+	if err := d.fetchInTurn(ctx); err != nil {
 		return err
 	}
 	var router Router
@@ -79,17 +85,32 @@ func (d *deferredWork) rest(steps int) {
 	d.paid = max(d.paid, steps)
 }
 
-// fetch gives the portion the records of as many of its events as one fetch brings. If the first is gone, or is another
-// record now, the role starts again from the committed offset. It then reports what retention took, or finds the log changed.
-func (d *deferredWork) fetch(ctx context.Context) error {
-	read, first := d.portion, d.portion.due[0].Offset
-	ctx, cancel := context.WithTimeout(ctx, kafka.RemoteWait+inputsInterval)
-	defer cancel()
-	found, err := kafka.FetchRaw(ctx, d.anchors.client, read.Topic, read.Partition, first, first)
-	if err != nil {
-		return fmt.Errorf("reading a deferred event again: %w", err)
+// fetchInTurn returns with the turn. It waits out an election of the partition's leader, without the turn.
+func (d *deferredWork) fetchInTurn(ctx context.Context) error {
+	read, first := d.portion, d.portion.due[0]
+	for began := time.Now(); ; {
+		if err := d.takeTurn(first.partnerID); err != nil {
+			return err
+		}
+		fetching, cancel := context.WithTimeout(ctx, kafka.RemoteWait+inputsInterval)
+		found, err := kafka.FetchRaw(fetching, d.anchors.client, read.Topic, read.Partition, first.Offset, first.Offset)
+		cancel()
+		if err == nil {
+			return d.match(found.Records)
+		}
+		if time.Since(began) > fetchPatience {
+			return fmt.Errorf("reading a deferred event again: %w", err)
+		}
+		d.held.end()
+		wait.For(read.queue.held, fetchPause)
 	}
-	for _, each := range found.Records {
+}
+
+// match gives the portion the records of as many of its events as one fetch has brought. If the first is gone, or is another
+// record now, the role starts again from the committed offset. It then reports what retention took, or finds the log changed.
+func (d *deferredWork) match(fetched []*kgo.Record) error {
+	read, first := d.portion, d.portion.due[0].Offset
+	for _, each := range fetched {
 		if next := len(read.records); next < len(read.due) && each.Offset == read.due[next].Offset && fingerprint(each) == read.due[next].fingerprint {
 			read.records = append(read.records, each)
 		}

@@ -15,17 +15,14 @@ const (
 	duplicate
 	// settled events were handled before a move to this cluster, or have overtaken others. The history has them, so they leave no further trace.
 	settled
-	// deferred events were fresh, and wait in their partition's Line.
+	// deferred events wait in their partition's Line, and are judged again in their turn.
 	deferred
 )
 
-// judge marks the ids of the events.
-func (r Router) judge(ctx context.Context, arrivals []Arrival) ([]verdict, error) {
-	sightings, verdicts := make([]dedupe.Sighting, len(arrivals)), make([]verdict, len(arrivals))
-	for index := range arrivals {
-		sightings[index] = r.sightingOf(&arrivals[index])
-	}
-	duplicates, err := r.Dedupe.Duplicates(ctx, sightings)
+// judge asks with Dedupe.Duplicates, which marks the ids, or with Dedupe.Peek.
+func (r Router) judge(ctx context.Context, sightings []dedupe.Sighting, ask func(context.Context, []dedupe.Sighting) ([]bool, error)) ([]verdict, error) {
+	verdicts := make([]verdict, len(sightings))
+	duplicates, err := ask(ctx, sightings)
 	if err != nil {
 		return nil, err
 	}
@@ -48,6 +45,14 @@ func (r Router) judge(ctx context.Context, arrivals []Arrival) ([]verdict, error
 	return verdicts, err
 }
 
+func (r Router) sightingsOf(arrivals []Arrival) []dedupe.Sighting {
+	sightings := make([]dedupe.Sighting, len(arrivals))
+	for index := range arrivals {
+		sightings[index] = r.sightingOf(&arrivals[index])
+	}
+	return sightings
+}
+
 func (r Router) sightingOf(from *Arrival) dedupe.Sighting {
 	return dedupe.Sighting{PartnerID: r.Registry.Tenure(from.Event.PartnerID).Key(), EventID: from.Event.ID, Origin: from.Origin}
 }
@@ -65,7 +70,7 @@ func (r Router) reconsider(ctx context.Context, sightings []dedupe.Sighting, ver
 	if len(asked) == 0 {
 		return nil
 	}
-	duplicates, err := r.Dedupe.Duplicates(ctx, asked)
+	duplicates, err := r.Dedupe.Peek(ctx, asked)
 	for place, still := range duplicates {
 		if !still {
 			verdicts[indexes[place]] = instead

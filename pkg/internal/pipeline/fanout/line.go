@@ -19,7 +19,8 @@ const streamLife = 24 * time.Hour
 // One round at a time adds to it, and one at a time takes from it. The two may run together.
 //
 // An event is deferred if it is costly, or if one of its partner or of its stream is in the line. So each partner's events,
-// and each stream's, are written in the order of the log, which is all that lanes and watermarks need.
+// and each stream's, are written in the order of the log, which is all that lanes and watermarks need. Every event in the line
+// counts for the zero stream too, since whoever reads it again may not learn that it had another.
 type Line struct {
 	mutex   sync.Mutex
 	waiting []Deferred
@@ -76,7 +77,8 @@ func (l *Line) holdBack(from *Arrival) bool {
 	l.mutex.Lock()
 	defer l.mutex.Unlock()
 	partnerID := from.Event.PartnerID
-	if !from.Costly && l.partners[partnerID] == 0 && l.streams[from.Stream] == 0 {
+	behindItsStream := l.streams[from.Stream] > 0 || from.Stream == inOrder && len(l.waiting) > 0
+	if !from.Costly && l.partners[partnerID] == 0 && !behindItsStream {
 		return false
 	}
 	l.sourceID = from.Origin.ID

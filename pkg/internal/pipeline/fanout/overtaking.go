@@ -14,6 +14,40 @@ import (
 
 var inOrder delivery.Stream
 
+// judgeAndDefer marks only the events that are to be written now. A mark on one that waits would make it a duplicate of
+// itself for whoever read it under another source id, as happens after a log has lost its tail, or in release 0.2.0.
+func (r Router) judgeAndDefer(ctx context.Context, arrivals []Arrival, now time.Time) ([]verdict, error) {
+	sightings, mayDefer, ask := r.sightingsOf(arrivals), false, r.Dedupe.Duplicates
+	for index := range arrivals {
+		if each := &arrivals[index]; each.Costly || each.Line.Len() > 0 {
+			mayDefer, ask = true, r.Dedupe.Peek
+			break
+		}
+	}
+	verdicts, err := r.judge(ctx, sightings, ask)
+	if err == nil {
+		err = r.triage(ctx, arrivals, verdicts, now)
+	}
+	if err != nil || !mayDefer {
+		return verdicts, err
+	}
+	var indexes []int
+	var toWrite []dedupe.Sighting
+	for index, sighting := range sightings {
+		if verdicts[index] == fresh {
+			indexes, toWrite = append(indexes, index), append(toWrite, sighting)
+		}
+	}
+	if len(toWrite) == 0 {
+		return verdicts, nil
+	}
+	marked, err := r.judge(ctx, toWrite, r.Dedupe.Duplicates)
+	for place, final := range marked {
+		verdicts[indexes[place]] = final
+	}
+	return verdicts, err
+}
+
 // triage gives each event its stream, and defers the fresh ones that must wait. The arrivals of one Line lie together.
 func (r Router) triage(ctx context.Context, arrivals []Arrival, verdicts []verdict, now time.Time) error {
 	var proposals []dedupe.Proposal
@@ -57,7 +91,7 @@ func (r Router) propose(arrivals []Arrival, verdicts []verdict, now time.Time) d
 		First:  first.Offset, Last: arrivals[len(arrivals)-1].Origin.Offset, After: line.proposed, LogEnd: line.logEnd,
 	}
 	line.proposed, line.logEnd = proposal.Last, 0
-	blocked, inRun := line.hasStream(inOrder), false
+	blocked, inRun := line.Len() > 0, false
 	deferring := map[string]bool{}
 	for index := range arrivals {
 		each, partnerID := &arrivals[index], arrivals[index].Event.PartnerID

@@ -4,13 +4,17 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
+	"github.com/waybill-hq/waybill/pkg/internal/store/dedupe"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/storetest"
@@ -136,4 +140,55 @@ func TestWhatHasOvertakenIsNotRepeatedWhileRedisKnowsItsStreamOrItsMark(t *testi
 			expect.Equal(t, "the costly partner's", eventsAt(c.heavy[0], written), "large")
 		})
 	}
+}
+
+// Release 0.2.0 reads under another id on a broker without topic ids, and so does this one after a log has lost its tail.
+func TestACleanStopLeavesNoMarkOnAnEventThatIsNotWrittenWhole(t *testing.T) {
+	t.Parallel()
+	c := newContest(t, 200)
+	held := startStalled(t, c.Installation)
+	c.warmUp()
+	c.Write(c.event("heavy", "begun", padded(600_000)))
+	<-held.reached
+	c.Write(c.event("heavy", "waiting", padded(600_000)), c.event("light", "written", `{}`))
+	deliveries(t, c.Installation, 2)
+	var stopping sync.WaitGroup
+	stopping.Go(held.stop)
+	<-held.stopping
+	held.release()
+	stopping.Wait()
+
+	marked, err := newRole(c.Installation).Dedupe.Peek(t.Context(), []dedupe.Sighting{
+		{PartnerID: "heavy", EventID: "begun"}, {PartnerID: "heavy", EventID: "waiting"}, {PartnerID: "light", EventID: "written"},
+	})
+	expect.NoError(t, err)
+	expect.Equal(t, "marks", fmt.Sprint(marked), "[false false true]")
+}
+
+func TestAProducersRepeatOfADeferredEventIsADuplicate(t *testing.T) {
+	t.Parallel()
+	const endpoints = 5
+	c := newContest(t, endpoints)
+	c.Start(newRole(c.Installation).Run)
+	c.warmUp()
+	for range 2 {
+		c.Write(c.event("heavy", "large", padded(600_000)), c.event("heavy", "small", `{}`), c.event("light", "a", `{}`), c.event("light", "a", `{}`))
+	}
+	c.Write(c.event("heavy", "last", `{}`), c.event("light", "last", `{}`))
+	written := deliveries(t, c.Installation, 3+3*endpoints)
+	expect.Equal(t, "the costly partner's", eventsAt(c.heavy[0], written), "large small last")
+	expect.Equal(t, "the light partner's", eventsAt(c.light, written), "first a last")
+}
+
+func TestNothingOnTheZeroStreamPassesAnEventThatWaitsOnAnother(t *testing.T) {
+	t.Parallel()
+	line := NewLine(0)
+	arrival := func(partnerID string, stream delivery.Stream) *Arrival {
+		return &Arrival{Event: event.Event{PartnerID: partnerID}, Record: &kgo.Record{}, Stream: stream, Costly: partnerID == "heavy", Line: line}
+	}
+	expect.Equal(t, "the costly event waits", line.holdBack(arrival("heavy", delivery.Stream{1})), true)
+	wish := Router{NewStream: delivery.NewStream}.propose([]Arrival{*arrival("light", inOrder)}, []verdict{fresh}, time.Now())
+	expect.Equal(t, "runs proposed for the next", len(wish.Runs), 1)
+	expect.Equal(t, "it waits on that run's stream", line.holdBack(arrival("light", wish.Runs[0].Stream)), false)
+	expect.Equal(t, "it waits on the zero stream", line.holdBack(arrival("light", inOrder)), true)
 }

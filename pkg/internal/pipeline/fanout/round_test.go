@@ -2,6 +2,7 @@ package fanout
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"slices"
 	"strconv"
@@ -27,6 +28,8 @@ type stall struct {
 	reached, released    chan struct{}
 	reach, release, stop func()
 	limits               limit.Tracker
+	// stopping is closed once the role has been told to stop.
+	stopping chan struct{}
 }
 
 func (s *stall) OnProduceRecordBuffered(written *kgo.Record) {
@@ -38,12 +41,15 @@ func (s *stall) OnProduceRecordBuffered(written *kgo.Record) {
 
 // startStalled runs a role whose writes for the partner "heavy" stall.
 func startStalled(t *testing.T, installed *storetest.Installation) *stall {
-	held := &stall{reached: make(chan struct{}), released: make(chan struct{})}
+	held := &stall{reached: make(chan struct{}), released: make(chan struct{}), stopping: make(chan struct{})}
 	held.reach, held.release = sync.OnceFunc(func() { close(held.reached) }), sync.OnceFunc(func() { close(held.released) })
 	role := newRole(installed)
 	role.Cluster.Access = []kgo.Opt{kgo.WithHooks(held)}
 	role.Limits = &held.limits
-	held.stop = installed.Start(role.Run)
+	held.stop = installed.Start(func(ctx context.Context) error {
+		context.AfterFunc(ctx, func() { close(held.stopping) })
+		return role.Run(ctx)
+	})
 	t.Cleanup(held.release)
 	return held
 }

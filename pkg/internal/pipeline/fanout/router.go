@@ -1,9 +1,10 @@
 package fanout
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"iter"
-	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -61,6 +62,8 @@ type Registry interface {
 // Dedupe is a dedupe.Store.
 type Dedupe interface {
 	Duplicates(context.Context, []dedupe.Sighting) ([]bool, error)
+	Peek(context.Context, []dedupe.Sighting) ([]bool, error)
+	Unmark(context.Context, []dedupe.Sighting) error
 	Agree(context.Context, []dedupe.Proposal) ([][]dedupe.Run, error)
 	Finish(context.Context, []dedupe.Sighting) error
 }
@@ -83,19 +86,13 @@ type Observer interface {
 // Route handles the events of one round, which come in parts that each fit in memory.
 // Only if it returns nil may their Lines be advanced.
 func (r Router) Route(ctx context.Context, parts iter.Seq2[[]Arrival, error], now time.Time) error {
-	return r.route(ctx, parts, now, func(arrivals []Arrival) ([]verdict, error) {
-		verdicts, err := r.judge(ctx, arrivals)
-		if err == nil {
-			err = r.triage(ctx, arrivals, verdicts, now)
-		}
-		return verdicts, err
-	})
+	return r.route(ctx, parts, now, func(arrivals []Arrival) ([]verdict, error) { return r.judgeAndDefer(ctx, arrivals, now) })
 }
 
 // RouteDeferred handles events that are due in their Line. Only if it returns nil may they be removed from there.
 func (r Router) RouteDeferred(ctx context.Context, parts iter.Seq2[[]Arrival, error], now time.Time) error {
 	return r.route(ctx, parts, now, func(arrivals []Arrival) ([]verdict, error) {
-		return slices.Repeat([]verdict{fresh}, len(arrivals)), nil
+		return r.judge(ctx, r.sightingsOf(arrivals), r.Dedupe.Duplicates)
 	})
 }
 
@@ -111,6 +108,9 @@ func (r Router) route(ctx context.Context, parts iter.Seq2[[]Arrival, error], no
 		verdicts, err := decide(arrivals)
 		if err == nil {
 			err = r.write(ctx, arrivals, verdicts, now)
+		}
+		if errors.Is(err, errLetGo) {
+			return cmp.Or(r.Dedupe.Unmark(ctx, r.sightingsOf(arrivals)), err)
 		}
 		if err == nil {
 			err = r.finishOvertakers(ctx, arrivals, verdicts)

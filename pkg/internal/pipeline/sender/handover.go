@@ -69,7 +69,7 @@ func (s *session) checkPosition(number int32, state delivery.Ledger) error {
 		return nil
 	}
 	last, _ := decodeArrival(records[0]) // What cannot be decoded is no delivery.
-	if last.delivery == nil || last.delivery.Origin.Partition == delivery.Resent || state.Watermarks.Include(last.delivery.Watermark()) {
+	if last.delivery == nil || !state.Watermarks.Miss(last.delivery, time.Now()) {
 		return nil
 	}
 	return fmt.Errorf("the ledger says that %s was read, but it holds a delivery that never was, so the topic was recreated or has lost records: "+

@@ -159,6 +159,16 @@ func (f *fanoutMember) Duplicates(_ context.Context, sightings []dedupe.Sighting
 	return duplicates, f.reply()
 }
 
+func (f *fanoutMember) Peek(_ context.Context, sightings []dedupe.Sighting) ([]bool, error) {
+	duplicates := f.redis.peek(sightings)
+	return duplicates, f.reply()
+}
+
+func (f *fanoutMember) Unmark(context.Context, []dedupe.Sighting) error {
+	f.fail("no round yields here, so none is let go")
+	return nil
+}
+
 func (f *fanoutMember) Agree(_ context.Context, proposals []dedupe.Proposal) ([][]dedupe.Run, error) {
 	agreed := make([][]dedupe.Run, len(proposals))
 	for index, each := range proposals {

@@ -80,6 +80,15 @@ func (r *redis) duplicates(sightings []dedupe.Sighting) []bool {
 	return duplicates
 }
 
+func (r *redis) peek(sightings []dedupe.Sighting) []bool {
+	duplicates := make([]bool, len(sightings))
+	for index, each := range sightings {
+		owner, seen := r.seen[each.EventID]
+		duplicates[index] = seen && owner != each.Origin
+	}
+	return duplicates
+}
+
 func (r *redis) finish(sightings []dedupe.Sighting) {
 	for _, each := range sightings {
 		if r.seen[each.EventID] == each.Origin {

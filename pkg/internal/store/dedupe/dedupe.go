@@ -50,11 +50,24 @@ type Sighting struct {
 // had its id first. A record recognises its own mark, so a repeated call gives the same answer.
 func (s Store) Duplicates(ctx context.Context, sightings []Sighting) ([]bool, error) {
 	calls, members := s.callsFor(sightings, owner)
+	return s.ask(ctx, calls, members, len(sightings))
+}
+
+// Peek says for each sighting whether another record has marked its id. It marks nothing.
+func (s Store) Peek(ctx context.Context, sightings []Sighting) ([]bool, error) {
+	calls, members := s.callsFor(sightings, owner)
+	for index := range calls {
+		calls[index].Arguments = append(calls[index].Arguments, "peek")
+	}
+	return s.ask(ctx, calls, members, len(sightings))
+}
+
+func (s Store) ask(ctx context.Context, calls []redisops.ScriptCall, members [][]int, count int) ([]bool, error) {
 	replies, err := redisops.RunScripts(ctx, s.Client, markScript, calls)
 	if err != nil {
 		return nil, fmt.Errorf("marking event ids in Redis: %w", err)
 	}
-	duplicates := make([]bool, len(sightings))
+	duplicates := make([]bool, count)
 	for call, reply := range replies {
 		positions, err := reply.Int64Slice()
 		if err != nil {

@@ -32,3 +32,12 @@ func (s Store) Finish(ctx context.Context, sightings []Sighting) error {
 	}
 	return nil
 }
+
+// Unmark takes back the marks that some records have made. Those of other records stay.
+func (s Store) Unmark(ctx context.Context, sightings []Sighting) error {
+	calls, _ := s.callsFor(sightings, owner)
+	if _, err := redisops.RunScripts(ctx, s.Client, finishScript, calls); err != nil {
+		return fmt.Errorf("taking back the marks of events in Redis: %w", err)
+	}
+	return nil
+}

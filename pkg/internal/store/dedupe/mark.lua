@@ -1,5 +1,6 @@
 -- Marks ids, and returns the numbers of those that another record marked within the window.
 -- Each id has two keys, a field and an owner. A mark is the owner and four bytes of Unix time.
+-- With one more argument after those, nothing is marked.
 --
 -- A bucket's two keys take turns, a window each. One that has not been written for
 -- a window expires whole, so nothing has to look for old fields.
@@ -14,12 +15,15 @@ local function live(mark)
   return now - (((a * 256 + b) * 256 + c) * 256 + d) <= window
 end
 
-local duplicates = {}
+local peek, duplicates = ARGV[#KEYS + 2], {}
 for id = 1, #KEYS / 2 do
   local current, former = KEYS[2 * id - turn], KEYS[2 * id - 1 + turn]
   local field, owner = ARGV[2 * id], ARGV[2 * id + 1]
   local mark = redis.call('HGET', former, field)
-  if not live(mark) then
+  if peek and not live(mark) then
+    mark = redis.call('HGET', current, field)
+    mark = live(mark) and mark
+  elseif not live(mark) then
     mark = redis.call('HSETNX', current, field, owner .. stamp) == 0 and redis.call('HGET', current, field)
     if mark and not live(mark) then
       redis.call('HSET', current, field, owner .. stamp)

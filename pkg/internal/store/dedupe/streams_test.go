@@ -61,3 +61,13 @@ func TestOnlyARecordsOwnMarkIsFinished(t *testing.T) {
 		t.Fatal(got, err)
 	}
 }
+
+func TestPeekingMarksNothingAndOnlyARecordsOwnMarkIsTakenBack(t *testing.T) {
+	store := dedupe.Store{Client: stack.Redis(t), Prefix: names.Prefix(stack.Prefix()), Window: time.Hour}
+	_, err := store.Duplicates(t.Context(), []dedupe.Sighting{seen("a", "1", 0), seen("a", "2", 1), seen("a", "3", 2)})
+	expect.NoError(t, err)
+	expect.NoError(t, store.Unmark(t.Context(), []dedupe.Sighting{seen("a", "2", 7), seen("a", "3", 2)}))
+	got, err := store.Peek(t.Context(), []dedupe.Sighting{seen("a", "1", 0), seen("a", "1", 5), seen("a", "2", 7), seen("a", "3", 8), seen("a", "3", 9)})
+	expect.NoError(t, err)
+	expect.Equal(t, "duplicates", fmt.Sprint(got), "[false true true false false]")
+}
