@@ -197,7 +197,7 @@ func TestOnlyDeliveriesThatWillSoonBeSentAreReadAhead(t *testing.T) {
 // The neighbour's receiver takes 1.2 s, so it counts as slow.
 func TestOnePartnersHangingPayloadsLeaveRoomForAnothersSlowEndpoint(t *testing.T) {
 	r := newRig(t, core.Config{})
-	r.answer = func(label string, job *core.Job) (core.Report, time.Duration) {
+	r.answer = func(_ string, job *core.Job) (core.Report, time.Duration) {
 		if job.PartnerID == "neighbour" {
 			return status(200), 1200 * time.Millisecond
 		}
