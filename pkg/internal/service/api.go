@@ -32,13 +32,12 @@ const (
 )
 
 // routes are what the api role serves: the pages, and the API behind them.
-func (s *service) routes(ctx context.Context, publisher *api.Publisher) http.Handler {
+func (s *service) routes(ctx context.Context, publisher *api.Publisher, requests *throttle.Throttle) http.Handler {
 	if s.settings.OperatorKey == "" {
 		s.logger.Warn("WAYBILL_OPERATOR_KEY is not set, so only keys that were made earlier can use the API")
 	}
 	signIns := signin.Store{Client: s.redis, Prefix: s.settings.Prefix, Keyring: s.settings.Keyring}
 	var readings status.Cache
-	requests := throttle.New(&s.limits, ctx.Done())
 	routes := &api.API{
 		SignIns: signIns, PublicURL: s.settings.PublicURL, Limits: &s.limits, Throttle: requests, Budgets: s.newBudgets(),
 		Status: func(ctx context.Context) apitypes.Snapshot {
@@ -114,7 +113,7 @@ func (s *service) openHistory() (release func(), _ error) {
 	feeder := &history.Feeder{Store: store, Cluster: s.cluster, Admin: admin, Lag: s.metrics.HistoryLag}
 	replays := replay.New(s.redis, s.registry, feeder, payloads)
 	replays.Inputs, replays.SchemaRegistry = s.settings.Inputs, s.schemaRegistry
-	replays.Budgets, replays.Logger = s.newBudgets(), s.logger.Named("replay")
+	replays.Budgets, replays.Logger, replays.Congestion = s.newBudgets(), s.logger.Named("replay"), s.congestion
 	s.history.Store(&api.History{Feeder: feeder, Replays: replays})
 	return func() {
 		replays.Close()

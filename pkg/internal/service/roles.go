@@ -42,7 +42,7 @@ func (s *service) roles() (chosen []role, _ error) {
 		{config.Fanout, fanout.Role{
 			Cluster: s.cluster, Registry: s.registry, Metrics: s.metrics, Logger: s.logger.Named(config.Fanout),
 			Dedupe: dedupe.Store{Client: s.redis, Prefix: settings.Prefix, Window: settings.DedupeWindow},
-			Inputs: settings.Inputs, SchemaRegistry: s.schemaRegistry, KeyWarning: new(sync.Once), Limits: &s.limits,
+			Inputs: settings.Inputs, SchemaRegistry: s.schemaRegistry, KeyWarning: new(sync.Once), Limits: &s.limits, Congestion: s.congestion,
 		}.Run},
 		{config.Sender, s.runSender},
 		{config.Relay, relay.Role{Cluster: s.cluster, Metrics: s.metrics}.Run},
@@ -64,7 +64,7 @@ func (s *service) runSender(ctx context.Context) error {
 		Cluster: s.cluster, Registry: s.registry, Ledger: s.ledger, Metrics: s.metrics, Logger: s.logger.Named(config.Sender),
 		Attempts:    &attempt.Maker{Client: client, PlannerID: s.settings.PlannerID},
 		MaxInFlight: s.settings.MaxInFlight, MaxInFlightBytes: s.settings.MaxInFlightBytes, MaxWaiting: int64(s.settings.PartnerMaxWaiting),
-		CacheBytes: s.settings.CacheBytes, Limits: &s.limits,
+		CacheBytes: s.settings.CacheBytes, Limits: &s.limits, Congestion: s.congestion,
 		Partitions:       func() int32 { return s.deliveries.Load().Partitions },
 		CurrentRetention: func() time.Duration { return s.deliveries.Load().Retention() },
 		Unreadable:       func(problem error) { s.readiness.set(deliveriesPart, problem) },

@@ -17,6 +17,7 @@ import (
 	"github.com/redis/go-redis/v9"
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/congestion"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
@@ -28,6 +29,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
 	"github.com/waybill-hq/waybill/pkg/internal/web/api"
+	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
 )
 
 const (
@@ -46,6 +48,8 @@ type service struct {
 	guard    *egress.Guard
 	// limits is told by every role when a partner reaches one.
 	limits limit.Tracker
+	// congestion is shared by all that may slow down for the sake of deliveries.
+	congestion *congestion.Gauge
 	// schemaRegistry is nil if there is none.
 	schemaRegistry *confluent.Registry
 
@@ -68,7 +72,7 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 	}
 	settings.PublicURL = cmp.Or(settings.PublicURL, scheme+listener.Addr().String())
 	s := &service{settings: settings, logger: logger, metrics: metrics.New(), guard: egress.NewGuard(settings.EgressAllow)}
-	s.guard.Limits = &s.limits
+	s.guard.Limits, s.congestion = &s.limits, congestion.NewGauge()
 	if settings.Keyring.Empty() && slices.ContainsFunc([]string{config.API, config.Sender, config.Notifier}, s.runs) {
 		return errors.New("WAYBILL_ENCRYPTION_KEY is required; make one with `openssl rand -base64 32`")
 	}
@@ -103,7 +107,11 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(writer http.ResponseWriter, _ *http.Request) { writeHealth(writer, nil) })
 	mux.HandleFunc("GET /readyz", func(writer http.ResponseWriter, _ *http.Request) { writeHealth(writer, s.readiness.problems()) })
-	mux.Handle("GET /metrics", promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{}))
+	requests, scrape := throttle.New(&s.limits, ctx.Done()), promhttp.HandlerFor(s.metrics.Registry, promhttp.HandlerOpts{})
+	mux.HandleFunc("GET /metrics", func(writer http.ResponseWriter, request *http.Request) {
+		requests.Damp(request, "")
+		scrape.ServeHTTP(writer, request)
+	})
 	if s.runs(config.API) {
 		publisher, err := api.NewPublisher(s.cluster)
 		if err != nil {
@@ -113,7 +121,7 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 		background, release := s.historyRoles()
 		defer release()
 		roles = append(roles, background...)
-		mux.Handle("/", s.routes(ctx, publisher))
+		mux.Handle("/", s.routes(ctx, publisher, requests))
 	}
 	s.readiness.set(startPart, errors.New("starting"))
 	return s.serve(ctx, listener, mux, roles)
@@ -134,6 +142,7 @@ func (s *service) serve(ctx context.Context, listener net.Listener, handler http
 		Handler: tracked, ReadHeaderTimeout: 10 * time.Second, WriteTimeout: 90 * time.Second, IdleTimeout: 2 * time.Minute,
 		MaxHeaderBytes: 64 << 10, ErrorLog: zap.NewStdLog(s.logger.Named("http")),
 	}
+	throttle.LimitConnections(server, throttle.MaxSpareConnections)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	served := make(chan error, 1)
@@ -168,6 +177,7 @@ func (s *service) work(ctx context.Context, roles []role) error {
 	running.Go(func() { s.watchServers(ctx, admin) })
 	running.Go(func() { s.keepSurveying(ctx) })
 	running.Go(func() { s.keepSharingLimits(ctx) })
+	running.Go(func() { s.congestion.Run(ctx) })
 	for _, each := range roles {
 		running.Go(func() { s.supervise(ctx, each) })
 	}

@@ -6,6 +6,9 @@
 //
 // Partitions with little to do share a round, and so its round trips to Redis and Kafka. One with a large event, an event for
 // many endpoints, costly filters or a long queue gets rounds of its own, which run beside the shared ones and take turns.
+//
+// Within a partition, a partner's costly events are deferred to its Line, and other partners' events overtake them. Deferred
+// rounds read them again and write them, slowly while others have events. overtaking.go says how that keeps the promises.
 package fanout
 
 import (
@@ -18,6 +21,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 
+	"github.com/waybill-hq/waybill/pkg/internal/base/congestion"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/metrics"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
@@ -50,6 +54,8 @@ type Role struct {
 	KeyWarning *sync.Once
 	// Limits is told when a partner reaches one. It may be nil.
 	Limits *limit.Tracker
+	// Congestion slows deferred events down further. It may be nil.
+	Congestion *congestion.Gauge
 }
 
 // session is one run of the role.
@@ -57,10 +63,12 @@ type session struct {
 	Role
 	// producer is that of the shared rounds.
 	producer *kafka.Producer
-	turns    *turns
-	anchors  anchors
-	report   *report
-	memory   memoryWatch
+	// turns is for own rounds.
+	turns, deferredTurns *turns
+	pace                 pace
+	anchors              anchors
+	report               *report
+	memory               memoryWatch
 	// carryover holds for one dedupe window, as the marks that came with it do. Then it is dropped.
 	carryover     atomic.Pointer[map[ids.Delivery]bool]
 	carryoverEnds time.Time
@@ -70,6 +78,7 @@ type session struct {
 // offsets with new producers, and the sender drops what is then written twice.
 func (r Role) Run(ctx context.Context) (err error) {
 	s := &session{Role: r, report: newReport(r), memory: memoryWatch{client: r.Dedupe.Client}, carryoverEnds: time.Now().Add(r.Dedupe.Window)}
+	s.pace.congestion = r.Congestion
 	if err := s.memory.check(ctx); err != nil {
 		return err
 	}
@@ -82,10 +91,12 @@ func (r Role) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer s.producer.Close()
-	if s.turns, err = newTurns(r.Cluster, r.Limits); err != nil {
-		return err
+	for _, each := range []**turns{&s.turns, &s.deferredTurns} {
+		if *each, err = newTurns(r.Cluster); err != nil {
+			return err
+		}
+		defer (*each).close()
 	}
-	defer s.turns.close()
 	client, err := r.Cluster.Client()
 	if err != nil {
 		return err

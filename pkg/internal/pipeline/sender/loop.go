@@ -50,6 +50,7 @@ func newLoop(role Role, life *lifetime, workers *workerPool, asked questions, jo
 		Lookup:   func(id ids.Endpoint) delivery.Settings { return role.Registry.Target(id).Settings() },
 		Chance:   rand.Float64,
 		RunQueue: runQueueReader(),
+		Stretch:  role.Congestion.Stretch,
 		Reached:  role.Limits.Reached,
 	})
 	return &loop{
@@ -80,6 +81,7 @@ func (l *loop) run() {
 			l.core.Sized(loaded.job, loaded.bytes)
 		case <-l.journal.acknowledged:
 			l.notes.Acknowledged()
+			l.stuckSince = time.Now()
 		case verdicts := <-l.saver.verdicts:
 			l.saved(time.Now(), verdicts)
 		}

@@ -49,8 +49,39 @@ type Sighting struct {
 // Duplicates marks the ids in one round trip, and says for each sighting whether another record
 // had its id first. A record recognises its own mark, so a repeated call gives the same answer.
 func (s Store) Duplicates(ctx context.Context, sightings []Sighting) ([]bool, error) {
-	var calls []redisops.ScriptCall
-	var members [][]int
+	calls, members := s.callsFor(sightings, owner)
+	return s.ask(ctx, calls, members, len(sightings))
+}
+
+// Peek says for each sighting whether another record has marked its id. It marks nothing.
+func (s Store) Peek(ctx context.Context, sightings []Sighting) ([]bool, error) {
+	calls, members := s.callsFor(sightings, owner)
+	for index := range calls {
+		calls[index].Arguments = append(calls[index].Arguments, "peek")
+	}
+	return s.ask(ctx, calls, members, len(sightings))
+}
+
+func (s Store) ask(ctx context.Context, calls []redisops.ScriptCall, members [][]int, count int) ([]bool, error) {
+	replies, err := redisops.RunScripts(ctx, s.Client, markScript, calls)
+	if err != nil {
+		return nil, fmt.Errorf("marking event ids in Redis: %w", err)
+	}
+	duplicates := make([]bool, count)
+	for call, reply := range replies {
+		positions, err := reply.Int64Slice()
+		if err != nil {
+			return nil, err
+		}
+		for _, position := range positions {
+			duplicates[members[call][position-1]] = true
+		}
+	}
+	return duplicates, nil
+}
+
+// callsFor groups sightings by slot. members has, for each call, the indexes of its sightings.
+func (s Store) callsFor(sightings []Sighting, argument func(delivery.Origin) []byte) (calls []redisops.ScriptCall, members [][]int) {
 	var callOf [slots]int // One more than the index into calls.
 	for index, sighting := range sightings {
 		// A partner's id has no slash, so no two pairs give the same text.
@@ -63,24 +94,10 @@ func (s Store) Duplicates(ctx context.Context, sightings []Sighting) ([]bool, er
 		}
 		call := &calls[callOf[slot]-1]
 		call.Keys = append(call.Keys, s.bucketKeys(bucket)...)
-		call.Arguments = append(call.Arguments, sum[2:2+fieldBytes], owner(sighting.Origin))
+		call.Arguments = append(call.Arguments, sum[2:2+fieldBytes], argument(sighting.Origin))
 		members[callOf[slot]-1] = append(members[callOf[slot]-1], index)
 	}
-	replies, err := redisops.RunScripts(ctx, s.Client, markScript, calls)
-	if err != nil {
-		return nil, fmt.Errorf("marking event ids in Redis: %w", err)
-	}
-	duplicates := make([]bool, len(sightings))
-	for call, reply := range replies {
-		positions, err := reply.Int64Slice()
-		if err != nil {
-			return nil, err
-		}
-		for _, position := range positions {
-			duplicates[members[call][position-1]] = true
-		}
-	}
-	return duplicates, nil
+	return calls, members
 }
 
 func (s Store) bucketKeys(bucket int) []string {

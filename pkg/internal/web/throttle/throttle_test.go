@@ -3,6 +3,7 @@ package throttle
 import (
 	"context"
 	"errors"
+	"net/http"
 	"net/http/httptest"
 	"sync"
 	"sync/atomic"
@@ -121,11 +122,13 @@ func TestBodiesAnswersAndPagesWaitForRoom(t *testing.T) {
 		expect.Equal(t, "a second body", limitOf(second.ReserveBody(ctx, 1<<20)), limit.RequestBytes)
 		expect.NoError(t, admit(t, throttle, "other").ReserveBody(ctx, maxBodyBytes))
 
-		first.HoldAnswer(ctx, 2*maxAnswerBytes)
+		expect.NoError(t, first.HoldAnswer(ctx, 2*maxAnswerBytes))
+		expect.Equal(t, "an answer behind one that is never read", limitOf(admit(t, throttle, "acme").HoldAnswer(ctx, 1<<20)), limit.RequestBytes)
+		expect.NoError(t, admit(t, throttle, "acme").HoldAnswer(ctx, SmallBytes))
 		expect.NoError(t, second.Run(ctx))
 		start := time.Now()
 		time.AfterFunc(3*time.Second, first.Close)
-		second.HoldAnswer(ctx, 1<<20)
+		expect.NoError(t, second.HoldAnswer(ctx, 1<<20))
 		expect.Equal(t, "the wait for an unread answer", time.Since(start), 3*time.Second)
 		expect.NoError(t, second.ReserveBody(ctx, maxBodyBytes))
 
@@ -140,7 +143,7 @@ func TestBodiesAnswersAndPagesWaitForRoom(t *testing.T) {
 
 func TestOnlyAFloodOfRefusalsIsHeldBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		throttle, request, start := onTwoCores(), httptest.NewRequest("GET", "/", nil), time.Now()
+		throttle, request, start := onTwoCores(), httptest.NewRequest(http.MethodGet, "/", nil), time.Now()
 		for range promptBurst {
 			throttle.Damp(request, "acme")
 		}
