@@ -6,7 +6,7 @@ import (
 	"errors"
 	"iter"
 	"net/url"
-	"strings"
+	"regexp"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -103,15 +103,18 @@ func drawLetters(drawn *screen, letters []letterAnswer) {
 	drawn.table(rows)
 }
 
+// letterID tells a letter's own id from a delivery's, which has as many spellings as there are profiles.
+var letterID = regexp.MustCompile(`^dlq_[0-9]+_[0-9]+$`)
+
 // findLetter takes a letter's id, or a delivery's for its latest letter.
 func (r remote) findLetter(ctx context.Context, id string) (letterAnswer, error) {
-	if !strings.HasPrefix(id, "dlv_") {
+	if letterID.MatchString(id) {
 		return client.Get[apitypes.DeadLetterView](ctx, r.api, lettersPath+"/"+url.PathEscape(id))
 	}
 	for letter, err := range r.letters(ctx, map[string]string{"delivery_id": id, "content": "true", "limit": "1"}) {
 		return letter, err
 	}
-	return letterAnswer{}, errors.New("that delivery has no dead letter")
+	return letterAnswer{}, errors.New("no dead letter has that id, as its own or as its delivery's")
 }
 
 func dlqShowCommand() *cobra.Command {

@@ -22,7 +22,7 @@ type traceResult struct {
 func traceCommand() *cobra.Command {
 	var partner, document string
 	var limit int
-	command := remoteCommand("trace [EVENT_ID]", "Show what happened to an event, or to a document's events, and why", cobra.MaximumNArgs(1), func(ctx context.Context, r remote) error {
+	command := remoteCommand("trace [EVENT_ID]", "Show what happened to an event, by its own id or a delivery's, or to a document's events, and why", cobra.MaximumNArgs(1), func(ctx context.Context, r remote) error {
 		query := map[string]string{"partner_id": partner, "document_id": document, "event_id": cmp.Or(r.arguments...)}
 		if (query["event_id"] == "") == (document == "") {
 			return errors.New("give either an event's id or --document")

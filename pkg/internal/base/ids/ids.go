@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/hex"
 	"fmt"
 	"strings"
 	"time"
@@ -70,6 +71,16 @@ func DeliveryOf(endpoint Endpoint, eventID string) Delivery {
 func ParseDelivery(text string) (Delivery, error) {
 	id, err := parse("dlv", text)
 	return Delivery(id), err
+}
+
+// ParseBareDelivery reads an id without a prefix: its Code, or its 32 hex digits, in either case.
+func ParseBareDelivery(text string) (id Delivery, valid bool) {
+	if len(text) == hex.EncodedLen(len(id)) {
+		_, err := hex.Decode(id[:], []byte(text))
+		return id, err == nil
+	}
+	code, err := ulid.ParseStrict(text)
+	return Delivery(code), err == nil
 }
 
 // Code is the id without its prefix.

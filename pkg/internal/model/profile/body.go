@@ -33,23 +33,32 @@ func (p *Profile) AppendBody(output []byte, values *Values) []byte {
 	return output
 }
 
+// NumberAttributes names the attributes that the body has as numbers, and so as 0 if an event lacks them.
+// Callers must not change the list.
+func (p *Profile) NumberAttributes() []string { return p.numberAttributes }
+
 type bodyCompiler struct {
 	decoder  *jsontext.Decoder
 	parts    []bodyPart
 	literal  []byte
 	dataUses int
+	// texts has the template of each string.
+	texts []template
+	// numberAttributes names the attributes that are written with |number.
+	numberAttributes []string
 }
 
-func compileBody(written jsontext.Value) ([]bodyPart, error) {
+func (p *Profile) compileBody(written jsontext.Value) error {
 	compiler := bodyCompiler{decoder: jsontext.NewDecoder(bytes.NewReader(written))}
 	if err := compiler.value(); err != nil {
-		return nil, err
+		return err
 	}
 	if compiler.dataUses < 1 || compiler.dataUses > maxDataUses {
-		return nil, errors.New(`must use "{data}" once or twice; in YAML it needs its quotes`)
+		return errors.New(`must use "{data}" once or twice; in YAML it needs its quotes`)
 	}
 	compiler.flush()
-	return compiler.parts, nil
+	p.body, p.bodyTexts, p.numberAttributes = compiler.parts, compiler.texts, compiler.numberAttributes
+	return nil
 }
 
 func (c *bodyCompiler) flush() {
@@ -140,6 +149,12 @@ func (c *bodyCompiler) text(written string) error {
 	pieces, err := compileTemplate(written)
 	if err != nil {
 		return err
+	}
+	c.texts = append(c.texts, pieces)
+	if numeric && len(pieces) == 1 {
+		if name, found := strings.CutPrefix(pieces[0].name, "attributes."); found && !slices.Contains(c.numberAttributes, name) {
+			c.numberAttributes = append(c.numberAttributes, name)
+		}
 	}
 	c.add(func(output []byte, values *Values) []byte {
 		switch value := pieces.text(values); {

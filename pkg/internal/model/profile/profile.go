@@ -45,6 +45,10 @@ type Profile struct {
 	body    []bodyPart
 	headers map[string]template
 	signer  signer
+
+	bodyTexts        []template
+	numberAttributes []string
+	spellings        []*regexp.Regexp
 }
 
 var validName = regexp.MustCompile(`^[a-z0-9][a-z0-9._-]{0,63}$`)
@@ -73,7 +77,7 @@ func Compile(definition Definition) (_ *Profile, err error) {
 		return nil, fmt.Errorf("headers: there are more than %d", maxHeaders)
 	}
 	compiled := &Profile{Definition: definition, headers: map[string]template{}}
-	if compiled.body, err = compileBody(definition.Body); err != nil {
+	if err := compiled.compileBody(definition.Body); err != nil {
 		return nil, fmt.Errorf("body: %w", err)
 	}
 	if compiled.signer, err = compileSigner(definition.Signature); err != nil {
@@ -95,6 +99,7 @@ func Compile(definition Definition) (_ *Profile, err error) {
 	if !signed {
 		return nil, errors.New("headers: one of them must contain {signatures}")
 	}
+	compiled.compileSpellings()
 	return compiled, definition.Policy.Validate()
 }
 

@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"net/http"
+	"slices"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -54,9 +55,10 @@ func (a *API) listDeadLetters(ctx context.Context, _ caller, input *lettersInput
 		return nil, err
 	}
 	fits := func(wanted, value string) bool { return wanted == "" || wanted == value }
+	deliveryIDs := a.storedDeliveryIDs([]string{input.DeliveryID})
 	letters, next, err := walk(input.period(), place, input.Limit, func(letter *history.DeadLetter) bool {
 		return fits(input.PartnerID, letter.PartnerID) && fits(input.EndpointID, letter.EndpointID) && fits(input.Reason, letter.Reason) &&
-			fits(input.Type, letter.Type) && fits(input.DeliveryID, letter.DeliveryID)
+			fits(input.Type, letter.Type) && (input.DeliveryID == "" || slices.Contains(deliveryIDs, letter.DeliveryID))
 	})
 	if err != nil {
 		return nil, err

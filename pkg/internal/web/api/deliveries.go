@@ -33,7 +33,7 @@ type deliveriesInput struct {
 
 type deliveryInput struct {
 	ID         string `path:"id"`
-	DeliveryID string `path:"delivery_id"`
+	DeliveryID string `path:"delivery_id" doc:"The delivery's id as any profile spells it, or its event's id."`
 }
 
 func (a *API) addDeliveryRoutes() {
@@ -93,15 +93,14 @@ func (a *API) findDelivery(who caller, input *deliveryInput, find func(caller, s
 	if err != nil {
 		return nil, nil, err
 	}
-	id, err := ids.ParseDelivery(input.DeliveryID)
-	if err != nil {
-		return nil, nil, notFound("delivery")
+	// Under a profile such as fgai, the receiver knows only the event's id. At one endpoint, that names a delivery too.
+	for _, id := range append(a.deliveriesSpelled(input.DeliveryID), ids.DeliveryOf(target.ID, input.DeliveryID)) {
+		row, err := a.History().Store.Delivery(target.ID, id)
+		if err != nil || row != nil {
+			return target, row, err
+		}
 	}
-	row, err := a.History().Store.Delivery(target.ID, id)
-	if err == nil && row == nil {
-		err = notFound("delivery")
-	}
-	return target, row, err
+	return nil, nil, notFound("delivery")
 }
 
 func (a *API) getDelivery(ctx context.Context, who caller, input *deliveryInput) (*reply[apitypes.DeliveryView], error) {

@@ -48,7 +48,7 @@ func (a *API) letterReplay(who caller, input *letterReplayInput) (*replay.Job, [
 	job := replay.Job{
 		Filter: history.Filter{Status: delivery.StatusFailed, Type: cmp.Or(body.Type, input.Type)},
 		Letters: &replay.LetterFilter{
-			Reason: cmp.Or(body.Reason, input.Reason), DeliveryIDs: body.DeliveryIDs,
+			Reason: cmp.Or(body.Reason, input.Reason),
 			Period: history.Period{Since: cmp.Or(body.Since, input.Since), Until: cmp.Or(body.Until, input.Until)},
 		},
 	}
@@ -58,6 +58,7 @@ func (a *API) letterReplay(who caller, input *letterReplayInput) (*replay.Job, [
 	case len(body.DeliveryIDs) > maxReplayIDs:
 		return nil, nil, invalid("delivery_ids: there are more than %d", maxReplayIDs)
 	}
+	job.Letters.DeliveryIDs = a.storedDeliveryIDs(body.DeliveryIDs)
 	partnerID, endpointID := cmp.Or(body.PartnerID, input.PartnerID), cmp.Or(body.EndpointID, input.EndpointID)
 	if partnerID != "" && a.Registry.Partner(partnerID) == nil {
 		return nil, nil, invalid("partner_id: there is no partner %.64q", partnerID)

@@ -17,7 +17,7 @@ import (
 const maxMatches = 100
 
 type searchInput struct {
-	ID        string `query:"id" maxLength:"1024" doc:"The whole id of an event, a document or a delivery."`
+	ID        string `query:"id" maxLength:"1024" doc:"The whole id of an event, a document or a delivery. A delivery's may be spelled as any profile sends it."`
 	PartnerID string `query:"partner_id"`
 }
 
@@ -56,12 +56,12 @@ func (a *API) search(ctx context.Context, who caller, input *searchInput) (*repl
 		return answer(result), err
 	}
 	store := a.History().Store
-	if id, err := ids.ParseDelivery(input.ID); err == nil {
-		rows, err := store.FindDeliveries(ctx, endpoints, func(ids.Endpoint) ids.Delivery { return id }, 1)
-		a.addMatches(&result, "delivery", rows)
-		if err != nil || len(rows) > 0 {
-			return answer(result), err
-		}
+	spelled, err := a.findSpelled(ctx, endpoints, input.ID)
+	if err != nil {
+		return nil, err
+	}
+	if spelled != nil {
+		a.addMatches(&result, "delivery", []*history.Row{spelled})
 	}
 	events, errEvents := store.FindDeliveries(ctx, endpoints, func(at ids.Endpoint) ids.Delivery { return ids.DeliveryOf(at, input.ID) }, maxMatches+1)
 	documents, errDocuments := store.FindDocument(ctx, endpoints, input.ID, maxMatches+1)

@@ -23,7 +23,7 @@ const (
 )
 
 type traceInput struct {
-	ID        string `path:"id"`
+	ID        string `path:"id" doc:"An event's id, or else that of one of its deliveries."`
 	PartnerID string `query:"partner_id" doc:"Required with an operator's key."`
 }
 
@@ -41,9 +41,17 @@ func (a *API) traceEvent(ctx context.Context, who caller, input *traceInput) (*r
 		return nil, notFound("event")
 	}
 	trace, err := a.trace(ctx, who, partnerID, input.ID, true)
-	if err == nil && trace.Status == "" {
-		err = notFound("event in the history; one that was published a moment ago may not have been read yet")
+	if err != nil || trace.Status != "" {
+		return answer(trace), err
 	}
+	row, err := a.findSpelled(ctx, a.Registry.EverOf(partnerID), input.ID)
+	if err != nil {
+		return nil, err
+	}
+	if row == nil {
+		return nil, notFound("event in the history; one that was published a moment ago may not have been read yet")
+	}
+	trace, err = a.trace(ctx, who, partnerID, row.EventID, true)
 	return answer(trace), err
 }
 

@@ -18,7 +18,7 @@ const maxDocumentEvents = 1000
 type traceSearchInput struct {
 	Paging
 	PartnerID  string `query:"partner_id" doc:"Without it, every partner is searched."`
-	EventID    string `query:"event_id"`
+	EventID    string `query:"event_id" doc:"An event's id, or else that of one of its deliveries."`
 	DocumentID string `query:"document_id"`
 }
 
@@ -36,7 +36,7 @@ func (a *API) searchTraces(ctx context.Context, who caller, input *traceSearchIn
 	if (input.EventID == "") == (input.DocumentID == "") {
 		return nil, invalid("event_id or document_id: exactly one is required")
 	}
-	partnerIDs, _, err := a.reach(who, input.PartnerID)
+	partnerIDs, endpoints, err := a.reach(who, input.PartnerID)
 	if err != nil {
 		return nil, err
 	}
@@ -47,6 +47,15 @@ func (a *API) searchTraces(ctx context.Context, who caller, input *traceSearchIn
 			return nil, err
 		}
 		sightings = append(sightings, found...)
+	}
+	if len(sightings) == 0 {
+		row, err := a.findSpelled(ctx, endpoints, input.EventID)
+		if err != nil {
+			return nil, err
+		}
+		if row != nil {
+			sightings = []sighting{{a.Registry.Target(row.Endpoint).PartnerID, row.EventID, row.Created, row.Offset}}
+		}
 	}
 	return page(input.Paging, "event", sightings, sighting.place, func(each sighting) (apitypes.TraceView, error) {
 		return a.trace(ctx, who, each.partnerID, each.eventID, false)

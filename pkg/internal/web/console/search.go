@@ -78,7 +78,7 @@ func showEvent(v *visit) error {
 	if err != nil {
 		return err
 	}
-	found, err := get[apitypes.SearchView](v, v1("search").with("id", id).with("partner_id", trace.PartnerID))
+	found, err := get[apitypes.SearchView](v, v1("search").with("id", trace.ID).with("partner_id", trace.PartnerID))
 	if err != nil {
 		return err
 	}
@@ -86,5 +86,5 @@ func showEvent(v *visit) error {
 	for _, each := range found.Matches {
 		page.Names[string(each.EndpointID)] = each.Name()
 	}
-	return render(v, "event", "Event "+id, page)
+	return render(v, "event", "Event "+trace.ID, page)
 }
