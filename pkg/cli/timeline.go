@@ -65,7 +65,11 @@ func timelineOf(traces []client.Answer[apitypes.TraceView], now time.Time) (step
 			add(letter.CreatedAt, string(letter.EndpointID), "dead-lettered", why)
 		}
 		for _, passed := range trace.PassedOver {
-			add(read, passed.EndpointID, "passed over", cmp.Or(explanations[passed.Reason], passed.Reason))
+			why := cmp.Or(explanations[passed.Reason], passed.Reason)
+			if passed.NotAllowed {
+				why = "its partner's allowed_types do not include this type"
+			}
+			add(read, passed.EndpointID, "passed over", why)
 		}
 	}
 	slices.SortStableFunc(steps, func(first, second step) int { return first.At.Compare(second.At) })

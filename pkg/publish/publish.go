@@ -7,6 +7,7 @@
 package publish
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,6 +27,7 @@ var ErrInvalid = errors.New("publish: invalid event")
 // Publisher is safe for concurrent use. One goroutine's events about a document stay in the order of its calls.
 type Publisher struct {
 	client *kgo.Client
+	keyBy  event.KeyBy
 }
 
 // New returns a publisher for a topic, which is <prefix>.events. It connects on first use.
@@ -53,7 +55,15 @@ func New(topic string, options ...kgo.Opt) (*Publisher, error) {
 		client.Close()
 		return nil, errors.New("publish: without idempotent writes, a retry could reorder a document's events")
 	}
-	return &Publisher{client}, nil
+	return &Publisher{client: client}, nil
+}
+
+// KeyedBy returns a publisher for partners with that key_by. With event.KeyByPartner, all of one goroutine's
+// events for a partner stay in the order of its calls, whatever their documents.
+//
+// It costs nothing, and p stays as it is. The two share their connection and buffer, so Flush and Close act on both.
+func (p *Publisher) KeyedBy(by event.KeyBy) *Publisher {
+	return &Publisher{client: p.client, keyBy: by}
 }
 
 // Publish returns once Kafka has the event. An event without an ID gets one, and one without OccurredAt the present time.
@@ -89,7 +99,7 @@ func (p *Publisher) PublishAsync(ctx context.Context, published event.Event, don
 	if published.OccurredAt.IsZero() {
 		published.OccurredAt = time.Now().Truncate(time.Millisecond)
 	}
-	if err := published.Normalize(); err != nil {
+	if err := cmp.Or(p.keyBy.Validate(), published.Normalize()); err != nil {
 		return "", fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	id = published.ID
@@ -99,7 +109,7 @@ func (p *Publisher) PublishAsync(ctx context.Context, published event.Event, don
 	// A buffered record whose context ends fails other callers' records too, so ctx counts only until it is buffered.
 	buffering, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer context.AfterFunc(ctx, cancel)()
-	p.client.Produce(buffering, kgo.KeySliceRecord([]byte(published.Key()), published.AppendJSON(nil)), func(_ *kgo.Record, err error) {
+	p.client.Produce(buffering, kgo.KeySliceRecord([]byte(published.KeyFor(p.keyBy)), published.AppendJSON(nil)), func(_ *kgo.Record, err error) {
 		if err != nil {
 			err = fmt.Errorf("publish: %w", err)
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -146,5 +147,33 @@ func TestThePackageBringsNoneOfTheServersDependencies(t *testing.T) {
 		if strings.Contains(string(listed), heavy) {
 			t.Errorf("it depends on %s", heavy)
 		}
+	}
+}
+
+func TestKeyedByPartnerAllItsEventsShareAPartitionInOrder(t *testing.T) {
+	publisher, cluster := start(t)
+	const count = 12
+	for step := range count {
+		published := paid(fmt.Sprintf(`{"step":%d}`, step))
+		published.DocumentID = fmt.Sprint("SO-", step)
+		if _, err := publisher.KeyedBy(event.KeyByPartner).Publish(t.Context(), published); err != nil {
+			t.Fatal(err)
+		}
+	}
+	records := consume(t, cluster, count)
+	for step, record := range records {
+		if string(record.Key) != "acme" || record.Partition != records[0].Partition || !strings.Contains(string(record.Value), fmt.Sprintf(`{"step":%d}`, step)) {
+			t.Errorf("step %d has the key %q on partition %d: %s", step, record.Key, record.Partition, record.Value)
+		}
+	}
+
+	if _, err := publisher.KeyedBy("site").Publish(t.Context(), paid("{}")); !errors.Is(err, publish.ErrInvalid) {
+		t.Errorf("an unknown key_by gave %v", err)
+	}
+	if _, err := publisher.Publish(t.Context(), paid("{}")); err != nil {
+		t.Fatal(err)
+	}
+	if !slices.ContainsFunc(consume(t, cluster, count+1), func(record *kgo.Record) bool { return string(record.Key) == "acme/SO-1" }) {
+		t.Error("the first publisher no longer keys by document")
 	}
 }

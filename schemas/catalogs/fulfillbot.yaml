@@ -1,5 +1,6 @@
 # Fulfilment events, for the profile fulfillbot.
 # The schemas give the type of each member and require none. Tighten them with PATCH /v1/event_types/{name}.
+profiles: [fulfillbot]
 event_types:
   - name: order.created
     description: An order was placed.
@@ -85,7 +86,7 @@ event_types:
         deliveredAt: {type: string, format: date-time}
     example: {"shippingOrderId": "SHP-913", "trackingNumber": "TRK0048812", "deliveredAt": "2026-03-11T14:02:00Z"}
   - name: wallet.balance_changed
-    description: A wallet was charged or credited.
+    description: A wallet's balance changed by a charge, a refund or a recharge. The amount of a charge is negative.
     schema:
       type: object
       properties:
@@ -95,4 +96,4 @@ event_types:
         balance: {type: number}
         description: {type: string}
         referenceId: {type: string}
-    example: {"type": "debit", "amount": 132.50, "currency": "CNY", "balance": 867.50, "description": "Shipping fee", "referenceId": "SHP-913"}
+    example: {"type": "charge", "amount": -132.50, "currency": "CNY", "balance": 867.50, "description": "Shipping fee", "referenceId": "SHP-913"}

@@ -1,8 +1,16 @@
-# Events for the profile onestock. Their data is any object.
+# OneStock's topics. Their data is any object.
+# The members in the examples are Waybill's choice. Set your own with PATCH /v1/event_types/{name}.
+profiles: [onestock, onestock-timestamp]
 event_types:
-  - {name: "order_state_changed", description: "The state of one order changed."}
-  - {name: "parcel_state_changed", description: "The state of one parcel changed."}
-  - {name: "line_item_group_state_changed", description: "The state of one line item group changed."}
+  - name: order_state_changed
+    description: The state of one order changed.
+    example: {"order_id": "ORD-5521", "date": 1772439300, "old_state": "placed", "new_state": "shipped"}
+  - name: parcel_state_changed
+    description: The state of one parcel changed.
+    example: {"order_id": "ORD-5521", "parcel_id": "P-8841", "date": 1772439300, "old_state": "packed", "new_state": "dispatched"}
+  - name: line_item_group_state_changed
+    description: The state of one line item group changed.
+    example: {"order_id": "ORD-5521", "line_item_group_id": "LIG-3", "date": 1772439300, "old_state": "claimed", "new_state": "packed"}
   - {name: "container_state_changed", description: "The state of one container changed."}
   - {name: "operator_state_changed", description: "The state of one operator changed."}
   - {name: "endpoint_order_state_changed", description: "The state of one endpoint order changed."}
@@ -36,7 +44,18 @@ event_types:
   - {name: "user_import_completed", description: "An import of user data finished."}
   - {name: "user_import_error_occurred", description: "An import of user data met an error."}
   - {name: "async_user_import_error_occurred", description: "A background import of user data met an error."}
-  - {name: "entity_updated", description: "An entity was edited."}
+  - name: entity_updated
+    description: An order, a parcel or a line item group was edited.
+    includes: [order_entity_updated, parcel_entity_updated, line_item_group_entity_updated]
+  - name: order_entity_updated
+    description: An order was edited.
+    example: {"order_id": "ORD-5521", "date": 1772439300}
+  - name: parcel_entity_updated
+    description: A parcel was edited.
+    example: {"order_id": "ORD-5521", "parcel_id": "P-8841", "date": 1772439300}
+  - name: line_item_group_entity_updated
+    description: A line item group was edited.
+    example: {"order_id": "ORD-5521", "line_item_group_id": "LIG-3", "date": 1772439300}
   - {name: "orchestration_rules_changed", description: "Other orchestration rules now apply."}
   - {name: "orchestration_rules_over", description: "The orchestration rules ran out."}
   - {name: "rules_over", description: "No rule is left to apply."}

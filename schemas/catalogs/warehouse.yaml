@@ -1,5 +1,6 @@
 # Warehouse events, for the profile fgai.
 # The schemas give the type of each member and require none. Tighten them with PATCH /v1/event_types/{name}.
+profiles: [fgai]
 event_types:
   - name: document.state-changed
     description: A warehouse document moved to RELEASED, PICKING, PICKED, PACKED, SHIPPED, RECEIVED, COMPLETED, CANCELLED or BLOCKED.

@@ -26,6 +26,8 @@ type Metrics struct {
 	KeyMismatches  prometheus.Counter
 	MissingInputs  prometheus.Gauge
 
+	MissingAttributes prometheus.Counter
+
 	Outcomes          *prometheus.CounterVec
 	AttemptSeconds    prometheus.Histogram
 	Repeats           prometheus.Counter
@@ -68,8 +70,10 @@ func New() *Metrics {
 
 		Events:         counters("events_total", "Events that fan-out read: accepted, duplicate, unrouted, invalid or ignored.", "result"),
 		FilterFailures: counter("filter_failures_total", "Events delivered because an endpoint's filter failed on them."),
-		KeyMismatches:  counter("key_mismatches_total", "Events of a document whose Kafka key is not partner_id/document_id."),
+		KeyMismatches:  counter("key_mismatches_total", "Events whose Kafka key is not the one that their partner's key_by asks for."),
 		MissingInputs:  gauge("inputs_missing", "Further input topics that do not exist or may not be read."),
+
+		MissingAttributes: counter("missing_attributes_total", "Deliveries whose body has 0 in place of an attribute that the event lacks."),
 
 		Outcomes: counters("outcomes_total", "Attempts, and deliveries that ended without one, by result.", "result"),
 		AttemptSeconds: factory.NewHistogram(prometheus.HistogramOpts{

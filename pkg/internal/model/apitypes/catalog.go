@@ -16,6 +16,7 @@ type EventTypeView struct {
 // EventTypeFields is what can be set on creation and changed later.
 type EventTypeFields struct {
 	Description     Optional[string]           `json:"description,omitzero"`
+	Includes        Optional[[]string]         `json:"includes,omitzero" doc:"Up to 32 further types that a subscription to this one gets."`
 	DocumentPointer Optional[string]           `json:"document_pointer,omitzero"`
 	Schema          Optional[jsontext.Value]   `json:"schema,omitzero" doc:"A JSON Schema that the data of each event must satisfy."`
 	AvroSchemas     Optional[[]jsontext.Value] `json:"avro_schemas,omitzero" doc:"The Avro schemas that publishers use in single-object encoding."`

@@ -44,6 +44,8 @@ type SkipView struct {
 type PassedOverView struct {
 	EndpointID string `json:"endpoint_id"`
 	Reason     string `json:"reason" enum:"created_later,types,filter,changed" doc:"By the endpoint as it is now. With changed, it would get the event today."`
+	// NotAllowed is no Reason of its own, because clients know that list as closed.
+	NotAllowed bool `json:"not_allowed,omitzero" doc:"With types: it subscribes to the type, but its partner's allowed_types lack it."`
 }
 
 // SearchView is all that has an id.

@@ -1,25 +1,32 @@
 package apitypes
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"net/mail"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
 // PartnerView is a company that receives events.
 type PartnerView struct {
-	Object     string         `json:"object" enum:"partner"`
-	ID         string         `json:"id"`
-	Name       string         `json:"name"`
-	Profile    string         `json:"profile"`
-	Policy     policy.Overlay `json:"policy"`
-	Alerts     Alerts         `json:"alerts"`
-	MaxWaiting NullInt        `json:"max_waiting" doc:"Null if the installation's default applies."`
-	OwnTypes   []string       `json:"own_types,omitzero"`
-	CreatedAt  time.Time      `json:"created_at"`
+	Object       string         `json:"object" enum:"partner"`
+	ID           string         `json:"id"`
+	Name         string         `json:"name"`
+	Profile      string         `json:"profile"`
+	Policy       policy.Overlay `json:"policy"`
+	Alerts       Alerts         `json:"alerts"`
+	MaxWaiting   NullInt        `json:"max_waiting" doc:"Null if the installation's default applies."`
+	KeyBy        event.KeyBy    `json:"key_by" enum:"document,partner"`
+	AllowedTypes []string       `json:"allowed_types" nullable:"false"`
+	OwnTypes     []string       `json:"own_types,omitzero"`
+	CreatedAt    time.Time      `json:"created_at"`
 }
 
 // PartnerFields is what can be set on creation and changed later.
@@ -29,11 +36,46 @@ type PartnerFields struct {
 	Policy  Optional[policy.Overlay] `json:"policy,omitzero"`
 	Alerts  Optional[Alerts]         `json:"alerts,omitzero"`
 	// MaxWaiting has a pointer, so that 0 can be refused and is not taken for null.
-	MaxWaiting Optional[*int64] `json:"max_waiting,omitzero" doc:"How many of the partner's deliveries may wait, from 1. Beyond it, the oldest of its longest backlog are dead-lettered as expired. Null means WAYBILL_PARTNER_MAX_WAITING."`
+	MaxWaiting   Optional[*int64]      `json:"max_waiting,omitzero" doc:"How many of the partner's deliveries may wait, from 1. Beyond it, the oldest of its longest backlog are dead-lettered as expired. Null means WAYBILL_PARTNER_MAX_WAITING."`
+	KeyBy        Optional[event.KeyBy] `json:"key_by,omitzero" doc:"document, the default, or partner. With partner, the Kafka key of its events is partner_id alone, so they all keep their order."`
+	AllowedTypes Optional[[]string]    `json:"allowed_types,omitzero" doc:"Names and patterns, by default *. Other types are not shown to the partner, cannot be subscribed to, and are not delivered."`
+	SiteConfiguration
 }
 
-// CheckMaxWaiting returns an error that names the field.
-func (f PartnerFields) CheckMaxWaiting() error {
+const maxAllowedTypes = 256
+
+// Check is for the fields that need nothing else to be judged. Its error names the field.
+func (f PartnerFields) Check() error {
+	return cmp.Or(f.Policy.Value.Validate(), f.checkMaxWaiting(), f.KeyBy.Value.Validate(), f.checkAllowedTypes(), f.checkSite())
+}
+
+func (f PartnerFields) checkAllowedTypes() error {
+	switch given := f.AllowedTypes.Value; {
+	case given != nil && len(given) == 0:
+		return errors.New("allowed_types: needs at least one name or pattern; * is every type")
+	case len(given) > maxAllowedTypes:
+		return fmt.Errorf("allowed_types: there are more than %d", maxAllowedTypes)
+	}
+	for _, pattern := range f.AllowedTypes.Value {
+		if err := filter.CheckPattern(pattern); err != nil {
+			return fmt.Errorf("allowed_types: %w", err)
+		}
+	}
+	return nil
+}
+
+// WithoutDefaults clears a key_by and allowed_types that only spell out the default. That is how they are stored and compared.
+func (f PartnerFields) WithoutDefaults() PartnerFields {
+	if f.KeyBy.Value == event.KeyByDocument {
+		f.KeyBy.Value = ""
+	}
+	if slices.Contains(f.AllowedTypes.Value, "*") {
+		f.AllowedTypes.Value = nil
+	}
+	return f
+}
+
+func (f PartnerFields) checkMaxWaiting() error {
 	if given := f.MaxWaiting.Value; given != nil && *given < 1 {
 		return errors.New("max_waiting: must be a whole number from 1")
 	}
@@ -53,10 +95,12 @@ type AlertContacts struct {
 	OnDeactivation     *ContactFields `json:"on_deactivation,omitzero"`
 }
 
-// ContactFields has no templates, which only operators choose.
+// ContactFields changes no template, since only operators choose those. It takes their names so that a block of OneStock's fits.
 type ContactFields struct {
-	Emails  []string `json:"contact_emails,omitzero"`
-	Mobiles []string `json:"contact_mobiles,omitzero"`
+	Emails        []string `json:"contact_emails,omitzero"`
+	Mobiles       []string `json:"contact_mobiles,omitzero"`
+	EmailTemplate string   `json:"email_notification_name,omitzero" doc:"Changes nothing, and must be empty, the default's name or the present one."`
+	SMSTemplate   string   `json:"sms_notification_name,omitzero" doc:"As email_notification_name."`
 }
 
 // Alerts says who at a partner hears of what.

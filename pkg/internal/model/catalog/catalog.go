@@ -18,12 +18,18 @@ const (
 	// maxSchemaBytes holds for the JSON Schema and for each Avro schema.
 	maxSchemaBytes = 64 << 10
 	maxAvroSchemas = 32
+	maxIncludes    = 32
 )
+
+// TestType is the type of a test event for an endpoint that no entry of the catalog suits.
+const TestType = "waybill.test"
 
 // EventType is one entry of the catalog.
 type EventType struct {
 	Name        string `json:"name"`
 	Description string `json:"description,omitzero"`
+	// Includes names further types that a subscription to this one gets. What those include in turn is not followed.
+	Includes []string `json:"includes,omitzero"`
 	// DocumentPointer is a JSON pointer into data, for events that name no document.
 	DocumentPointer string `json:"document_pointer,omitzero"`
 	// Schema is a JSON Schema for data.
@@ -51,10 +57,25 @@ func (t *EventType) Validate() error {
 	case len(t.Example) > maxExampleBytes || len(t.Example) > 0 && t.Example.Kind() != '{':
 		return fmt.Errorf("example: must be a JSON object of at most %d bytes", maxExampleBytes)
 	}
+	if err := t.checkIncludes(); err != nil {
+		return err
+	}
 	if err := t.Compile(); err != nil || len(t.Example) == 0 {
 		return err
 	}
 	return t.check("example", t.Example)
+}
+
+func (t *EventType) checkIncludes() error {
+	if len(t.Includes) > maxIncludes {
+		return fmt.Errorf("includes: there are more than %d", maxIncludes)
+	}
+	for index, name := range t.Includes {
+		if err := event.ValidateType(name); err != nil {
+			return fmt.Errorf("includes.%d: %w", index, err)
+		}
+	}
+	return nil
 }
 
 // Compile makes the schemas ready for use. A type that was read from storage needs it before it is shared.

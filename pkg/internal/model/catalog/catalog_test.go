@@ -22,7 +22,7 @@ func expectError(t *testing.T, err error, want string) {
 }
 
 func TestTheBuiltInCatalogsAreValid(t *testing.T) {
-	for name, count := range map[string]int{"warehouse": 3, "fulfillbot": 9, "fibric": 6, "fpt": 4, "onestock": 51} {
+	for name, count := range map[string]int{"warehouse": 3, "fulfillbot": 9, "fibric": 6, "fpt": 6, "onestock": 54} {
 		types, err := BuiltIn(name)
 		if err != nil || len(types) != count {
 			t.Errorf("%s has %d types, %v", name, len(types), err)

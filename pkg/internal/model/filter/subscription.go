@@ -1,23 +1,29 @@
 package filter
 
 import (
+	"slices"
 	"strings"
 )
 
 // Decision is whether an endpoint wants an event, or why not.
 type Decision int
 
+// NotAllowed is for a type that is subscribed to, but is outside the partner's allowed_types.
 // UpToFilter is only for a subject from OfType: the type is wanted, and the filter would need the rest of the event.
 const (
 	Wanted Decision = iota
 	OtherType
 	FilteredOut
 	UpToFilter
+	NotAllowed
 )
 
 // Subscription is the events that an endpoint wants.
 type Subscription struct {
 	Types []string
+	// Included has the types that the catalog includes under the names in Types.
+	Included []string
+	Allowed  Allowed
 	// Filter is nil if there is none.
 	Filter *Filter
 }
@@ -25,8 +31,10 @@ type Subscription struct {
 // Decide returns Wanted with the error if the filter fails.
 func (s Subscription) Decide(subject *Subject) (Decision, error) {
 	switch {
-	case !MatchesType(s.Types, subject.eventType):
+	case !MatchesType(s.Types, subject.eventType) && !slices.Contains(s.Included, subject.eventType):
 		return OtherType, nil
+	case !s.Allowed.Has(subject.eventType):
+		return NotAllowed, nil
 	case s.Filter == nil:
 		return Wanted, nil
 	case subject.event == nil:

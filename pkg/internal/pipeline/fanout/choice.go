@@ -34,7 +34,7 @@ func choose(endpoints Registry, published *event.Event, maxSteps int) *choice {
 	subject, perCopy := filter.NewTrial(published, maxSteps), copySteps(copyBytes(published))
 	for _, target := range targets {
 		decision, err := target.Wants(subject)
-		chosen.steps += matchingSteps(len(target.Types))
+		chosen.steps += matchingSteps(target.PatternCount())
 		if decision == filter.Wanted {
 			chosen.wanted = append(chosen.wanted, subscriber{target, err})
 			chosen.steps += perCopy

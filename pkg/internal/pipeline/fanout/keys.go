@@ -9,19 +9,31 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 )
 
-// checkKey notices a producer that may spread one document over several partitions.
-// An event without a document has no order to lose, and the keys of a mapped topic are its owner's choice.
+// checkKey notices a producer that may spread over several partitions what should stay in order.
+// The keys of a mapped topic are its owner's choice.
 func (r reader) checkKey(source *kgo.Record, published *event.Event) {
-	if published.DocumentID == "" || keyed(source.Key, published.PartnerID, published.DocumentID) || r.Inputs[source.Topic].Mapped() {
+	by := r.Registry.KeyBy(published.PartnerID)
+	if keepsOrder(source.Key, published, by) || r.Inputs[source.Topic].Mapped() {
 		return
 	}
 	r.Metrics.KeyMismatches.Inc()
 	r.KeyWarning.Do(func() {
-		r.Logger.Warn("an event's Kafka key is not partner_id/document_id, so its document's events can reach Waybill out of order; "+
-			"have every producer set that key and use the murmur2 partitioner. waybill_key_mismatches_total counts further ones",
+		fault := "an event's Kafka key is not partner_id/document_id, so its document's events can reach Waybill out of order; "
+		if by == event.KeyByPartner {
+			fault = "an event's Kafka key is not partner_id alone, though its partner has key_by: partner, so its events can reach Waybill out of order; "
+		}
+		r.Logger.Warn(fault+"have every producer set that key and use the murmur2 partitioner. waybill_key_mismatches_total counts further ones",
 			zap.String("record", record.Position(source)), zap.String("type", published.Type),
-			zap.String("key", text.Excerpt(string(source.Key), event.MaxIDBytes)), zap.String("expected_key", text.Printable(published.Key())))
+			zap.String("key", text.Excerpt(string(source.Key), event.MaxIDBytes)), zap.String("expected_key", text.Printable(published.KeyFor(by))))
 	})
+}
+
+func keepsOrder(key []byte, published *event.Event, by event.KeyBy) bool {
+	if by == event.KeyByPartner {
+		return string(key) == published.PartnerID
+	}
+	// An event without a document has no order to lose.
+	return published.DocumentID == "" || keyed(key, published.PartnerID, published.DocumentID)
 }
 
 // keyed compares in place, since it runs for every event.

@@ -28,21 +28,25 @@ const (
 	warningInterval = time.Minute
 )
 
-// report is the Observer of all rounds. It keeps the latest failure of each filter, for the endpoint's owner to see.
+// report is the Observer of all rounds. It keeps the latest failure of each filter, and counts missing attributes, for the endpoint's owner to see.
 type report struct {
 	Role
-	// noted has a signal while unwritten may have entries.
+	// noted has a signal while unwritten or missing may have entries.
 	noted chan struct{}
 
 	mutex     sync.Mutex
 	unwritten map[ids.Endpoint]registry.FilterFailure
+	missing   map[ids.Endpoint]registry.MissingAttributes
 	// warned has the partners that the log has named since warnedSince.
 	warned      map[string]bool
 	warnedSince time.Time
 }
 
 func newReport(role Role) *report {
-	return &report{Role: role, noted: make(chan struct{}, 1), unwritten: map[ids.Endpoint]registry.FilterFailure{}}
+	return &report{
+		Role: role, noted: make(chan struct{}, 1),
+		unwritten: map[ids.Endpoint]registry.FilterFailure{}, missing: map[ids.Endpoint]registry.MissingAttributes{},
+	}
 }
 
 func (r *report) Accepted() { r.Metrics.Events.WithLabelValues(metrics.EventAccepted).Inc() }
@@ -97,9 +101,14 @@ func (r *report) run(ctx context.Context) {
 	}
 }
 
-// write stores some of the failures, and says whether it did. No delivery depends on them, so those that Redis refuses are dropped.
+// write stores some of the notes, and says whether it did. No delivery depends on them, so those that Redis refuses are dropped.
 func (r *report) write(ctx context.Context) bool {
-	failures := r.takeSome()
+	wroteFailures, wroteMissing := r.writeFailures(ctx), r.writeMissing(ctx)
+	return wroteFailures || wroteMissing
+}
+
+func (r *report) writeFailures(ctx context.Context) bool {
+	failures := takeSome(r, r.unwritten)
 	if len(failures) == 0 {
 		return false
 	}
@@ -111,17 +120,17 @@ func (r *report) write(ctx context.Context) bool {
 }
 
 // takeSome goes by the map's random order, so that filters which fail all the time keep no other's failure out.
-func (r *report) takeSome() map[ids.Endpoint]registry.FilterFailure {
+func takeSome[Note any](r *report, notes map[ids.Endpoint]Note) map[ids.Endpoint]Note {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	taken := map[ids.Endpoint]registry.FilterFailure{}
-	for id, failure := range r.unwritten {
+	taken := map[ids.Endpoint]Note{}
+	for id, note := range notes {
 		if len(taken) == notesPerWrite {
 			r.signal()
 			break
 		}
-		taken[id] = failure
-		delete(r.unwritten, id)
+		taken[id] = note
+		delete(notes, id)
 	}
 	return taken
 }

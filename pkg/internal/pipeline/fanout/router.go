@@ -67,6 +67,7 @@ type Observer interface {
 	Accepted()
 	Settled()
 	FilterFailed(*registry.Target, *event.Event, error)
+	AttributesMissing(_ *registry.Target, _ *event.Event, names []string)
 }
 
 // Route handles the events of one round, which come in parts that each fit in memory.
@@ -123,6 +124,9 @@ func (r Router) deliver(ctx context.Context, from *Arrival, now time.Time, full 
 		id := ids.DeliveryOf(target.ID, from.Event.ID)
 		if r.Carryover[id] {
 			continue
+		}
+		if names := missingAttributes(target.Target, &from.Event); names != nil {
+			r.Observer.AttributesMissing(target.Target, &from.Event, names)
 		}
 		if full {
 			if err := r.makeRoom(ctx, from.Event.PartnerID); err != nil {

@@ -86,8 +86,9 @@ func (j *Job) takes(row *history.Row) bool {
 
 // Count says how many of an endpoint's deliveries the job would take now.
 func (s *Service) Count(ctx context.Context, job *Job, endpoint ids.Endpoint) (matches int64, _ error) {
+	target := s.registry.Target(endpoint)
 	err := s.history.Store.Walk(job.query(Part{Endpoint: endpoint}), func(_ int64, row *history.Row) bool {
-		if job.takes(row) {
+		if job.takes(row) && target != nil && target.MayResend(row.Type) {
 			matches++
 		}
 		return ctx.Err() == nil

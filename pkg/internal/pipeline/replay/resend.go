@@ -25,6 +25,9 @@ const (
 // ErrPending means that the delivery is on its way already.
 var ErrPending = errors.New("the delivery is pending")
 
+// ErrNotAllowed means that the partner's allowed_types have been narrowed since the delivery was made.
+var ErrNotAllowed = errors.New("the delivery's type is no longer among the partner's allowed_types")
+
 // Load returns a row's delivery from Kafka, or payload.ErrGone.
 func (s *Service) Load(ctx context.Context, target *registry.Target, row *history.Row) (*delivery.Delivery, error) {
 	loaded, err := s.payloads.Take(ctx, payload.Place{Partition: target.Partition, Offset: row.Offset})
@@ -43,6 +46,9 @@ func (s *Service) Load(ctx context.Context, target *registry.Target, row *histor
 func (s *Service) Resend(ctx context.Context, payer string, target *registry.Target, row *history.Row) error {
 	if row.Status == delivery.StatusPending {
 		return ErrPending
+	}
+	if !target.MayResend(row.Type) {
+		return ErrNotAllowed
 	}
 	subject, err := s.Load(ctx, target, row)
 	if err != nil {

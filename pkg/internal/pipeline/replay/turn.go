@@ -119,7 +119,7 @@ func (s *Service) readPage(ctx context.Context, job *Job) (records []*kgo.Record
 		part.From = offset + 1
 		switch {
 		case !job.takes(row):
-		case row.Status == delivery.StatusPending || target == nil || target.Deleted:
+		case row.Status == delivery.StatusPending || target == nil || target.Deleted || !target.MayResend(row.Type):
 			job.Skipped++
 		default:
 			again, err := s.Load(ctx, target, row)

@@ -101,6 +101,8 @@ func (f *fanoutMember) Accepted() {}
 
 func (f *fanoutMember) Settled() { f.fail("no restore has left a carryover") }
 
+func (f *fanoutMember) AttributesMissing(*registry.Target, *event.Event, []string) {}
+
 func (f *fanoutMember) FilterFailed(_ *registry.Target, _ *event.Event, err error) {
 	f.fail("no endpoint has a filter, yet: %v", err)
 }

@@ -105,6 +105,9 @@ func (b *builder) store(former *view, kind, id, value string) error {
 		if eventType != nil {
 			err = eventType.Compile()
 		}
+		if !slices.Equal(includesOf(eventType), includesOf(find(b.next.eventTypes, id))) {
+			b.markUsersOfType(id)
+		}
 		setOrDelete(b.next.eventTypes, id, eventType)
 		return err
 	case kindMove:

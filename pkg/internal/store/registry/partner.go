@@ -2,8 +2,10 @@ package registry
 
 import (
 	"reflect"
+	"slices"
 	"time"
 
+	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 )
 
@@ -18,6 +20,10 @@ type Partner struct {
 	Alerts  Alerts         `json:"alerts"`
 	// MaxWaiting bounds the partner's waiting deliveries. It is 0 for the installation's default.
 	MaxWaiting int64 `json:"max_waiting,omitzero"`
+	// KeyBy is empty for the default, which is by document.
+	KeyBy event.KeyBy `json:"key_by,omitzero"`
+	// AllowedTypes has names and patterns. It is nil if every type is allowed.
+	AllowedTypes []string `json:"allowed_types,omitzero"`
 	// OwnTypes are event types that are in this partner's catalog alone.
 	OwnTypes  []string  `json:"own_types,omitzero"`
 	CreatedAt time.Time `json:"created_at"`
@@ -28,7 +34,22 @@ type Partner struct {
 // sameForEndpoints compares what endpoints inherit. The rest of a partner can change without a look at them.
 func sameForEndpoints(first, second *Partner) bool {
 	return first != nil && second != nil &&
-		first.Profile == second.Profile && first.MaxWaiting == second.MaxWaiting && reflect.DeepEqual(first.Policy, second.Policy)
+		first.Profile == second.Profile && first.MaxWaiting == second.MaxWaiting && reflect.DeepEqual(first.Policy, second.Policy) &&
+		slices.Equal(first.AllowedTypes, second.AllowedTypes)
+}
+
+// KeyBy says how a partner's events are keyed. For an unknown partner, it is the default.
+func (r *Registry) KeyBy(partnerID string) event.KeyBy {
+	if partner := r.Partner(partnerID); partner != nil && partner.KeyBy != "" {
+		return partner.KeyBy
+	}
+	return event.KeyByDocument
+}
+
+// OrdersByArrival says that the endpoint has one lane, while its partner's events come over several partitions.
+// That lane then has the order in which they reach fan-out, which is not always that of their publishing.
+func (r *Registry) OrdersByArrival(target *Target) bool {
+	return target.Rules.Ordering == policy.ByEndpoint && r.KeyBy(target.PartnerID) != event.KeyByPartner
 }
 
 // Alerts says who at a partner hears of what.

@@ -59,6 +59,9 @@ func (b *builder) target(former *view, id string) *Target {
 	if partner != nil && !opened.Deleted {
 		target.profileName, target.maxWaiting = profileOf(opened.Endpoint, partner), partner.MaxWaiting
 	}
+	if !opened.Deleted {
+		target.typeRules = b.next.typeRulesOf(&opened.Endpoint, partner)
+	}
 
 	if previous != nil && previous.sameAs(target) {
 		return previous
@@ -70,7 +73,8 @@ func (b *builder) target(former *view, id string) *Target {
 func (t *Target) sameAs(other *Target) bool {
 	return t.Contract == other.Contract && t.profileName == other.profileName && t.maxWaiting == other.maxWaiting &&
 		t.sealedWithOldKey == other.sealedWithOldKey && fmt.Sprint(t.Problem) == fmt.Sprint(other.Problem) &&
-		reflect.DeepEqual(&t.Rules, &other.Rules) && reflect.DeepEqual(&t.Endpoint, &other.Endpoint)
+		reflect.DeepEqual(&t.Rules, &other.Rules) && reflect.DeepEqual(&t.Endpoint, &other.Endpoint) &&
+		reflect.DeepEqual(&t.typeRules, &other.typeRules)
 }
 
 // index puts a target in the place of the old one, which is nil for a new endpoint.

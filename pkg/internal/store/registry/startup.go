@@ -8,14 +8,20 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 )
 
-// AddEventTypes stores those that the catalog lacks.
+// AddEventTypes stores those that the catalog lacks. A stored type that includes none comes to include the new ones that it should.
 func (r *Registry) AddEventTypes(ctx context.Context, eventTypes []catalog.EventType) error {
 	return r.Update(ctx, func(change *Change) error {
 		change.Audit = AuditEntry{By: bySettings, Action: "loadCatalogs"}
+		isNew := func(name string) bool { return r.EventType(name) == nil }
 		for _, eventType := range eventTypes {
-			if r.EventType(eventType.Name) == nil {
+			switch stored := r.EventType(eventType.Name); {
+			case stored == nil:
 				eventType.CreatedAt = time.Now().UTC()
 				change.PutEventType(eventType)
+			case stored.Includes == nil && slices.ContainsFunc(eventType.Includes, isNew):
+				grown := *stored
+				grown.Includes = eventType.Includes
+				change.PutEventType(grown)
 			}
 		}
 		return nil

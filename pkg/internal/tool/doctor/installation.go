@@ -22,6 +22,7 @@ func (d Doctor) installation(ctx context.Context, kafka kafkaFacts, redisAnswers
 	if stored.Result != OK || kafka.deliveries.Partitions == 0 {
 		return findings
 	}
+	findings = append(findings, checkOrder(objects))
 	demand, kept := topic.DemandOf(objects), kafka.deliveries.Retention()
 	if needed := duration.Duration(demand.Retention()); kept > 0 && kept < demand.Retention() {
 		return append(findings, Finding{"retention", Warn,
@@ -49,6 +50,18 @@ func checkRegistry(ctx context.Context, objects *registry.Registry, kafka kafkaF
 		return Finding{check, Fail, fmt.Sprintf("objects that cannot be read: %d, such as %v", len(damage), damage[0]), "Create them again, or run `waybill restore FILE`."}
 	}
 	return passed(check, "partners: %d, endpoints: %d", len(objects.Partners()), len(objects.Targets()))
+}
+
+func checkOrder(objects *registry.Registry) Finding {
+	const check = "order"
+	affected := slices.DeleteFunc(objects.Targets(), func(target *registry.Target) bool { return !objects.OrdersByArrival(target) })
+	if len(affected) == 0 {
+		return passed(check, "no endpoint has ordering: endpoint without its partner having key_by: partner")
+	}
+	return Finding{check, Warn,
+		fmt.Sprintf("endpoints with ordering: endpoint that can get events about different documents in another order than they were published in: %d, such as %s of %s",
+			len(affected), affected[0].ID, affected[0].PartnerID),
+		"Give their partners key_by: partner, and have every producer use partner_id alone as the key of those partners' events."}
 }
 
 func (d Doctor) encryptionKey(objects *registry.Registry) Finding {

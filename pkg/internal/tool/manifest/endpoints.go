@@ -81,12 +81,25 @@ func (p *planner) match(owner partner, wanted endpoint, stored []storedEndpoint)
 	for _, sought := range []string{address, previous} {
 		has := func(each storedEndpoint) bool { return string(each.Value.URL) == sought }
 		if place := slices.IndexFunc(stored, has); place >= 0 && slices.ContainsFunc(stored[place+1:], has) {
-			return -1, fmt.Errorf("url: fits %s and another of the partner's endpoints; delete one of them", stored[place].Value.ID)
+			return p.matchByTypes(wanted, stored, has)
 		} else if place >= 0 {
 			return place, p.once("url", kindEndpoint, owner.ID+" "+address)
 		}
 	}
 	return -1, p.once("url", kindEndpoint, owner.ID+" "+address)
+}
+
+// matchByTypes is for endpoints that share a URL, as OneStock's webhooks can.
+func (p *planner) matchByTypes(wanted endpoint, stored []storedEndpoint, hasURL func(storedEndpoint) bool) (int, error) {
+	fits := func(each storedEndpoint) bool {
+		return hasURL(each) && filter.Overlap(each.Value.Types, wanted.Types.Value) != ""
+	}
+	place := slices.IndexFunc(stored, fits)
+	if place < 0 || slices.ContainsFunc(stored[place+1:], fits) {
+		first := stored[slices.IndexFunc(stored, hasURL)].Value.ID
+		return -1, fmt.Errorf("url: fits %s and another of the partner's endpoints, and their types do not tell which is meant; delete one of them", first)
+	}
+	return place, nil
 }
 
 // check has what the API cannot check yet, since it rests on objects that the same file adds.
@@ -99,11 +112,18 @@ func (p *planner) check(owner partner, wanted endpoint, stored *storedEndpoint) 
 	case len(wanted.Types.Value) == 0:
 		return errors.New(`types: needs at least one name or pattern; "*" is every type`)
 	}
+	allowed := filter.Allowed(slices.Clone(owner.AllowedTypes.Value))
+	for _, name := range owner.AllowedTypes.Value {
+		allowed = append(allowed, p.types[name].Includes...)
+	}
 	for _, pattern := range wanted.Types.Value {
 		_, known := p.types[pattern]
 		known = known || slices.Contains(p.partners[owner.ID].OwnTypes, pattern) || stored != nil && slices.Contains(stored.Value.Types, pattern)
 		if !known && pattern != "*" && !strings.HasSuffix(pattern, ".*") {
 			return fmt.Errorf("types: %.64q is neither in the catalog nor in event_types", pattern)
+		}
+		if !allowed.HasAny(pattern) && (stored == nil || !slices.Contains(stored.Value.Types, pattern)) {
+			return fmt.Errorf("types: %.64q is outside the partner's allowed_types", pattern)
 		}
 	}
 	if wanted.Filter.Value != "" {

@@ -76,6 +76,13 @@ func TestAFileIsAppliedOnceAndThenOnlyItsChanges(t *testing.T) {
 		{"name: Acme\n", "name: Acme\n    max_waiting: 1000\n", "update partner max_waiting"},
 		{"max_waiting: 1000", `max_waiting: "1000"`, ""},
 		{`max_waiting: "1000"`, "max_waiting:", "update partner max_waiting"},
+		{"name: Acme\n", "name: Acme\n    key_by: document\n    allowed_types: ['*']\n", ""},
+		{"key_by: document\n    allowed_types: ['*']", "key_by: partner\n    allowed_types: [order.*]", "update partner allowed_types key_by"},
+		{"", "", ""},
+		{"key_by: partner\n    allowed_types: [order.*]", "retry_intervals: [30, 60]\n    on_deactivation: {contact_emails: [a@example.com], sms_notification_name: ''}", "update partner alerts allowed_types key_by policy"},
+		{"", "", ""},
+		{"name: order.paid\n", "name: order.paid\n    includes: [order.settled]\n", "update event_type includes"},
+		{"includes: [order.settled]", "includes: []", "update event_type includes"},
 		// Partners set their own alerts, so a file without any leaves them.
 		{"    alerts:", "    # alerts:", ""},
 		{"- url: https://127.0.0.1:1/orders", "- previous_url: https://127.0.0.1:1/orders\n        url: https://127.0.0.1:1/moved", "update endpoint url"},
@@ -106,10 +113,29 @@ func TestAFaultyFileIsRefusedByNameAndChangesNothing(t *testing.T) {
 		"partners.0.max_waiting: must be a whole number from 1":         {"name: Acme", "max_waiting: 0"},
 		"partners.0.profile: there is no profile":                       {"name: Acme", "profile: none"},
 		"partners.1.id: this partner is in the file twice":              {"partners:", "partners:\n  - id: acme"},
+		"partners.0.key_by: must be document or partner":                {"name: Acme", "key_by: site"},
+		"partners.0.allowed_types: needs at least one":                  {"name: Acme", "allowed_types: []"},
+		"partners.0.on_failure: is given in alerts too":                 {"name: Acme", "on_failure: {}"},
+		`partners.0.endpoints.0.types: "order.paid" is outside`:         {"name: Acme", "allowed_types: [invoice.*]"},
 		"version: is 2": {"partners:", "version: 2\npartners:"},
 	} {
 		_, err := apply(t, installed, strings.Replace(acme, edit[0], edit[1], 1))
 		expect.Contains(t, fmt.Sprint(err), want)
 	}
 	expect.Equal(t, "partners", installed.Must(200, "GET /v1/partners", "").Get("data"), "[]")
+}
+
+func TestEndpointsThatShareAURLAreToldApartByTheirTypes(t *testing.T) {
+	t.Parallel()
+	installed := serve(t)
+	installed.Must(201, "POST /v1/partners", `{"id": "c00"}`)
+	for _, topic := range []string{"order.*", "parcel.*"} {
+		installed.Must(201, "POST /webhooks", `{"site_id": "c00", "webhook": {"url": "https://127.0.0.1:1/", "topics": [%q]}}`, topic)
+	}
+	const site = `partners: [{id: c00, endpoints: [{url: "https://127.0.0.1:1/", types: [order.*], rate_limit: 5}, {url: "https://127.0.0.1:1/", types: [parcel.*]}]}]`
+	changes, err := apply(t, installed, site)
+	expect.NoError(t, err)
+	expect.Equal(t, "changes", changes, "update endpoint rate_limit")
+	_, err = apply(t, installed, strings.Replace(site, "order.*", "'*'", 1))
+	expect.Contains(t, fmt.Sprint(err), "their types do not tell")
 }

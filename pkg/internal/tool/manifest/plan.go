@@ -128,6 +128,9 @@ func (p *planner) eventType(wanted catalog.EventType) error {
 	if err := cmp.Or(wanted.Validate(), p.once("name", "event type", wanted.Name)); err != nil {
 		return err
 	}
+	if len(wanted.Includes) == 0 {
+		wanted.Includes = nil
+	}
 	fields := membersOf(wanted)
 	delete(fields, "created_at")
 	p.changes = append(p.changes, differ("event_type", typesPath, "name", wanted.Name, storedMembers(p.types, wanted.Name), fields))
@@ -142,8 +145,9 @@ func (p *planner) partner(wanted partner) error {
 	if _, known := p.profiles[wanted.Profile.Value]; !known {
 		return fmt.Errorf("profile: there is no profile %.64q", wanted.Profile.Value)
 	}
+	wanted, err := wanted.asStored(p.partners[wanted.ID].Alerts)
 	alerts := cmp.Or(wanted.Alerts, &apitypes.Alerts{})
-	if err := cmp.Or(p.once("id", "partner", wanted.ID), wanted.Policy.Value.Validate(), wanted.CheckMaxWaiting(),
+	if err := cmp.Or(p.once("id", "partner", wanted.ID), err,
 		tidy(alerts.OnFailure), tidy(alerts.OnFailureRecovered), tidy(alerts.OnDeactivation)); err != nil {
 		return err
 	}
@@ -153,6 +157,8 @@ func (p *planner) partner(wanted partner) error {
 		if have.MaxWaiting != 0 {
 			fields.MaxWaiting = apitypes.Given(new(int64(have.MaxWaiting)))
 		}
+		fields.KeyBy, fields.AllowedTypes = apitypes.Given(have.KeyBy), apitypes.Given(have.AllowedTypes)
+		fields = fields.WithoutDefaults()
 		omitEmpty(&fields)
 		current := partner{NewPartner: apitypes.NewPartner{ID: have.ID, PartnerFields: fields}}
 		if wanted.Alerts != nil {
@@ -163,6 +169,25 @@ func (p *planner) partner(wanted partner) error {
 	wanted.Endpoints = nil
 	p.changes = append(p.changes, differ("partner", partnersPath, "id", wanted.ID, stored, membersOf(wanted)))
 	return nil
+}
+
+// asStored checks a partner, and spells it as the API answers it. Otherwise it would differ at every run.
+func (p partner) asStored(storedAlerts apitypes.Alerts) (partner, error) {
+	alerts, fields := storedAlerts, p.PartnerFields
+	if p.Alerts != nil {
+		alerts, fields.Alerts = *p.Alerts, apitypes.Given(*p.Alerts)
+	}
+	if err := fields.Check(); err != nil {
+		return p, err
+	}
+	p.SiteConfiguration.ApplyTo(&p.Policy.Value, &alerts)
+	if p.Alerts != nil || p.HasAlerts() {
+		p.Alerts = &alerts
+	}
+	p.SiteConfiguration = apitypes.SiteConfiguration{}
+	p.PartnerFields = p.WithoutDefaults()
+	omitEmpty(&p.PartnerFields)
+	return p, nil
 }
 
 // tidy spells contacts, in place, as the API stores them. Otherwise they would differ at every run.

@@ -18,10 +18,7 @@ func (a *API) admit(described route) func(huma.Context, func(huma.Context)) {
 		current := &admission{API: a, route: described, request: request, writer: writer, releaseBody: func() {}}
 		defer current.close()
 		if err := current.check(); err != nil {
-			// A refusal that is held back must not keep a place from the partner's other requests.
-			current.close()
-			a.Throttle.Damp(request, current.who.partnerID)
-			a.explain(err).write(writer, request)
+			current.refuse(err)
 			return
 		}
 		current.answer(func(request *http.Request, writer http.ResponseWriter) {
@@ -48,12 +45,24 @@ func (a *admission) close() {
 	a.releaseBody, a.who.turn = func() {}, nil
 }
 
+func (a *admission) refuse(err error) {
+	// A refusal that is held back must not keep a place from the partner's other requests.
+	a.close()
+	a.Throttle.Damp(a.request, a.who.partnerID)
+	a.explain(err).write(a.writer, a.request)
+}
+
+func bearerKey(request *http.Request) string {
+	scheme, key, _ := strings.Cut(request.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return ""
+	}
+	return strings.TrimSpace(key)
+}
+
 // check reads the body only for a valid key, so that a stranger costs little. OneStock's routes have the key in it.
 func (a *admission) check() (err error) {
-	scheme, key, _ := strings.Cut(a.request.Header.Get("Authorization"), " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		key = ""
-	}
+	key := bearerKey(a.request)
 	var body []byte
 	if a.route.tokenInBody {
 		if body, err = a.readBody(a.reserveAsStranger); err != nil {

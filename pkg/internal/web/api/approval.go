@@ -37,8 +37,10 @@ func (a *API) decideURLChange(ctx context.Context, who caller, input *decision, 
 			return edited{}, conflict("the endpoint cannot be changed, because %v", target.Problem)
 		}
 		endpoint.Pending, endpoint.Decision = nil, &registry.Decision{Approved: approved, By: who.keyID, At: moment}
+		claim := noClaim
 		if approved {
 			endpoint.Destination = pending.Destination
+			claim = max(sharedClaim, claimOf(&target.Endpoint, &endpoint, false))
 			if pending.Secret != nil {
 				endpoint.Rotate(*pending.Secret, moment, target.Contract.OverlapEnd(target.Rules, moment))
 			}
@@ -46,7 +48,7 @@ func (a *API) decideURLChange(ctx context.Context, who caller, input *decision, 
 				endpoint.SetStatus(cmp.Or(pending.Status, policy.Active), moment)
 			}
 		}
-		stored, err := a.putEndpoint(ctx, change, endpoint, approved)
+		stored, err := a.putEndpoint(ctx, change, endpoint, claim)
 		return edited{target: stored}, err
 	})
 }

@@ -87,6 +87,10 @@ func (a *API) deleteEventType(ctx context.Context, who caller, input *byName) (*
 
 func (a *API) putEventType(change *registry.Change, eventType *catalog.EventType, fields apitypes.EventTypeFields) error {
 	fields.Description.ApplyTo(&eventType.Description)
+	fields.Includes.ApplyTo(&eventType.Includes)
+	if len(eventType.Includes) == 0 {
+		eventType.Includes = nil
+	}
 	fields.DocumentPointer.ApplyTo(&eventType.DocumentPointer)
 	fields.Schema.ApplyTo(&eventType.Schema)
 	fields.AvroSchemas.ApplyTo(&eventType.AvroSchemas)
@@ -106,8 +110,11 @@ func (a *API) putEventType(change *registry.Change, eventType *catalog.EventType
 	return nil
 }
 
-// typeOf looks in the shared catalog and then in the partner's own.
+// typeOf looks in the shared catalog and then in the partner's own. A type that the partner may not have is in neither.
 func (a *API) typeOf(partnerID, name string) *catalog.EventType {
+	if !a.Registry.Allowed(partnerID).Has(name) {
+		return nil
+	}
 	if shared := a.Registry.EventType(name); shared != nil {
 		return shared
 	}
@@ -117,7 +124,7 @@ func (a *API) typeOf(partnerID, name string) *catalog.EventType {
 	return nil
 }
 
-// catalogOf is the shared catalog and the partner's own, in no order.
+// catalogOf is the shared catalog and the partner's own, as far as the partner may have them, in no order.
 func (a *API) catalogOf(partnerID string) []*catalog.EventType {
 	known := a.Registry.EventTypes()
 	if partner := a.Registry.Partner(partnerID); partner != nil {
@@ -127,5 +134,6 @@ func (a *API) catalogOf(partnerID string) []*catalog.EventType {
 			}
 		}
 	}
-	return known
+	allowed := a.Registry.Allowed(partnerID)
+	return slices.DeleteFunc(known, func(each *catalog.EventType) bool { return !allowed.Has(each.Name) })
 }

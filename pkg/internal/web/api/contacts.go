@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"regexp"
@@ -67,7 +68,11 @@ func (a *API) updateAlertContacts(ctx context.Context, who caller, input *alerts
 				continue
 			}
 			each.stored.Emails, each.stored.Mobiles = each.given.Emails, each.given.Mobiles
-			if err := checkContacts(each.kind, *each.stored); err != nil {
+			if err := cmp.Or(
+				keepsTemplate(each.kind, "email_notification_name", each.given.EmailTemplate, each.stored.EmailTemplate),
+				keepsTemplate(each.kind, "sms_notification_name", each.given.SMSTemplate, each.stored.SMSTemplate),
+				checkContacts("alerts."+each.kind, *each.stored),
+			); err != nil {
 				return err
 			}
 		}
@@ -75,6 +80,14 @@ func (a *API) updateAlertContacts(ctx context.Context, who caller, input *alerts
 		return nil
 	})
 	return answer(viewContacts(partner.Alerts)), err
+}
+
+// keepsTemplate lets through the names in a block that OneStock prints, such as webhook_failure for on_failure. They choose nothing.
+func keepsTemplate(kind, member, given, stored string) error {
+	if given == "" || given == stored || given == "webhook_"+strings.TrimPrefix(kind, "on_") {
+		return nil
+	}
+	return invalid("alerts.%s.%s: only an operator chooses a template, with PATCH /v1/partners/{id}; leave it empty", kind, member)
 }
 
 const maxContacts = 20
@@ -85,26 +98,26 @@ var (
 )
 
 // checkContacts also brings the addresses and numbers, in place, into the form in which they are used.
-func checkContacts(kind string, contacts registry.Contacts) error {
+func checkContacts(field string, contacts registry.Contacts) error {
 	switch {
 	case len(contacts.Emails) > maxContacts || len(contacts.Mobiles) > maxContacts:
-		return invalid("alerts.%s: may have at most %d contact_emails and %[2]d contact_mobiles", kind, maxContacts)
+		return invalid("%s: may have at most %d contact_emails and %[2]d contact_mobiles", field, maxContacts)
 	case !validTemplate.MatchString(contacts.EmailTemplate):
-		return invalid("alerts.%s.email_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
+		return invalid("%s.email_notification_name: must be at most 64 letters, digits, '_' or '-'", field)
 	case !validTemplate.MatchString(contacts.SMSTemplate):
-		return invalid("alerts.%s.sms_notification_name: must be at most 64 letters, digits, '_' or '-'", kind)
+		return invalid("%s.sms_notification_name: must be at most 64 letters, digits, '_' or '-'", field)
 	}
 	for index, written := range contacts.Emails {
 		address, err := apitypes.PlainEmail(written)
 		if err != nil || len(written) > 254 || strings.ContainsAny(address, " \t\"<>(),;:\\") {
-			return invalid("alerts.%s.contact_emails.%d: is not an email address", kind, index)
+			return invalid("%s.contact_emails.%d: is not an email address", field, index)
 		}
 		contacts.Emails[index] = address
 	}
 	for index, written := range contacts.Mobiles {
 		contacts.Mobiles[index] = apitypes.PlainMobile(written)
 		if !validMobile.MatchString(contacts.Mobiles[index]) {
-			return invalid("alerts.%s.contact_mobiles.%d: must be + and the country code and number, such as +15005550006", kind, index)
+			return invalid("%s.contact_mobiles.%d: must be + and the country code and number, such as +15005550006", field, index)
 		}
 	}
 	return nil

@@ -92,7 +92,7 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 	if err := requested.checkSize(&before, &endpoint); err != nil {
 		return result, err
 	}
-	result.target, err = a.putEndpoint(ctx, change, endpoint, endpoint.URL.URL != before.URL.URL || endpoint.Activation != before.Activation)
+	result.target, err = a.putEndpoint(ctx, change, endpoint, claimOf(&before, &endpoint, requested.sharesURL))
 	return result, err
 }
 
@@ -223,8 +223,8 @@ func checkCredentials(endpoint registry.Endpoint, destination registry.Destinati
 	return nil
 }
 
-// putEndpoint makes sure that the endpoint can be sent to, and if it claims its URL, that no active one has it.
-func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint registry.Endpoint, claimsURL bool) (*registry.Target, error) {
+// putEndpoint makes sure that the endpoint can be sent to, and that no other stands against its claim to its URL.
+func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint registry.Endpoint, claim urlClaim) (*registry.Target, error) {
 	endpoint.Poll = endpoint.URL.URL == ""
 	target, err := a.Registry.Compile(endpoint, a.Registry.Partner(endpoint.PartnerID))
 	if err != nil {
@@ -233,19 +233,8 @@ func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint
 	if err := a.checkFilterCost(target); err != nil {
 		return nil, err
 	}
-	for _, other := range a.Registry.TargetsOf(endpoint.PartnerID) {
-		if !claimsURL || endpoint.Poll || other.ID == endpoint.ID || other.URL.URL != endpoint.URL.URL {
-			continue
-		}
-		health, err := a.Ledger.Health(ctx, other.Partition, other.ID)
-		if err != nil {
-			return nil, err
-		}
-		// One that is paused for failing comes back by itself.
-		if status, _ := health.Status(other.Settings()); status == policy.PendingApproval && other.Pending != nil ||
-			other.Status == policy.Active && (status == policy.Active || status == policy.Paused) {
-			return nil, conflict("url: the endpoint %s has it already", other.ID)
-		}
+	if err := a.checkClaim(ctx, &endpoint, claim); err != nil {
+		return nil, err
 	}
 	change.PutEndpoint(endpoint)
 	return target, nil

@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/net/http/httpguts"
 
-	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
+	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/egress"
 	"github.com/waybill-hq/waybill/pkg/internal/store/budget"
@@ -37,6 +37,8 @@ type edit struct {
 	auth        registry.Auth
 	// room is the partner's, and is not read for an operator.
 	room budget.Room
+	// sharesURL lets a new endpoint have the URL of others, as OneStock's webhooks can.
+	sharesURL bool
 }
 
 func (a *API) prepareEdit(ctx context.Context, who caller, changes apitypes.EndpointChanges) (requested edit, err error) {
@@ -162,15 +164,18 @@ func (a *API) parseAuth(ctx context.Context, who caller, fields apitypes.AuthFie
 	return auth, nil
 }
 
-// checkTypes lets an endpoint keep a name that has left the catalog since.
+// checkTypes lets an endpoint keep a name that has left the catalog, or the partner's allowed_types, since.
+// It refuses a type that is not allowed whether or not the catalog has it, so the refusal tells nothing about the catalog.
 func (a *API) checkTypes(partnerID, field string, patterns, had []string) error {
+	allowed := a.Registry.Allowed(partnerID)
 	for _, pattern := range patterns {
-		start, open := strings.CutSuffix(pattern, ".*")
-		switch {
+		switch err := filter.CheckPattern(pattern); {
 		case pattern == "*", slices.Contains(had, pattern):
-		case event.ValidateType(start) != nil:
-			return invalid("%s: %.64q is not a type's name, a pattern such as order.*, or *", field, pattern)
-		case !open && a.typeOf(partnerID, pattern) == nil:
+		case err != nil:
+			return invalid("%s: %v", field, err)
+		case !allowed.HasAny(pattern):
+			return invalid("%s: %q is outside the partner's allowed_types; GET /v1/event_types lists what it can have", field, pattern)
+		case !strings.HasSuffix(pattern, ".*") && a.typeOf(partnerID, pattern) == nil:
 			return invalid("%s: %q is not in the catalog; GET /v1/event_types lists it", field, pattern)
 		}
 	}

@@ -64,17 +64,22 @@ func (a *API) liveEndpoint(who caller, id string) (*registry.Target, error) {
 }
 
 func (a *API) createEndpoint(ctx context.Context, who caller, input *struct{ Body apitypes.NewEndpoint }) (*reply[apitypes.EndpointView], error) {
-	partnerID := cmp.Or(input.Body.PartnerID, who.partnerID)
+	return a.addEndpoint(ctx, who, input.Body, false)
+}
+
+func (a *API) addEndpoint(ctx context.Context, who caller, fields apitypes.NewEndpoint, sharesURL bool) (*reply[apitypes.EndpointView], error) {
+	partnerID := cmp.Or(fields.PartnerID, who.partnerID)
 	switch {
 	case partnerID == "":
 		return nil, invalid("partner_id: is required")
 	case !who.sees(partnerID):
 		return nil, notFound("partner")
 	}
-	requested, err := a.prepareEdit(ctx, who, apitypes.EndpointChanges{EndpointFields: input.Body.EndpointFields})
+	requested, err := a.prepareEdit(ctx, who, apitypes.EndpointChanges{EndpointFields: fields.EndpointFields})
 	if err != nil {
 		return nil, err
 	}
+	requested.sharesURL = sharesURL
 	var made edited
 	if err := a.update(ctx, who, func(change *registry.Change) (err error) {
 		partner := a.Registry.Partner(partnerID)

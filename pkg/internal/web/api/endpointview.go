@@ -12,6 +12,9 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
 
+const orderWarning = "Events are sent one at a time, but those about different documents can come in another order than they were published in. " +
+	"To keep that order, an operator gives the partner key_by: partner."
+
 var credentialName = regexp.MustCompile(`(?i)auth|cookie|credential|key|pass|secret|session|sign|token`)
 
 func (a *API) viewEndpoint(ctx context.Context, target *registry.Target) (apitypes.EndpointView, error) {
@@ -35,6 +38,11 @@ func (a *API) viewEndpoint(ctx context.Context, target *registry.Target) (apityp
 	} else {
 		view.Profile, view.Secret, view.PublicKey = target.Contract.Name, target.Secrets[0].Hint(), target.Secrets[0].PublicKey()
 	}
+	if a.Registry.OrdersByArrival(target) {
+		view.OrderWarning = orderWarning
+	}
+	missing, errMissing := a.Registry.MissingAttributes(ctx, target)
+	view.MissingAttributes = (*apitypes.MissingAttributes)(missing)
 	if target.Poll {
 		view.Mode = modePoll
 	}
@@ -56,7 +64,7 @@ func (a *API) viewEndpoint(ctx context.Context, target *registry.Target) (apityp
 			view.PendingURLChange.Secret, view.PendingURLChange.PublicKey = pending.Secret.Hint(), pending.Secret.PublicKey()
 		}
 	}
-	return view, cmp.Or(errHealth, errFilter)
+	return view, cmp.Or(errHealth, errFilter, errMissing)
 }
 
 // answerEdit shows the secrets that the edit made. A private key stays hidden, since receivers need only the public one.

@@ -66,6 +66,8 @@ func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput
 	}
 	events := make([]event.Event, len(values))
 	var result apitypes.Accepted
+	// With one entry for each partner, a change of key_by meanwhile cannot split the batch between two keys.
+	keyBy := map[string]event.KeyBy{}
 	for index, value := range values {
 		field := ""
 		if batched {
@@ -81,9 +83,10 @@ func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput
 			return nil, invalid("%s%v", field, err)
 		}
 		result.IDs = append(result.IDs, events[index].ID)
+		keyBy[events[index].PartnerID] = a.Registry.KeyBy(events[index].PartnerID)
 	}
 	who.turn.Pause()
-	return answer(result), a.Publisher.Publish(ctx, events, intake.Traceparent([]byte(input.Traceparent)))
+	return answer(result), a.Publisher.Publish(ctx, events, keyBy, intake.Traceparent([]byte(input.Traceparent)))
 }
 
 // checkEvents names every event that publishEvents would refuse, so that a file can be checked before any of it is published.

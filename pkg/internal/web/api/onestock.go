@@ -123,10 +123,10 @@ func (a *API) createWebhook(ctx context.Context, who caller, input *struct{ Body
 	if len(webhook.Topics) == 0 {
 		webhook.Topics = []string{"*"}
 	}
-	created, err := a.createEndpoint(ctx, who, &struct{ Body apitypes.NewEndpoint }{apitypes.NewEndpoint{PartnerID: input.Body.SiteID, EndpointFields: apitypes.EndpointFields{
+	created, err := a.addEndpoint(ctx, who, apitypes.NewEndpoint{PartnerID: input.Body.SiteID, EndpointFields: apitypes.EndpointFields{
 		URL: apitypes.Given(webhook.URL), Types: apitypes.Given(webhook.Topics), Secret: webhook.HashKey,
 		HTTPMethod: apitypes.Given(webhook.HTTPMethod), Status: apitypes.Optional[string]{Given: webhook.Status != "", Value: webhook.Status},
-	}}})
+	}}, true)
 	if err != nil {
 		return nil, inWebhookTerms(err)
 	}
@@ -162,6 +162,8 @@ func (a *API) createTopic(ctx context.Context, who caller, input *struct{ Body n
 		switch err := event.ValidateType(name); {
 		case err != nil:
 			return invalid("topic: %v", err)
+		case !a.Registry.Allowed(stored.ID).Has(name):
+			return invalid("topic: %q is outside the site's allowed_types, which only an operator can widen", name)
 		case a.typeOf(stored.ID, name) != nil:
 			return nil
 		case len(stored.OwnTypes) >= maxOwnTypes:

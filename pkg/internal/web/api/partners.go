@@ -14,7 +14,12 @@ import (
 )
 
 func viewPartner(partner *registry.Partner) apitypes.PartnerView {
+	allowed := partner.AllowedTypes
+	if allowed == nil {
+		allowed = []string{"*"}
+	}
 	return apitypes.PartnerView{
+		KeyBy: cmp.Or(partner.KeyBy, event.KeyByDocument), AllowedTypes: allowed,
 		Object: "partner", ID: partner.ID, Name: partner.Name, Profile: partner.Profile, Policy: partner.Policy,
 		Alerts: viewAlerts(partner.Alerts), MaxWaiting: apitypes.NullInt(partner.MaxWaiting), OwnTypes: partner.OwnTypes, CreatedAt: partner.CreatedAt,
 	}
@@ -125,12 +130,19 @@ func (a *API) deletePartner(ctx context.Context, who caller, input *byID) (*noCo
 }
 
 func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fields apitypes.PartnerFields) error {
+	if err := fields.Check(); err != nil {
+		return invalid("%v", err)
+	}
+	fields = fields.WithoutDefaults()
 	fields.Name.ApplyTo(&partner.Name)
 	fields.Profile.ApplyTo(&partner.Profile)
 	fields.Policy.ApplyTo(&partner.Policy)
-	if fields.Alerts.Given {
-		partner.Alerts = storedAlerts(fields.Alerts.Value)
-	}
+	fields.KeyBy.ApplyTo(&partner.KeyBy)
+	fields.AllowedTypes.ApplyTo(&partner.AllowedTypes)
+	alerts := viewAlerts(partner.Alerts)
+	fields.Alerts.ApplyTo(&alerts)
+	fields.SiteConfiguration.ApplyTo(&partner.Policy, &alerts)
+	partner.Alerts = storedAlerts(alerts)
 	if fields.MaxWaiting.Given {
 		partner.MaxWaiting = *cmp.Or(fields.MaxWaiting.Value, new(int64))
 	}
@@ -141,13 +153,17 @@ func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fie
 	if a.Registry.Profile(partner.Profile) == nil {
 		return invalid("profile: there is no profile %.64q", partner.Profile)
 	}
-	if err := cmp.Or(partner.Policy.Validate(), fields.CheckMaxWaiting()); err != nil {
-		return invalid("%v", err)
+	// A refusal names a block of contacts as the caller wrote it.
+	written := func(kind string, atTopLevel bool) string {
+		if atTopLevel {
+			return kind
+		}
+		return "alerts." + kind
 	}
 	if err := cmp.Or(
-		checkContacts("on_failure", partner.Alerts.OnFailure),
-		checkContacts("on_failure_recovered", partner.Alerts.OnFailureRecovered),
-		checkContacts("on_deactivation", partner.Alerts.OnDeactivation),
+		checkContacts(written("on_failure", fields.OnFailure.Given), partner.Alerts.OnFailure),
+		checkContacts(written("on_failure_recovered", fields.OnFailureRecovered.Given), partner.Alerts.OnFailureRecovered),
+		checkContacts(written("on_deactivation", fields.OnDeactivation.Given), partner.Alerts.OnDeactivation),
 	); err != nil {
 		return err
 	}

@@ -40,13 +40,21 @@ func (a *API) listProfiles(_ context.Context, _ caller, input *Paging) (*reply[a
 	return page(*input, "profile", a.Registry.Profiles(), func(each *profile.Profile) string { return each.Name }, infallible(viewProfile))
 }
 
-// getProfile hides other partners' contracts, whose names and headers could tell who they are.
 func (a *API) getProfile(_ context.Context, who caller, input *byName) (*reply[apitypes.ProfileView], error) {
-	found, partner := a.Registry.Profile(input.Name), a.Registry.Partner(who.partnerID)
-	used := partner != nil && partner.Profile == input.Name ||
-		slices.ContainsFunc(a.Registry.TargetsOf(who.partnerID), func(target *registry.Target) bool { return target.Profile == input.Name })
-	if found == nil || !who.operator() && !used {
+	found := a.findProfile(who, input.Name)
+	if found == nil {
 		return nil, notFound("profile")
 	}
 	return answer(viewProfile(found)), nil
+}
+
+// findProfile hides other partners' contracts, whose names and headers could tell who they are.
+func (a *API) findProfile(who caller, name string) *profile.Profile {
+	partner := a.Registry.Partner(who.partnerID)
+	used := partner != nil && partner.Profile == name ||
+		slices.ContainsFunc(a.Registry.TargetsOf(who.partnerID), func(target *registry.Target) bool { return target.Profile == name })
+	if !who.operator() && !used {
+		return nil
+	}
+	return a.Registry.Profile(name)
 }

@@ -35,8 +35,8 @@ func NewPublisher(cluster kafka.Cluster) (*Publisher, error) {
 // Close abandons whatever Kafka has not acknowledged.
 func (p *Publisher) Close() { p.client.Close() }
 
-// Publish returns once Kafka has all the events. After an error it may have some.
-func (p *Publisher) Publish(ctx context.Context, events []event.Event, traceparent string) error {
+// Publish returns once Kafka has all the events. After an error it may have some. keyBy is by partner.
+func (p *Publisher) Publish(ctx context.Context, events []event.Event, keyBy map[string]event.KeyBy, traceparent string) error {
 	waiting, cancel := context.WithTimeout(ctx, publishTimeout)
 	defer cancel()
 	// A record whose context ends fails its whole batch, other requests' records included.
@@ -46,7 +46,8 @@ func (p *Publisher) Publish(ctx context.Context, events []event.Event, tracepare
 
 	results := make(chan error, len(events))
 	for index := range events {
-		outgoing := &kgo.Record{Key: []byte(events[index].Key()), Value: events[index].AppendJSON(nil)}
+		key := events[index].KeyFor(keyBy[events[index].PartnerID])
+		outgoing := &kgo.Record{Key: []byte(key), Value: events[index].AppendJSON(nil)}
 		if traceparent != "" {
 			outgoing.Headers = []kgo.RecordHeader{{Key: "traceparent", Value: []byte(traceparent)}}
 		}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"net/http"
 	"slices"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -14,18 +13,12 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
-	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/model/delivery"
-	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/replay"
 	"github.com/waybill-hq/waybill/pkg/internal/store/history"
 	"github.com/waybill-hq/waybill/pkg/internal/store/payload"
-	"github.com/waybill-hq/waybill/pkg/internal/store/registry"
 )
-
-// testType is sent to an endpoint that subscribes to nothing in the catalog.
-const testType = "waybill.test"
 
 type testInput struct {
 	ID   string `path:"id"`
@@ -73,24 +66,15 @@ func (a *API) testEndpoint(ctx context.Context, who caller, input *testInput) (*
 	test := delivery.Delivery{ID: ids.DeliveryOf(target.ID, id), Endpoint: target.ID, CreatedAt: moment, Event: event.Event{
 		ID: id, Type: chosen.Name, PartnerID: target.PartnerID, OccurredAt: moment, CorrelationID: id, Data: []byte(cmp.Or(string(chosen.Example), "{}")),
 	}}
+	if target.Contract != nil {
+		test.Event.Attributes = target.Contract.SampleAttributes()
+	}
 	if err := test.Event.Normalize(); err != nil {
 		return nil, conflict("type: the example of %s cannot be sent: %v", chosen.Name, err)
 	}
 	view := outline(&history.Row{Endpoint: target.ID, EventID: id, Type: chosen.Name, Created: moment.UnixMilli(), Status: delivery.StatusPending})
 	view.Data = jsontext.Value(test.Event.Data)
 	return answer(view), a.History().Replays.Send(ctx, who.partnerID, target, &test)
-}
-
-func (a *API) typeToTest(target *registry.Target, name string) (*catalog.EventType, error) {
-	known := a.catalogOf(target.PartnerID)
-	slices.SortFunc(known, func(first, second *catalog.EventType) int { return strings.Compare(first.Name, second.Name) })
-	for _, each := range append(known, &catalog.EventType{Name: testType}) {
-		decision, _ := target.Wants(filter.OfType(each.Name)) // No filter is run, so none can fail.
-		if each.Name == name || name == "" && (each.Name == testType || decision != filter.OtherType) {
-			return each, nil
-		}
-	}
-	return nil, invalid("type: %.128q is not in the catalog", name)
 }
 
 func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (*reply[apitypes.DeliveryView], error) {
@@ -102,7 +86,7 @@ func (a *API) redeliver(ctx context.Context, who caller, input *deliveryInput) (
 	if err == nil {
 		err = a.History().Replays.Resend(ctx, who.partnerID, target, row)
 	}
-	if errors.Is(err, replay.ErrPending) || errors.Is(err, payload.ErrGone) {
+	if errors.Is(err, replay.ErrPending) || errors.Is(err, replay.ErrNotAllowed) || errors.Is(err, payload.ErrGone) {
 		return nil, conflict("%v", err)
 	}
 	view.Status, view.FailureReason = delivery.StatusPending, ""

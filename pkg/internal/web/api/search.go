@@ -67,7 +67,7 @@ func (a *API) search(ctx context.Context, who caller, input *searchInput) (*repl
 	documents, errDocuments := store.FindDocument(ctx, endpoints, input.ID, maxMatches+1)
 	a.addMatches(&result, "event", events)
 	a.addMatches(&result, "document", documents)
-	err = cmp.Or(errEvents, errDocuments, a.addSkipped(&result, partners, input.ID))
+	err = cmp.Or(errEvents, errDocuments, a.addSkipped(who, &result, partners, input.ID))
 	slices.SortStableFunc(result.Matches, func(first, second apitypes.MatchView) int { return second.CreatedAt.Compare(first.CreatedAt) })
 	return answer(result), err
 }
@@ -86,13 +86,13 @@ func (a *API) addMatches(result *apitypes.SearchView, kind string, rows []*histo
 }
 
 // addSkipped finds the event where it got no delivery, which is the other answer to "we never got it".
-func (a *API) addSkipped(result *apitypes.SearchView, partners []string, eventID string) error {
+func (a *API) addSkipped(who caller, result *apitypes.SearchView, partners []string, eventID string) error {
 	delivered, added := map[string]bool{}, 0
 	for _, match := range result.Matches {
 		delivered[match.PartnerID] = delivered[match.PartnerID] || match.Kind == "event"
 	}
 	for _, partnerID := range partners {
-		skips, err := a.skips(a.History().Store.Skips, partnerID, eventID)
+		skips, err := a.skipsFor(who, partnerID, eventID)
 		if err != nil {
 			return err
 		}

@@ -58,7 +58,7 @@ func (a *API) traceEvent(ctx context.Context, who caller, input *traceInput) (*r
 // trace needs no index of events, because a delivery's id derives from its endpoint and event.
 func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, withData bool) (apitypes.TraceView, error) {
 	trace := apitypes.TraceView{ID: eventID, Object: "event", PartnerID: partnerID}
-	skips, err := a.skips(a.History().Store.Skips, partnerID, eventID)
+	skips, err := a.skipsFor(who, partnerID, eventID)
 	if err != nil {
 		return trace, err
 	}
@@ -89,7 +89,7 @@ func (a *API) trace(ctx context.Context, who caller, partnerID, eventID string, 
 	}
 	if trace.Type != "" && trace.Status != string(record.Duplicate) {
 		for _, target := range without[:min(len(without), maxTraceNotes)] {
-			trace.PassedOver = append(trace.PassedOver, apitypes.PassedOverView{EndpointID: target.ID.String(), Reason: whyPassedOver(target, string(trace.Type), read)})
+			trace.PassedOver = append(trace.PassedOver, whyPassedOver(target, string(trace.Type), read))
 		}
 	}
 	if who.operator() {
@@ -103,6 +103,13 @@ func (a *API) skips(read func(partnerID, subject string) ([]record.Skipped, erro
 	all, err := read(partnerID, subject)
 	tenure := a.Registry.Tenure(partnerID)
 	return slices.DeleteFunc(all, func(skipped record.Skipped) bool { return !tenure.Covers(skipped.At) }), err
+}
+
+// skipsFor hides from a partner the events of types that it may not have. Even their ids and documents are not for it.
+func (a *API) skipsFor(who caller, partnerID, eventID string) ([]record.Skipped, error) {
+	skips, err := a.skips(a.History().Store.Skips, partnerID, eventID)
+	allowed := a.Registry.Allowed(who.partnerID)
+	return slices.DeleteFunc(skips, func(skipped record.Skipped) bool { return skipped.Type != "" && !allowed.Has(skipped.Type) }), err
 }
 
 // noteStatus lets what got furthest decide the status.
@@ -164,15 +171,16 @@ func (a *API) addLetters(trace *apitypes.TraceView) error {
 	return err
 }
 
-func whyPassedOver(target *registry.Target, eventType string, read time.Time) string {
+func whyPassedOver(target *registry.Target, eventType string, read time.Time) apitypes.PassedOverView {
 	decision, _ := target.Wants(filter.OfType(eventType)) // No filter is run, so none can fail.
+	view := apitypes.PassedOverView{EndpointID: target.ID.String(), Reason: "changed", NotAllowed: decision == filter.NotAllowed}
 	switch {
-	case decision == filter.OtherType:
-		return "types"
+	case decision == filter.OtherType, decision == filter.NotAllowed:
+		view.Reason = "types"
 	case target.CreatedAt.After(read):
-		return "created_later"
+		view.Reason = "created_later"
 	case decision == filter.UpToFilter:
-		return "filter"
+		view.Reason = "filter"
 	}
-	return "changed"
+	return view
 }

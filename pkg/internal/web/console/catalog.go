@@ -7,26 +7,50 @@ import (
 	"strings"
 
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
+	"github.com/waybill-hq/waybill/pkg/internal/model/profile"
 )
 
-// catalog is sorted by name.
-func (v *visit) catalog() ([]apitypes.EventTypeView, error) {
-	types, err := getAll[apitypes.EventTypeView](v, v1("event_types"))
+// catalog is sorted by name. It is that of the partner, or without one the reader's own.
+func (v *visit) catalog(partnerID string) ([]apitypes.EventTypeView, error) {
+	types, err := getAll[apitypes.EventTypeView](v, v1("event_types").with("partner_id", partnerID))
 	slices.SortFunc(types, func(first, second apitypes.EventTypeView) int { return strings.Compare(first.Name, second.Name) })
 	return types, err
 }
 
-func showCatalog(v *visit) error {
-	types, err := v.catalog()
-	if err != nil {
+type catalogPage struct {
+	Types    []apitypes.EventTypeView
+	Contract *profile.Profile
+	// Profiles lets an operator choose whose requests are shown.
+	Profiles *field
+}
+
+// Request is the type's example under the page's profile.
+func (p catalogPage) Request(eventType apitypes.EventTypeView) string {
+	return exampleRequest(p.Contract, eventType)
+}
+
+func showCatalog(v *visit) (err error) {
+	var page catalogPage
+	if page.Types, err = v.catalog(""); err != nil {
 		return err
 	}
-	return render(v, "catalog", "Event types", types)
+	if page.Contract, err = v.contract(v.query("profile")); err != nil {
+		return err
+	}
+	if v.operator {
+		choices, err := v.profileChoices()
+		if err != nil {
+			return err
+		}
+		page.Profiles = &field{Name: "profile", Label: "Examples for the profile", Kind: selectField, Choices: choose(choices, page.Contract.Name)}
+	}
+	return render(v, "catalog", "Event types", page)
 }
 
 func typeInputs(current apitypes.EventTypeView) []*field {
 	return []*field{
 		{Name: "description", Label: "Description", Kind: linesField, Value: current.Description, Hint: "Partners see it when they choose their types."},
+		{Name: "includes", Label: "Includes", Kind: textField, Value: strings.Join(current.Includes, ", "), Hint: "Further types that a subscription to this one gets, with commas between several."},
 		{Name: "document_pointer", Label: "Document pointer", Kind: textField, Value: current.DocumentPointer, Hint: "Where in the data the document's id is, such as /order/id."},
 		{Name: "example", Label: "Example", Kind: linesField, Value: indent(current.Example), Hint: "A JSON object. It is also what a test event sends."},
 		{Name: "schema", Label: "Schema", Kind: linesField, Value: indent(current.Schema), Hint: "A JSON Schema. Events that break it are refused."},
@@ -53,7 +77,7 @@ func (v *visit) saveType(method string, route operation, message string) error {
 	}
 	typed := apitypes.NewEventType{Name: v.posted("name"), EventTypeFields: apitypes.EventTypeFields{
 		Description: apitypes.Given(v.posted("description")), DocumentPointer: apitypes.Given(v.posted("document_pointer")),
-		Example: apitypes.Given(example), Schema: apitypes.Given(schema),
+		Example: apitypes.Given(example), Schema: apitypes.Given(schema), Includes: apitypes.Given(entries(v.posted("includes"))),
 	}}
 	if _, err := send[nothing](v, method, route, typed); err != nil {
 		return err

@@ -51,11 +51,15 @@ func rotateSecret(v *visit) error {
 }
 
 func testForm(v *visit) (*form, error) {
-	catalog, err := v.catalog()
+	current, err := v.endpoint()
 	if err != nil {
 		return nil, err
 	}
-	types := []choice{{Label: "The first that it subscribes to"}}
+	catalog, err := v.catalog(current.PartnerID)
+	if err != nil {
+		return nil, err
+	}
+	types := []choice{{Label: "One that suits this endpoint"}}
 	for _, each := range catalog {
 		types = append(types, choice{Value: each.Name, Label: each.Name})
 	}

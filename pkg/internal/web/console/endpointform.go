@@ -18,7 +18,15 @@ const inherit = "-"
 
 func newEndpointForm(v *visit) (*form, error) {
 	built := &form{Title: "Add an endpoint", Submit: "Add endpoint", Cancel: v.link("endpoints")}
-	err := v.addEndpointFields(built, apitypes.EndpointView{Mode: "push", HTTPMethod: http.MethodPost})
+	blank := apitypes.EndpointView{Mode: "push", HTTPMethod: http.MethodPost}
+	if v.operator {
+		blank.PartnerID = v.query("partner")
+	}
+	var err error
+	if blank.Profile, err = v.profileOfNew(blank.PartnerID); err != nil {
+		return nil, err
+	}
+	err = v.addEndpointFields(built, blank)
 	if err == nil && v.operator {
 		partner := &field{Name: "partner_id", Label: "Partner id", Kind: textField, Required: true, Value: v.query("partner")}
 		built.Groups[0].Fields = slices.Insert(built.Groups[0].Fields, 0, partner)
@@ -32,17 +40,32 @@ func editEndpointForm(v *visit) (*form, error) {
 		return nil, err
 	}
 	built := &form{Title: "Edit the endpoint", Intro: "Deliveries that are waiting use the new settings.", Submit: "Save changes", Cancel: v.endpointLink()}
-	return built, v.addEndpointFields(built, current)
+	if err := v.addEndpointFields(built, current); err != nil {
+		return nil, err
+	}
+	rotation, err := v.rotationField(current)
+	if rotation != nil {
+		built.Groups[0].Fields = slices.Insert(built.Groups[0].Fields, 1, rotation)
+	}
+	return built, err
 }
 
 func (v *visit) addEndpointFields(built *form, current apitypes.EndpointView) error {
-	catalog, err := v.catalog()
+	catalog, err := v.catalog(current.PartnerID)
+	if err != nil {
+		return err
+	}
+	contract, err := v.contract(current.Profile)
 	if err != nil {
 		return err
 	}
 	types := []choice{{Value: "*", Label: "All event types", Hint: "Also those that are added later."}}
 	for _, each := range catalog {
-		types = append(types, choice{Value: each.Name, Label: each.Name, Hint: each.Description, Example: each.Example})
+		listed := choice{Value: each.Name, Label: each.Name, Hint: each.Description}
+		if len(each.Example) > 0 {
+			listed.Example = exampleRequest(contract, each)
+		}
+		types = append(types, listed)
 	}
 	patterns := slices.DeleteFunc(slices.Clone(current.Types), func(name string) bool {
 		return slices.ContainsFunc(types, func(listed choice) bool { return listed.Value == name })
@@ -152,11 +175,17 @@ func updateEndpoint(v *visit) error {
 	if err != nil {
 		return err
 	}
-	saved, err := send[apitypes.EndpointView](v, http.MethodPatch, v.endpointRoute(), typed)
+	changes := apitypes.EndpointChanges{EndpointFields: typed, RotateSecret: v.postedRotation(typed)}
+	saved, err := send[apitypes.EndpointView](v, http.MethodPatch, v.endpointRoute(), changes)
 	if err != nil {
 		return err
 	}
 	said := notice{Message: "The changes are saved."}
+	if changes.RotateSecret && saved.PublicKey != "" {
+		said.Message = "The changes are saved, and the key is rotated. Give the receiver the new public key, which is shown below."
+	} else if changes.RotateSecret {
+		said = notice{Message: "The changes are saved, and the secret is rotated.", Label: "New signing secret", Secret: secret.Text(saved.Secret)}
+	}
 	if pending := saved.PendingURLChange; pending != nil && typed.URL.Given {
 		said.Message = "The changes are saved, and the new URL waits for approval."
 		// The API shows the next secret whole only to the request that made it, and a hint otherwise.

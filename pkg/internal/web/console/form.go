@@ -64,8 +64,8 @@ type field struct {
 
 type choice struct {
 	Value, Label, Hint string
-	// Example is JSON.
-	Example jsontext.Value
+	// Example is shown folded away, as it is written.
+	Example string
 	Chosen  bool
 }
 

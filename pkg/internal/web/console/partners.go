@@ -1,10 +1,13 @@
 package console
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 
+	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
@@ -70,11 +73,22 @@ func (v *visit) partnerInputs(current apitypes.PartnerView) ([]*field, error) {
 			Name: "max_waiting", Label: "Limit on waiting deliveries", Kind: textField, Value: maxWaiting,
 			Hint: "Beyond it, the oldest of their longest backlog become dead letters. Leave it empty for the installation's default.",
 		},
+		{
+			Name: "allowed_types", Label: "Allowed event types", Kind: textField, Value: strings.Join(current.AllowedTypes, ", "),
+			Hint: "Names and patterns such as order.*, with commas between several. They neither see nor get other types. Leave it empty for all.",
+		},
+		{
+			Name: "key_by", Label: "Keep the order of", Kind: radioField, Choices: choose([]choice{
+				{Value: string(event.KeyByDocument), Label: "Each document's events", Hint: "The Kafka key is partner_id/document_id."},
+				{Value: string(event.KeyByPartner), Label: "All their events", Hint: "The Kafka key is partner_id alone. An endpoint also needs ordering: endpoint."},
+			}, string(current.KeyBy)),
+			Hint: "Change it while nothing is being published for them. Events under the new key can overtake those under the old one that are still unread.",
+		},
 	}, err
 }
 
 func newPartnerForm(v *visit) (*form, error) {
-	inputs, err := v.partnerInputs(apitypes.PartnerView{Profile: "standard"})
+	inputs, err := v.partnerInputs(apitypes.PartnerView{Profile: "standard", KeyBy: event.KeyByDocument})
 	id := &field{Name: "id", Label: "Id", Kind: textField, Required: true, Hint: "The partner_id of their events. It cannot be changed later."}
 	return &form{Title: "Add a partner", Groups: fields(append([]*field{id}, inputs...)...), Submit: "Add partner", Cancel: v.link("partners")}, err
 }
@@ -96,6 +110,7 @@ func (v *visit) savePartner(method string, route operation, message string) erro
 		return err
 	}
 	fields := apitypes.PartnerFields{Name: apitypes.Given(v.posted("name")), Profile: apitypes.Given(v.posted("profile")), Policy: policy}
+	fields.KeyBy, fields.AllowedTypes = apitypes.Given(event.KeyBy(v.posted("key_by"))), apitypes.Given(entries(cmp.Or(v.posted("allowed_types"), "*")))
 	fields.MaxWaiting.Given = true
 	if typed := v.posted("max_waiting"); typed != "" {
 		number, err := strconv.ParseInt(typed, 10, 64)

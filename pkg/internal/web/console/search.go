@@ -72,6 +72,11 @@ type eventPage struct {
 	Names map[string]string
 }
 
+// NotAllowed says that allowed_types keep the event from an endpoint which subscribes to it.
+func (p eventPage) NotAllowed() bool {
+	return slices.ContainsFunc(p.PassedOver, func(each apitypes.PassedOverView) bool { return each.NotAllowed })
+}
+
 func showEvent(v *visit) error {
 	id := v.request.URL.Query().Get("id")
 	trace, err := get[apitypes.TraceView](v, v1("events", id).with("partner_id", v.query("partner")))
