@@ -18,8 +18,8 @@ type SiteConfiguration struct {
 	OnDeactivation      Optional[Contacts]            `json:"on_deactivation,omitzero" doc:"Sets that member of alerts alone."`
 }
 
-// ApplyTo puts the members that are given in their places.
-func (s SiteConfiguration) ApplyTo(rules *policy.Overlay, alerts *Alerts) {
+// ApplySite puts the members that are given in their places.
+func (s SiteConfiguration) ApplySite(rules *policy.Overlay, alerts *Alerts) {
 	s.RetryIntervals.ApplyTo(&rules.RetryIntervals)
 	s.RetriesUntilFailure.ApplyTo(&rules.RetriesUntilFailure)
 	s.OnFailure.ApplyTo(&alerts.OnFailure)

@@ -56,8 +56,9 @@ func (d describer) value(written jsontext.Value) schema {
 		var text string
 		_ = json.Unmarshal(written, &text)
 		return d.text(text)
+	default:
+		return schema{Const: written}
 	}
-	return schema{Const: written}
 }
 
 func (d describer) object(members map[string]jsontext.Value) schema {

@@ -180,7 +180,7 @@ func (p partner) asStored(storedAlerts apitypes.Alerts) (partner, error) {
 	if err := fields.Check(); err != nil {
 		return p, err
 	}
-	p.SiteConfiguration.ApplyTo(&p.Policy.Value, &alerts)
+	p.ApplySite(&p.Policy.Value, &alerts)
 	if p.Alerts != nil || p.HasAlerts() {
 		p.Alerts = &alerts
 	}

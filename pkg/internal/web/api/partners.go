@@ -19,9 +19,9 @@ func viewPartner(partner *registry.Partner) apitypes.PartnerView {
 		allowed = []string{"*"}
 	}
 	return apitypes.PartnerView{
-		KeyBy: cmp.Or(partner.KeyBy, event.KeyByDocument), AllowedTypes: allowed,
 		Object: "partner", ID: partner.ID, Name: partner.Name, Profile: partner.Profile, Policy: partner.Policy,
 		Alerts: viewAlerts(partner.Alerts), MaxWaiting: apitypes.NullInt(partner.MaxWaiting), OwnTypes: partner.OwnTypes, CreatedAt: partner.CreatedAt,
+		KeyBy: cmp.Or(partner.KeyBy, event.KeyByDocument), AllowedTypes: allowed,
 	}
 }
 
@@ -141,7 +141,7 @@ func (a *API) putPartner(change *registry.Change, partner *registry.Partner, fie
 	fields.AllowedTypes.ApplyTo(&partner.AllowedTypes)
 	alerts := viewAlerts(partner.Alerts)
 	fields.Alerts.ApplyTo(&alerts)
-	fields.SiteConfiguration.ApplyTo(&partner.Policy, &alerts)
+	fields.ApplySite(&partner.Policy, &alerts)
 	partner.Alerts = storedAlerts(alerts)
 	if fields.MaxWaiting.Given {
 		partner.MaxWaiting = *cmp.Or(fields.MaxWaiting.Value, new(int64))
