@@ -35,8 +35,9 @@ func (r *Registry) NoteMissingAttributes(ctx context.Context, notes map[ids.Endp
 				return err
 			}
 			key := r.missingAttributesKey(id)
-			pipeline.HSet(ctx, key, "latest", latest)
+			// In this order, the count always covers the event that is shown.
 			pipeline.HIncrBy(ctx, key, "events", note.Events)
+			pipeline.HSet(ctx, key, "latest", latest)
 			pipeline.PExpire(ctx, key, missingAttributesLife)
 		}
 		return nil
