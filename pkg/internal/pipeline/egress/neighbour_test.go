@@ -55,10 +55,12 @@ func newStreet(t testing.TB, adjust ...func(*street)) *street {
 	}))
 	s.server.Config.ErrorLog = log.New(io.Discard, "", 0)
 	s.server.Config.ConnState = func(_ net.Conn, state http.ConnState) {
-		if state == http.StateNew {
+		switch state {
+		case http.StateNew:
 			s.opened.Add(1)
-		} else if state == http.StateClosed {
+		case http.StateClosed:
 			s.closed.Add(1)
+		default:
 		}
 	}
 	for _, each := range adjust {
@@ -297,6 +299,9 @@ func TestFramesWithoutEndArePacedAndNotLogged(t *testing.T) {
 		}
 	}))
 	s.start(requestOf("hog", 0, "/"))
+	// Alone it could have all cores, and a busy machine does not read frames fast enough to reach that.
+	awaitCount(t, "connection", s.opened.Load, 1)
+	s.start(requestOf("neighbour", 0, "/"))
 	s.awaitLimit("hog", limit.ConnectionCPU)
 	log.SetOutput(io.Discard)
 	if logged.Len() > 0 {
@@ -306,7 +311,7 @@ func TestFramesWithoutEndArePacedAndNotLogged(t *testing.T) {
 
 func TestABodyGoesInSmallFramesWhateverTheHostOffers(t *testing.T) {
 	s := newStreet(t, withHTTP2, func(s *street) {
-		s.server.Config.Handler = http.HandlerFunc(func(writer http.ResponseWriter, request *http.Request) {
+		s.server.Config.Handler = http.HandlerFunc(func(_ http.ResponseWriter, request *http.Request) {
 			s.hanging.Add(1)
 			if request.URL.Path == "/hang" {
 				<-request.Context().Done()

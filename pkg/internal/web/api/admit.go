@@ -9,13 +9,15 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
+
+	"github.com/waybill-hq/waybill/pkg/internal/web/throttle"
 )
 
 // admit stands before every operation: who is calling, how often, with what body, and whether it was asked before.
 func (a *API) admit(described route) func(huma.Context, func(huma.Context)) {
 	return func(ctx huma.Context, next func(huma.Context)) {
 		request, writer := humago.Unwrap(ctx)
-		current := &admission{API: a, route: described, request: request, writer: writer, releaseBody: func() {}}
+		current := a.newAdmission(described, request, writer)
 		defer current.close()
 		if err := current.check(); err != nil {
 			current.refuse(err)
@@ -35,14 +37,20 @@ type admission struct {
 	writer  http.ResponseWriter
 	who     caller
 	// releaseBody gives back the room of a body that was read before its key was known.
-	releaseBody func()
+	releaseBody       func()
+	releaseConnection func()
+}
+
+func (a *API) newAdmission(described route, request *http.Request, writer http.ResponseWriter) *admission {
+	return &admission{API: a, route: described, request: request, writer: writer, releaseBody: func() {}, releaseConnection: func() {}}
 }
 
 // close may be called again.
 func (a *admission) close() {
 	a.releaseBody()
 	a.who.turn.Close()
-	a.releaseBody, a.who.turn = func() {}, nil
+	a.releaseConnection()
+	a.releaseBody, a.who.turn, a.releaseConnection = func() {}, nil, func() {}
 }
 
 func (a *admission) refuse(err error) {
@@ -81,6 +89,7 @@ func (a *admission) check() (err error) {
 	if a.who.turn, err = a.Throttle.Admit(a.who.partnerID); err != nil {
 		return err
 	}
+	a.releaseConnection = throttle.KeepConnection(a.request.Context())
 	if !a.route.tokenInBody {
 		body, err = a.readBody(a.who.turn.ReserveBody)
 	}
@@ -96,7 +105,12 @@ func (a *admission) answer(handler func(*http.Request, http.ResponseWriter)) {
 	}
 	recorded := &recorder{ResponseWriter: a.writer, status: http.StatusOK}
 	a.serve(recorded, handler)
-	a.who.turn.HoldAnswer(a.request.Context(), int64(recorded.body.Len()))
+	err := a.who.turn.HoldAnswer(a.request.Context(), int64(recorded.body.Len()))
+	// Any other method has changed something, so its answer must go out. It has one event's data at most.
+	if err != nil && (a.request.Method == http.MethodGet || a.request.Method == http.MethodHead) {
+		a.explain(err).write(a.writer, a.request)
+		return
+	}
 	a.writer.WriteHeader(recorded.status)
 	_, _ = a.writer.Write(recorded.body.Bytes()) // The client has gone.
 }

@@ -135,6 +135,11 @@ func TestWebhooksShareAURLIfNoTopicWouldReachItTwice(t *testing.T) {
 		installed.Must(202, "POST /v1/events", `{"type": %q, "partner_id": "c00", "data": {}}`, each.topic)
 		expect.Equal(t, "signed by its own webhook", harness.Verifies(harness.Schemes["onestock"], each.webhook.Get("hash_key"), receiver.Await(index + 1)[index]), true)
 	}
+
+	for number := 2; number < 64; number++ {
+		create(201, fmt.Sprintf(`["custom%d.*"]`, number))
+	}
+	expect.Contains(t, create(409, `["one.more.*"]`).Body, "64 endpoints have it already")
 }
 
 func TestASubscriptionGetsTheTypesThatTheCatalogIncludesUnderIt(t *testing.T) {

@@ -34,7 +34,7 @@ func (a *API) serveDocument(writer http.ResponseWriter, request *http.Request) {
 // serveOwnDocument counts against the partner's limits, since no cache could hold every partner's document.
 // It returns false, and has written nothing, if the key gives no access to webhooks.
 func (a *API) serveOwnDocument(writer http.ResponseWriter, request *http.Request) bool {
-	current := &admission{API: a, route: route{needs: readWebhooks}, request: request, writer: writer, releaseBody: func() {}}
+	current := a.newAdmission(route{needs: readWebhooks}, request, writer)
 	defer current.close()
 	if _, err := a.authorize(request.Context(), bearerKey(request), current.route); err != nil {
 		return false
