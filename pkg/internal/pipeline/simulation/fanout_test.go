@@ -206,6 +206,8 @@ func (f *fanoutMember) Deferred(from *fanout.Arrival) {
 	}
 }
 
+func (f *fanoutMember) AttributesMissing(*registry.Target, *event.Event, []string) {}
+
 func (f *fanoutMember) FilterFailed(_ *registry.Target, _ *event.Event, err error) {
 	f.fail("no endpoint has a filter, yet: %v", err)
 }

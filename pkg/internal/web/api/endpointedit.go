@@ -11,7 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/model/filter"
 	"github.com/waybill-hq/waybill/pkg/internal/model/policy"
@@ -93,7 +92,7 @@ func (a *API) applyEdit(ctx context.Context, change *registry.Change, endpoint r
 	if err := requested.checkSize(&before, &endpoint); err != nil {
 		return result, err
 	}
-	result.target, err = a.putEndpoint(ctx, change, endpoint, endpoint.URL.URL != before.URL.URL || endpoint.Activation != before.Activation)
+	result.target, err = a.putEndpoint(ctx, change, endpoint, claimOf(&before, &endpoint, requested.sharesURL))
 	return result, err
 }
 
@@ -225,8 +224,8 @@ func checkCredentials(endpoint registry.Endpoint, destination registry.Destinati
 	return nil
 }
 
-// putEndpoint makes sure that the endpoint can be sent to, and if it claims its URL, that no active one has it.
-func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint registry.Endpoint, claimsURL bool) (*registry.Target, error) {
+// putEndpoint makes sure that the endpoint can be sent to, and that no other stands against its claim to its URL.
+func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint registry.Endpoint, claim urlClaim) (*registry.Target, error) {
 	endpoint.Poll = endpoint.URL.URL == ""
 	target, err := a.Registry.Compile(endpoint, a.Registry.Partner(endpoint.PartnerID))
 	if err != nil {
@@ -235,40 +234,11 @@ func (a *API) putEndpoint(ctx context.Context, change *registry.Change, endpoint
 	if err := a.checkFilterCost(target); err != nil {
 		return nil, err
 	}
-	if claimsURL && !endpoint.Poll {
-		if err := a.checkURLIsFree(ctx, &endpoint); err != nil {
-			return nil, err
-		}
+	if err := a.checkClaim(ctx, &endpoint, claim); err != nil {
+		return nil, err
 	}
 	change.PutEndpoint(endpoint)
 	return target, nil
-}
-
-// checkURLIsFree asks Redis once for each partition, since all other changes wait meanwhile, and a thousand stopped endpoints can share a URL.
-func (a *API) checkURLIsFree(ctx context.Context, endpoint *registry.Endpoint) error {
-	active := map[int32][]ids.Endpoint{}
-	for _, other := range a.Registry.TargetsOf(endpoint.PartnerID) {
-		switch {
-		case other.ID == endpoint.ID || other.URL.URL != endpoint.URL.URL:
-		case other.Status == policy.PendingApproval && other.Pending != nil:
-			return conflict("url: the endpoint %s has it already", other.ID)
-		case other.Status == policy.Active:
-			active[other.Partition] = append(active[other.Partition], other.ID)
-		}
-	}
-	for partition, others := range active {
-		healths, err := a.Ledger.Healths(ctx, partition, others)
-		if err != nil {
-			return err
-		}
-		for index, other := range others {
-			// One that is paused for failing comes back by itself.
-			if status, _ := healths[index].Status(a.Registry.Target(other).Settings()); status == policy.Active || status == policy.Paused {
-				return conflict("url: the endpoint %s has it already", other)
-			}
-		}
-	}
-	return nil
 }
 
 func (a *API) checkFilterCost(target *registry.Target) error {

@@ -17,7 +17,7 @@ import (
 const maxMatches = 100
 
 type searchInput struct {
-	ID        string `query:"id" maxLength:"1024" doc:"The whole id of an event, a document or a delivery."`
+	ID        string `query:"id" maxLength:"1024" doc:"The whole id of an event, a document or a delivery. A delivery's may be spelled as any profile sends it."`
 	PartnerID string `query:"partner_id"`
 }
 
@@ -56,18 +56,18 @@ func (a *API) search(ctx context.Context, who caller, input *searchInput) (*repl
 		return answer(result), err
 	}
 	store := a.History().Store
-	if id, err := ids.ParseDelivery(input.ID); err == nil {
-		rows, err := store.FindDeliveries(ctx, endpoints, func(ids.Endpoint) ids.Delivery { return id }, 1)
-		a.addMatches(&result, "delivery", rows)
-		if err != nil || len(rows) > 0 {
-			return answer(result), err
-		}
+	spelled, err := a.findSpelled(ctx, endpoints, input.ID)
+	if err != nil {
+		return nil, err
+	}
+	if spelled != nil {
+		a.addMatches(&result, "delivery", []*history.Row{spelled})
 	}
 	events, errEvents := store.FindDeliveries(ctx, endpoints, func(at ids.Endpoint) ids.Delivery { return ids.DeliveryOf(at, input.ID) }, maxMatches+1)
 	documents, errDocuments := store.FindDocument(ctx, endpoints, input.ID, maxMatches+1)
 	a.addMatches(&result, "event", events)
 	a.addMatches(&result, "document", documents)
-	err = cmp.Or(errEvents, errDocuments, a.addSkipped(&result, partners, input.ID))
+	err = cmp.Or(errEvents, errDocuments, a.addSkipped(who, &result, partners, input.ID))
 	slices.SortStableFunc(result.Matches, func(first, second apitypes.MatchView) int { return second.CreatedAt.Compare(first.CreatedAt) })
 	return answer(result), err
 }
@@ -86,13 +86,13 @@ func (a *API) addMatches(result *apitypes.SearchView, kind string, rows []*histo
 }
 
 // addSkipped finds the event where it got no delivery, which is the other answer to "we never got it".
-func (a *API) addSkipped(result *apitypes.SearchView, partners []string, eventID string) error {
+func (a *API) addSkipped(who caller, result *apitypes.SearchView, partners []string, eventID string) error {
 	delivered, added := map[string]bool{}, 0
 	for _, match := range result.Matches {
 		delivered[match.PartnerID] = delivered[match.PartnerID] || match.Kind == "event"
 	}
 	for _, partnerID := range partners {
-		skips, err := a.skips(a.History().Store.Skips, partnerID, eventID)
+		skips, err := a.skipsFor(who, partnerID, eventID)
 		if err != nil {
 			return err
 		}

@@ -109,9 +109,9 @@ func TestStoppedEndpointsOfOneURLCostNoQuestionToRedis(t *testing.T) {
 		return objects.Open(keyring)
 	}
 	withoutRedis := &API{Registry: withOthers(policy.Paused, policy.Disabled, policy.PendingApproval)}
-	expect.NoError(t, withoutRedis.checkURLIsFree(t.Context(), &claimant))
+	expect.NoError(t, withoutRedis.checkClaim(t.Context(), &claimant, soleClaim))
 
 	a := &API{Registry: withOthers(policy.Paused, policy.Active), Ledger: ledger.Store{Client: stack.Redis(t), Prefix: names.Prefix(stack.Prefix())}}
-	refusal, refused := errors.AsType[*apiError](a.checkURLIsFree(t.Context(), &claimant))
+	refusal, refused := errors.AsType[*apiError](a.checkClaim(t.Context(), &claimant, soleClaim))
 	expect.Equal(t, "an active one keeps its URL", refused && refusal.status == 409, true)
 }

@@ -72,13 +72,18 @@ type eventPage struct {
 	Names map[string]string
 }
 
+// NotAllowed says that allowed_types keep the event from an endpoint which subscribes to it.
+func (p eventPage) NotAllowed() bool {
+	return slices.ContainsFunc(p.PassedOver, func(each apitypes.PassedOverView) bool { return each.NotAllowed })
+}
+
 func showEvent(v *visit) error {
 	id := v.request.URL.Query().Get("id")
 	trace, err := get[apitypes.TraceView](v, v1("events", id).with("partner_id", v.query("partner")))
 	if err != nil {
 		return err
 	}
-	found, err := get[apitypes.SearchView](v, v1("search").with("id", id).with("partner_id", trace.PartnerID))
+	found, err := get[apitypes.SearchView](v, v1("search").with("id", trace.ID).with("partner_id", trace.PartnerID))
 	if err != nil {
 		return err
 	}
@@ -86,5 +91,5 @@ func showEvent(v *visit) error {
 	for _, each := range found.Matches {
 		page.Names[string(each.EndpointID)] = each.Name()
 	}
-	return render(v, "event", "Event "+id, page)
+	return render(v, "event", "Event "+trace.ID, page)
 }
