@@ -108,6 +108,10 @@ var letterID = regexp.MustCompile(`^dlq_[0-9]+_[0-9]+$`)
 
 // findLetter takes a letter's id, or a delivery's for its latest letter.
 func (r remote) findLetter(ctx context.Context, id string) (letterAnswer, error) {
+	// An empty filter would match every letter.
+	if id == "" {
+		return letterAnswer{}, errors.New("the id is empty")
+	}
 	if letterID.MatchString(id) {
 		return client.Get[apitypes.DeadLetterView](ctx, r.api, lettersPath+"/"+url.PathEscape(id))
 	}

@@ -17,5 +17,6 @@ event_types:
   - name: contact.sub_group_changed
     description: A contact moved to another subgroup. Either id is null for none.
     example: {"contactId": 3107, "previousSubGroupId": 4, "newSubGroupId": 11}
+  # FitProTracker names this type but does not describe its data, so it has no example.
   - name: payment.succeeded
     description: A payment went through.

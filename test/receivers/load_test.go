@@ -99,6 +99,9 @@ func TestAReloadUnderLoadLosesReordersAndFailsNothing(t *testing.T) {
 			l.keepUp()
 		}
 		repeats := l.judge()
+		if dropsWhatItPassedOn := what.name == caddy.name || what.name == apache.name && chosen.HTTP2; !dropsWhatItPassedOn {
+			expect.Equal(t, "repeats", repeats, 0)
+		}
 		t.Logf("%d events through %d reloads, with %d repeats", l.steps*documents, reloads, repeats)
 	})
 }

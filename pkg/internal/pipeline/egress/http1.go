@@ -48,9 +48,10 @@ func (p *pool) sendHTTP1(ctx context.Context, request *Request, used *connection
 	used.socket.meter.end()
 
 	switch {
-	case request.succeeds(got.Status):
 	case reused && (got.err != nil && !current.answer.begun || got.Status == http.StatusRequestTimeout):
+		// This comes before success, since success_statuses may cover a 408 that was written before the request came.
 		got.fate = dropped
+	case request.succeeds(got.Status):
 	case missedCertificate(got.Response, used):
 		got.fate, reusable = needsTLS12, false
 	}

@@ -73,7 +73,7 @@ func (l *link) exchange(ctx context.Context, request *Request, reused bool) outc
 		return outcome{err: err, fate: untaken}
 	case l.shutDown(err):
 		return outcome{err: errShutDown, fate: interrupted}
-	case sent.Load() && (reused || !isReset(err)):
+	case sent.Load() && (reused || !isReset(err) && l.hungUp()):
 		// Even a new link has been idle, between the host's settings and its first request.
 		return outcome{err: err, fate: dropped}
 	default:
@@ -103,6 +103,12 @@ func (l *link) refused(err error) bool {
 func (l *link) shutDown(err error) bool {
 	farewell := l.goAway.Load()
 	return !isReset(err) && farewell != nil && farewell.graceful
+}
+
+// hungUp says that the host has ended the connection, and not that we have for something that it sent.
+func (l *link) hungUp() bool {
+	failure := l.failure.Load()
+	return failure != nil && !errors.Is(*failure, errHugeFrame)
 }
 
 // isReset says that one stream has failed, and not its connection.

@@ -2,6 +2,7 @@ package egress_test
 
 import (
 	"bytes"
+	"context"
 	"crypto/tls"
 	"fmt"
 	"io"
@@ -13,9 +14,11 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/go-json-experiment/json"
 	"golang.org/x/net/http2"
 	"golang.org/x/net/http2/hpack"
 
+	"github.com/waybill-hq/waybill/pkg/internal/model/limit"
 	"github.com/waybill-hq/waybill/test/expect"
 )
 
@@ -162,6 +165,7 @@ func TestWhatBecomesOfARequestThatHTTP2DoesNotAnswer(t *testing.T) {
 		_ = host.WriteGoAway(math.MaxInt32, http2.ErrCodeNo, nil)
 		return false
 	}
+	var mishaps atomic.Int32
 	for name, each := range map[string]struct {
 		mishap func(peer, uint32) bool
 		// After one request that goes well, the mishap strikes so many times.
@@ -184,6 +188,9 @@ func TestWhatBecomesOfARequestThatHTTP2DoesNotAnswer(t *testing.T) {
 			_ = host.WriteGoAway(stream, http2.ErrCodeInternal, nil)
 			return false
 		}, 2, 3, 2, ""},
+		"a notice, and then a new connection is cut": {func(host peer, stream uint32) bool {
+			return mishaps.Add(1) == 1 && notice(host, stream)
+		}, 2, 3, 2, ""},
 		"shutting down forever": {notice, 99, 4, 3, "shutting down"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -205,6 +212,9 @@ func TestWhatBecomesOfARequestThatHTTP2DoesNotAnswer(t *testing.T) {
 			}
 			expect.Equal(t, "requests", requests.Load()-1, each.requests)
 			expect.Equal(t, "earlier requests", len(response.Earlier), each.earlier)
+			if name == "an error in the host" {
+				expect.Lacks(t, response.Earlier[0], "idle")
+			}
 		})
 	}
 }
@@ -251,4 +261,59 @@ func TestAHostsAdviceOnHeadersRefusesNothing(t *testing.T) {
 		return true
 	}, http2.Setting{ID: http2.SettingMaxHeaderListSize, Val: 10}))
 	s.answer(requestOf("acme", 0, "/"))
+}
+
+func TestAnIdleConnectionsTimeoutIsNoSuccessWhateverThePolicy(t *testing.T) {
+	var requests atomic.Int32
+	s := newStreet(t, func(s *street) {
+		s.server.Config.Handler = http.HandlerFunc(func(writer http.ResponseWriter, _ *http.Request) {
+			if requests.Add(1) == 2 {
+				writer.WriteHeader(http.StatusRequestTimeout)
+			}
+		})
+	})
+	request := requestOf("acme", 0, "/")
+	expect.NoError(t, json.Unmarshal([]byte(`["4xx"]`), &request.SuccessStatuses))
+	s.answer(request)
+	if response, err := s.client.Send(t.Context(), request); err != nil || response.Status != http.StatusOK || len(response.Earlier) != 1 {
+		t.Errorf("got %+v, %v", response, err)
+	}
+}
+
+// A busy attempt leaves no record, so the request that the host has read would never show.
+func TestAResendWaitsForAConnectionAndIsNeverBusy(t *testing.T) {
+	read, crash := make(chan struct{}), make(chan struct{})
+	var requests atomic.Int32
+	s := newStreet(t, withConnections(8), func(s *street) {
+		usual := s.server.Config.Handler
+		s.server.Config.Handler = http.HandlerFunc(func(writer http.ResponseWriter, request *http.Request) {
+			if requests.Add(1) == 2 {
+				close(read)
+				<-crash
+				panic(http.ErrAbortHandler)
+			}
+			usual.ServeHTTP(writer, request)
+		})
+	})
+	s.answer(requestOf("acme", 0, "/"))
+	var resent, hanging sync.WaitGroup
+	resent.Go(func() {
+		if response, err := s.client.Send(t.Context(), requestOf("acme", 0, "/")); err != nil || len(response.Earlier) != 1 {
+			t.Errorf("got %+v, %v", response, err)
+		}
+	})
+	<-read
+	lasting, release := context.WithCancel(t.Context())
+	for range 8 {
+		hanging.Go(func() { _, _ = s.client.Send(lasting, requestOf("acme", 1, "/hang")) })
+	}
+	s.awaitLimit("acme", limit.Connections)
+	close(crash)
+	// The second of these begins to wait after the resend did.
+	for range 2 {
+		<-s.start(requestOf("acme", 2, "/"))
+	}
+	release()
+	hanging.Wait()
+	resent.Wait()
 }

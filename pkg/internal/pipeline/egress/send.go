@@ -18,10 +18,14 @@ const (
 	maxRefusals = 10
 	// maxRedials is how often a host that hangs up before a connection is ready is dialled again. One that reloads may do that.
 	maxRedials = 2
+	// maxDrops is how often a request goes again after its connection gave no answer.
+	maxDrops = 1
 	// maxInterruptions is how often a request goes again to a host that shuts down under it.
 	maxInterruptions = 3
 	// The first of those goes at once. Each later one waits this much longer, for the old processes to be gone.
 	interruptionPause = 250 * time.Millisecond
+	// busyPause is how long a resend waits before it asks again for a connection that its partner's limits refused.
+	busyPause = 100 * time.Millisecond
 )
 
 // fate says whether a request may go again within its attempt.
@@ -56,9 +60,17 @@ func (p *pool) send(ctx context.Context, request *Request) (Response, error) {
 		return Response{}, err
 	}
 	var earlier []string
-	for refusals, redials := 0, 0; ; {
+	for refusals, redials, drops, interruptions := 0, 0, 0, 0; ; {
 		mayReuse := earlier == nil
 		got := p.offer(ctx, request, mayReuse)
+		if errors.Is(got.err, errBusy) && earlier != nil {
+			// A busy attempt leaves no record, and the host may have had this one. So it goes on waiting for its turn.
+			wait.For(ctx, min(busyPause, time.Until(request.Deadline)))
+			if ctx.Err() == nil && time.Now().Before(request.Deadline) {
+				continue
+			}
+			got.err = context.DeadlineExceeded
+		}
 		switch {
 		case got.fate == settled && got.err == nil, ctx.Err() != nil, !time.Now().Before(request.Deadline):
 		case got.fate == untaken && refusals < maxRefusals:
@@ -69,11 +81,13 @@ func (p *pool) send(ctx context.Context, request *Request) (Response, error) {
 		case hungUpEarly(got.err) && redials < maxRedials:
 			redials++
 			continue
-		case got.fate == dropped && mayReuse:
-			earlier = append(earlier, got.summary(request.URL.Hostname())+", on a connection that the receiver may have closed as idle")
+		case got.fate == dropped && drops < maxDrops:
+			drops++
+			earlier = append(earlier, got.summary(request.URL.Hostname()))
 			continue
-		case got.fate == interrupted && len(earlier) < maxInterruptions:
-			wait.For(ctx, min(time.Duration(len(earlier))*interruptionPause, time.Until(Patience(request.Deadline))))
+		case got.fate == interrupted && interruptions < maxInterruptions:
+			wait.For(ctx, min(time.Duration(interruptions)*interruptionPause, time.Until(Patience(request.Deadline))))
+			interruptions++
 			earlier = append(earlier, got.summary(request.URL.Hostname()))
 			continue
 		case got.fate == needsTLS12:
@@ -101,10 +115,14 @@ func (p *pool) offer(ctx context.Context, request *Request, mayReuse bool) outco
 }
 
 func (o outcome) summary(host string) string {
+	ending := StatusText(o.Status)
 	if o.err != nil {
-		return cause(o.err, host)
+		ending = cause(o.err, host)
 	}
-	return StatusText(o.Status)
+	if o.fate == dropped && !isReset(o.err) {
+		ending += ", on a connection that the receiver may have closed as idle"
+	}
+	return ending
 }
 
 // StatusText is such as "HTTP 404 Not Found".

@@ -22,7 +22,7 @@ import (
 
 var (
 	// clearable are the fields that go back to their defaults when the file leaves them out.
-	clearable = []string{"auth", "ca_certificate", "filter", "headers", "http_method", "max_in_flight", "policy", "profile", "rate_limit", "type_urls"}
+	clearable = []string{"auth", "filter", "headers", "http_method", "max_in_flight", "policy", "profile", "rate_limit", "type_urls"}
 	// confidential are those whose stored values may have come from the environment.
 	confidential = []string{"auth", "headers", "secret", "type_urls", "url"}
 	// credentials finds a URL's user info.
@@ -154,6 +154,10 @@ func (p *planner) endpoint(ctx context.Context, owner partner, wanted endpoint, 
 	}
 	if stored != nil {
 		question["id"] = quote(stored.Value.ID)
+	}
+	// A server of 0.2.0 refuses a member that it does not know, even as null.
+	if stored != nil && stored.Value.CACertificate != "" {
+		question["ca_certificate"] = fields.get("ca_certificate")
 	}
 	answer, err := client.Send[apitypes.ComparisonView](ctx, p.api, http.MethodPost, "/v1/check_endpoint", question)
 	if err != nil {

@@ -128,6 +128,10 @@ func (p *planner) eventType(wanted catalog.EventType) error {
 	if err := cmp.Or(wanted.Validate(), p.once("name", "event type", wanted.Name)); err != nil {
 		return err
 	}
+	if wanted.Includes == nil {
+		// A built-in catalog may have set it, and clearing it would stop events that partners subscribe to.
+		wanted.Includes = p.types[wanted.Name].Includes
+	}
 	if len(wanted.Includes) == 0 {
 		wanted.Includes = nil
 	}

@@ -33,3 +33,15 @@ func TestAFileSetsAndClearsRootsAndSuccessStatuses(t *testing.T) {
 	_, err = apply(t, installed, with("ca_certificate: ca.pem"))
 	expect.Contains(t, fmt.Sprint(err), "ca_certificate: must be certificates in PEM")
 }
+
+func TestAFileLeavesIncludesAloneUnlessItNamesThem(t *testing.T) {
+	t.Parallel()
+	installed := serve(t)
+	for _, step := range [][2]string{
+		{", includes: [order.sent]", `["order.sent"]`}, {", description: Any", `["order.sent"]`}, {", includes: []", ""},
+	} {
+		_, err := apply(t, installed, "event_types: [{name: order.any"+step[0]+"}]")
+		expect.NoError(t, err)
+		expect.Equal(t, "includes", installed.Must(200, "GET /v1/event_types/order.any", "").Get("includes"), step[1])
+	}
+}

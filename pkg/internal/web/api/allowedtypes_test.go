@@ -25,6 +25,8 @@ func TestAPartnerSeesAndSubscribesToOnlyItsAllowedTypes(t *testing.T) {
 	installed.Must(200, "PATCH /v1/partners/gym", `{"allowed_types": ["contact.*", "payment.succeeded"]}`)
 	partner.Must(403, "PATCH /v1/partners/gym", `{"allowed_types": ["*"]}`)
 
+	installed.Must(201, "POST /v1/event_types", `{"name": "contact.any", "includes": ["contact.created", "plan.proposed"]}`)
+	expect.Equal(t, "includes", partner.Must(200, "GET /v1/event_types/contact.any", "").Get("includes"), `["contact.created"]`)
 	for _, shown := range []string{
 		partner.Must(200, "GET /v1/event_types?limit=100", "").Body, installed.Must(200, "GET /v1/event_types?limit=100&partner_id=gym", "").Body,
 		partner.Must(200, "GET /openapi.json", "").Get("webhooks"), installed.As("").Must(200, "GET /openapi.json", "").Get("webhooks"),

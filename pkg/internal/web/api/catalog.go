@@ -17,6 +17,16 @@ func viewEventType(eventType *catalog.EventType) apitypes.EventTypeView {
 	return apitypes.EventTypeView{Object: "event_type", EventType: *eventType}
 }
 
+// viewEventTypeFor leaves out of includes the names that the partner may not have.
+func (a *API) viewEventTypeFor(partnerID string) func(*catalog.EventType) apitypes.EventTypeView {
+	allowed := a.Registry.Allowed(partnerID)
+	return func(eventType *catalog.EventType) apitypes.EventTypeView {
+		view := viewEventType(eventType)
+		view.Includes = slices.DeleteFunc(slices.Clone(view.Includes), func(name string) bool { return !allowed.Has(name) })
+		return view
+	}
+}
+
 type eventTypePatch struct {
 	Name string `path:"name"`
 	Body apitypes.EventTypeFields
@@ -51,7 +61,7 @@ func (a *API) listEventTypes(_ context.Context, who caller, input *PartnerPaging
 		return nil, notFound("partner")
 	}
 	place := func(eventType *catalog.EventType) string { return placeByAge(eventType.CreatedAt, eventType.Name) }
-	return page(input.Paging, "event_type", a.catalogOf(partnerID), place, infallible(viewEventType))
+	return page(input.Paging, "event_type", a.catalogOf(partnerID), place, infallible(a.viewEventTypeFor(partnerID)))
 }
 
 func (a *API) getEventType(_ context.Context, who caller, input *byName) (*reply[apitypes.EventTypeView], error) {
@@ -59,7 +69,7 @@ func (a *API) getEventType(_ context.Context, who caller, input *byName) (*reply
 	if eventType == nil {
 		return nil, notFound("event type")
 	}
-	return answer(viewEventType(eventType)), nil
+	return answer(a.viewEventTypeFor(who.partnerID)(eventType)), nil
 }
 
 func (a *API) updateEventType(ctx context.Context, who caller, input *eventTypePatch) (*reply[apitypes.EventTypeView], error) {

@@ -97,7 +97,7 @@ func deleteTypeForm(v *visit) (*form, error) {
 	current, err := get[apitypes.EventTypeView](v, v1("event_types", v.path("type")))
 	return &form{
 		Title: "Remove this event type?", Facts: []fact{{"Name", current.Name}}, Submit: "Remove event type", Danger: true, Cancel: v.link("catalog"),
-		Intro: "Its schemas, example and document pointer are lost. Endpoints that subscribe to it stay subscribed.",
+		Intro: "Its schemas, example and document pointer are lost. Endpoints that subscribe to it stay subscribed, but no longer get the types that it includes.",
 	}, err
 }
 

@@ -18,23 +18,15 @@ const (
 	expiryMargin = 10 * time.Second
 )
 
-// standing is what the receiver made of a token when it was new.
-type standing = int32
-
-const (
-	untried standing = iota
-	accepted
-	refused
-)
-
 // heldToken is all that is kept of a token.
 type heldToken struct {
 	value  string
 	issued time.Time
 	// renewAt is zero for a token without an end.
-	renewAt  time.Time
-	hold     time.Duration
-	standing atomic.Int32
+	renewAt time.Time
+	hold    time.Duration
+	// These say what the receiver has made of it. inVain is a refusal of the very delivery that it was fetched for, after another token's.
+	accepted, refused, inVain atomic.Bool
 	// revoked says that it is to be replaced.
 	revoked atomic.Bool
 }
@@ -46,7 +38,7 @@ func newHeldToken(token *oauth2.Token, previous *heldToken) *heldToken {
 	if !token.Expiry.IsZero() {
 		made.renewAt = token.Expiry.Add(-min(expiryMargin, token.Expiry.Sub(made.issued)/2))
 	}
-	if previous != nil && previous.standing.Load() == refused {
+	if previous != nil && previous.refused.Load() && !previous.accepted.Load() {
 		made.hold = min(2*previous.hold, maxHold)
 	}
 	return made
@@ -57,19 +49,30 @@ func (t *heldToken) usable() bool {
 	return t != nil && !t.revoked.Load() && (t.renewAt.IsZero() || time.Now().Before(t.renewAt))
 }
 
-func (t *heldToken) noteAccepted() { t.standing.CompareAndSwap(untried, accepted) }
+func (t *heldToken) noteAccepted() { t.accepted.Store(true) }
 
 // noteRefused says whether to try another token. replacement says that this one was fetched because the same delivery was refused with another.
 func (t *heldToken) noteRefused(replacement bool) (renew bool) {
+	t.refused.Store(true)
 	if replacement {
-		// The receiver refuses this delivery whatever the token, even if it takes others.
-		t.standing.Store(refused)
+		t.inVain.Store(true)
 		return false
 	}
-	t.standing.CompareAndSwap(untried, refused)
-	if t.standing.Load() == refused && time.Since(t.issued) < t.hold {
+	if time.Since(t.issued) < t.leastLife() {
 		return false
 	}
 	t.revoked.Store(true)
 	return true
+}
+
+// leastLife is how long the token is kept in spite of refusals.
+func (t *heldToken) leastLife() time.Duration {
+	switch {
+	case !t.accepted.Load():
+		return t.hold
+	case t.inVain.Load():
+		// The receiver refuses some deliveries whatever the token, and takes others.
+		return firstHold
+	}
+	return 0
 }

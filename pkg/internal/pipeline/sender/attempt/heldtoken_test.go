@@ -39,3 +39,26 @@ func TestATokenWithAShortLifeIsUsedMoreThanOnce(t *testing.T) {
 		}
 	})
 }
+
+func TestATokenThatHasWorkedIsRenewedWhenItIsRevoked(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// The receiver had not yet heard of this one.
+		token := newHeldToken(&oauth2.Token{}, nil)
+		early := token.noteRefused(false)
+		token.noteAccepted()
+		if early || !token.noteRefused(false) {
+			t.Error("an early refusal decided about a later one")
+		}
+
+		// This one has a long hold, from an outage that then ends.
+		token = newHeldToken(&oauth2.Token{}, nil)
+		token.hold = maxHold
+		token.noteRefused(true)
+		token.noteAccepted()
+		soon := token.noteRefused(false)
+		time.Sleep(firstHold)
+		if soon || !token.noteRefused(false) || newHeldToken(&oauth2.Token{}, token).hold != firstHold {
+			t.Error("a token that has worked is not held for just the shortest time")
+		}
+	})
+}
