@@ -9,6 +9,7 @@ import (
 	"math"
 	"net"
 	"net/http"
+	"net/netip"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -295,25 +296,42 @@ func TestAResendWaitsForAConnectionAndIsNeverBusy(t *testing.T) {
 			usual.ServeHTTP(writer, request)
 		})
 	})
+	names := slowName{s, make(chan struct{}), make(chan struct{})}
+	s.guard.Resolver = names
 	s.answer(requestOf("acme", 0, "/"))
-	var resent, hanging sync.WaitGroup
+	var resent sync.WaitGroup
 	resent.Go(func() {
 		if response, err := s.client.Send(t.Context(), requestOf("acme", 0, "/")); err != nil || len(response.Earlier) != 1 {
 			t.Errorf("got %+v, %v", response, err)
 		}
 	})
 	<-read
-	lasting, release := context.WithCancel(t.Context())
-	for range 8 {
-		hanging.Go(func() { _, _ = s.client.Send(lasting, requestOf("acme", 1, "/hang")) })
+	// These leave the partner no room for a new connection, even once its own has ended.
+	for count := range int32(4) {
+		s.start(requestOf("beta", 0, "/hang"))
+		awaitCount(t, "requests that hang", s.hanging.Load, count+1)
 	}
-	s.awaitLimit("acme", limit.Connections)
+	s.start(requestOf("gamma", 9, "/"))
+	<-names.asked
 	close(crash)
-	// The second of these begins to wait after the resend did.
-	for range 2 {
-		<-s.start(requestOf("acme", 2, "/"))
-	}
-	release()
-	hanging.Wait()
+	s.awaitLimit("acme", limit.Connections)
+	close(names.answer)
 	resent.Wait()
+}
+
+// slowName holds the look-up of host9 until answer is closed.
+type slowName struct {
+	*street
+	asked, answer chan struct{}
+}
+
+func (n slowName) LookupNetIP(ctx context.Context, network, host string) ([]netip.Addr, error) {
+	if strings.HasPrefix(host, "host9.") {
+		close(n.asked)
+		select {
+		case <-n.answer:
+		case <-ctx.Done():
+		}
+	}
+	return n.street.LookupNetIP(ctx, network, host)
 }
