@@ -42,7 +42,8 @@ func (s *service) roles() (chosen []role, _ error) {
 		{config.Fanout, fanout.Role{
 			Cluster: s.cluster, Registry: s.registry, Metrics: s.metrics, Logger: s.logger.Named(config.Fanout),
 			Dedupe: dedupe.Store{Client: s.redis, Prefix: settings.Prefix, Window: settings.DedupeWindow},
-			Inputs: settings.Inputs, SchemaRegistry: s.schemaRegistry, KeyWarning: new(sync.Once), Limits: &s.limits, Congestion: s.congestion,
+			Inputs: settings.Inputs, SchemaRegistry: s.schemaRegistry, KeyWarning: new(sync.Once), FormatWarnings: new(sync.Map),
+			Limits: &s.limits, Congestion: s.congestion,
 		}.Run},
 		{config.Sender, s.runSender},
 		{config.Relay, relay.Role{Cluster: s.cluster, Metrics: s.metrics}.Run},

@@ -93,8 +93,8 @@ func Run(ctx context.Context, settings config.Settings, listener net.Listener, l
 	s.redis.AddHook(redisops.Deadline(max(redisDeadline, settings.Redis.ReadTimeout)))
 	s.registry = registry.New(s.redis, settings.Prefix, settings.Keyring)
 	s.ledger = ledger.Store{Client: s.redis, Prefix: settings.Prefix}
-	if settings.SchemaRegistryURL != "" {
-		if s.schemaRegistry, err = confluent.New(settings.SchemaRegistryURL, settings.Roots); err != nil {
+	if settings.SchemaRegistry.URL != "" {
+		if s.schemaRegistry, err = confluent.New(settings.SchemaRegistry, settings.Roots); err != nil {
 			return err
 		}
 	}

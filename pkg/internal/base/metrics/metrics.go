@@ -15,16 +15,18 @@ const (
 	EventAccepted = "accepted"
 	EventInvalid  = "invalid"
 	EventIgnored  = "ignored"
+	EventUnmapped = "unmapped"
 )
 
 // Metrics belongs to one service.
 type Metrics struct {
 	Registry *prometheus.Registry
 
-	Events         *prometheus.CounterVec
-	FilterFailures prometheus.Counter
-	KeyMismatches  prometheus.Counter
-	MissingInputs  prometheus.Gauge
+	Events          *prometheus.CounterVec
+	FilterFailures  prometheus.Counter
+	KeyMismatches   prometheus.Counter
+	MissingInputs   prometheus.Gauge
+	AwaitingSchemas prometheus.Gauge
 
 	MissingAttributes prometheus.Counter
 
@@ -68,10 +70,11 @@ func New() *Metrics {
 	m := &Metrics{
 		Registry: registry,
 
-		Events:         counters("events_total", "Events that fan-out read: accepted, duplicate, unrouted, invalid or ignored.", "result"),
-		FilterFailures: counter("filter_failures_total", "Events delivered because an endpoint's filter failed on them."),
-		KeyMismatches:  counter("key_mismatches_total", "Events whose Kafka key is not the one that their partner's key_by asks for."),
-		MissingInputs:  gauge("inputs_missing", "Further input topics that do not exist or may not be read."),
+		Events:          counters("events_total", "Events that fan-out read: accepted, duplicate, unrouted, invalid or ignored.", "result"),
+		FilterFailures:  counter("filter_failures_total", "Events delivered because an endpoint's filter failed on them."),
+		KeyMismatches:   counter("key_mismatches_total", "Events whose Kafka key is not the one that their partner's key_by asks for."),
+		AwaitingSchemas: gauge("partitions_awaiting_schema", "Input partitions that wait because the Schema Registry does not answer."),
+		MissingInputs:   gauge("inputs_missing", "Further input topics that do not exist or may not be read."),
 
 		MissingAttributes: counter("missing_attributes_total", "Deliveries whose body has 0 in place of an attribute that the event lacks."),
 
@@ -98,7 +101,7 @@ func New() *Metrics {
 	}
 	registry.MustRegister(&m.survey)
 	// A series that starts at zero lets a rule see its first increase.
-	for _, result := range []string{EventAccepted, "duplicate", "unrouted", EventInvalid, EventIgnored} {
+	for _, result := range []string{EventAccepted, "duplicate", "unrouted", EventInvalid, EventIgnored, EventUnmapped} {
 		m.Events.WithLabelValues(result)
 	}
 	for _, result := range []string{"succeeded", "retrying", "held", "cancelled", "rejected", "exhausted", "expired"} {

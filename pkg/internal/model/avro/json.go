@@ -3,12 +3,12 @@ package avro
 import (
 	"errors"
 	"fmt"
-	"math"
 	"strconv"
 
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/model/jsonform"
 )
 
 // Limits on the JSON of one value. They leave room for an envelope around the largest and deepest data.
@@ -47,7 +47,7 @@ func (s *Schema) Envelope(encoded []byte, apart string) (envelope, content []byt
 			err = walk.member(each, 1)
 		}
 		if err != nil {
-			return nil, nil, within(each.name, err)
+			return nil, nil, jsonform.Within(each.name, err)
 		}
 	}
 	return append(walk.output, '}'), content, walk.end()
@@ -124,7 +124,7 @@ func (w *walker) record(current *node, depth int) error {
 	w.output = append(w.output, '{')
 	for _, each := range current.fields {
 		if err := w.member(each, depth); err != nil {
-			return within(each.name, err)
+			return jsonform.Within(each.name, err)
 		}
 	}
 	w.output = append(w.output, '}')
@@ -132,15 +132,9 @@ func (w *walker) record(current *node, depth int) error {
 }
 
 func (w *walker) member(each field, depth int) error {
-	w.separate()
+	w.output = jsonform.AppendComma(w.output)
 	w.output = append(append(append(w.output, '"'), each.name...), `":`...)
 	return w.value(each.node, depth)
-}
-
-func (w *walker) separate() {
-	if last := w.output[len(w.output)-1]; last != '{' && last != '[' {
-		w.output = append(w.output, ',')
-	}
 }
 
 func (w *walker) collection(current *node, depth int) error {
@@ -170,10 +164,10 @@ func (w *walker) collection(current *node, depth int) error {
 }
 
 func (w *walker) item(collection *node, position, depth int) error {
-	w.separate()
+	w.output = jsonform.AppendComma(w.output)
 	if collection.kind == kindArray {
 		if err := w.value(collection.element, depth); err != nil {
-			return within(strconv.Itoa(position), err)
+			return jsonform.Within(strconv.Itoa(position), err)
 		}
 		return nil
 	}
@@ -186,7 +180,7 @@ func (w *walker) item(collection *node, position, depth int) error {
 		err = w.value(collection.element, depth)
 	}
 	if err != nil {
-		return within(string(name), err)
+		return jsonform.Within(string(name), err)
 	}
 	return nil
 }
@@ -202,11 +196,11 @@ func (w *walker) scalar(current *node) error {
 		return err
 	case kindFloat:
 		value, err := floats.read(&w.input)
-		w.float(float64(value), 32)
+		w.output = jsonform.AppendFloat(w.output, float64(value), 32)
 		return err
 	case kindDouble:
 		value, err := doubles.read(&w.input)
-		w.float(value, 64)
+		w.output = jsonform.AppendFloat(w.output, value, 64)
 		return err
 	case kindEnum:
 		index, err := w.input.choice(len(current.symbols))
@@ -218,20 +212,6 @@ func (w *walker) scalar(current *node) error {
 		return w.integer(current)
 	default:
 		return w.binary(current)
-	}
-}
-
-// float writes the shortest digits that read back as the same value, and a string where JSON has no number.
-func (w *walker) float(value float64, bits int) {
-	switch {
-	case math.IsNaN(value):
-		w.output = append(w.output, `"NaN"`...)
-	case math.IsInf(value, 1):
-		w.output = append(w.output, `"Infinity"`...)
-	case math.IsInf(value, -1):
-		w.output = append(w.output, `"-Infinity"`...)
-	default:
-		w.output = jsontext.AppendFloat(w.output, value, bits)
 	}
 }
 

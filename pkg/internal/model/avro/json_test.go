@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/waybill-hq/waybill/pkg/event"
+	"github.com/waybill-hq/waybill/pkg/internal/model/jsonform"
 )
 
 func long(value int64) string     { return string(binary.AppendVarint(nil, value)) }
@@ -110,7 +111,7 @@ var refusals = [][3]string{
 	{logical("int", "time-millis"), long(86400e3), "not within a day"},
 	{logical("string", "json"), sized(`1,"id":2`), "does not hold JSON"},
 	{logical("string", "json"), sized(``), "does not hold JSON"},
-	{money, sized(strings.Repeat("\x7f", maxDecimalBytes+1)), "beyond the limit"},
+	{money, sized(strings.Repeat("\x7f", jsonform.MaxDecimalBytes+1)), "beyond the limit"},
 	{logical("bytes", "big-decimal"), sized(sized("\x01") + long(1<<30)), "beyond the limit"},
 	{chain, strings.Repeat(long(1), 1000), "more than 64 levels deep"},
 	{`{"type":"record","name":"Endless","fields":[{"name":"self","type":"Endless"}]}`, "", "more than 64 levels deep"},

@@ -1,7 +1,6 @@
 package avro
 
 import (
-	"encoding/base64"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -10,6 +9,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/jsonform"
 )
 
 const (
@@ -23,27 +24,22 @@ const (
 
 // clock is a logical type that counts units of time.
 type clock struct {
-	kind   kind
-	unit   time.Duration
-	layout string
+	kind kind
+	unit time.Duration
+	// precision is empty for a time of day.
+	precision jsonform.Precision
 }
 
-const (
-	day         = 24 * time.Hour
-	timeLayout  = "15:04:05.999999999"
-	localLayout = time.DateOnly + "T" + timeLayout
-)
-
 var clocks = map[string]clock{
-	"date":                   {kindInt, day, time.DateOnly},
-	"time-millis":            {kindInt, time.Millisecond, timeLayout},
-	"time-micros":            {kindLong, time.Microsecond, timeLayout},
-	"timestamp-millis":       {kindLong, time.Millisecond, time.RFC3339Nano},
-	"timestamp-micros":       {kindLong, time.Microsecond, time.RFC3339Nano},
-	"timestamp-nanos":        {kindLong, time.Nanosecond, time.RFC3339Nano},
-	"local-timestamp-millis": {kindLong, time.Millisecond, localLayout},
-	"local-timestamp-micros": {kindLong, time.Microsecond, localLayout},
-	"local-timestamp-nanos":  {kindLong, time.Nanosecond, localLayout},
+	"date":                   {kindInt, jsonform.Day, jsonform.Date},
+	"time-millis":            {kindInt, time.Millisecond, ""},
+	"time-micros":            {kindLong, time.Microsecond, ""},
+	"timestamp-millis":       {kindLong, time.Millisecond, jsonform.UTC},
+	"timestamp-micros":       {kindLong, time.Microsecond, jsonform.UTC},
+	"timestamp-nanos":        {kindLong, time.Nanosecond, jsonform.UTC},
+	"local-timestamp-millis": {kindLong, time.Millisecond, jsonform.LocalTime},
+	"local-timestamp-micros": {kindLong, time.Microsecond, jsonform.LocalTime},
+	"local-timestamp-nanos":  {kindLong, time.Nanosecond, jsonform.LocalTime},
 }
 
 // annotation keeps its members raw, because an invalid logical type is to be ignored and not refused.
@@ -51,9 +47,11 @@ type annotation struct {
 	LogicalType jsontext.Value `json:"logicalType"`
 	Precision   jsontext.Value `json:"precision"`
 	Scale       jsontext.Value `json:"scale"`
+	ConnectName jsontext.Value `json:"connect.name"`
 }
 
 func (a annotation) annotate(target *node) error {
+	_ = unmarshal(a.ConnectName, &target.connectName) // Most types have none.
 	var name string
 	_ = unmarshal(a.LogicalType, &name) // Without a name, nothing below fits.
 	fits := clocks[name].kind == target.kind
@@ -63,7 +61,7 @@ func (a annotation) annotate(target *node) error {
 		valid := unmarshal(a.Precision, &precision) == nil && (a.Scale == nil || unmarshal(a.Scale, &scale) == nil)
 		fits = valid && precision > 0 && 0 <= scale && scale <= precision && (target.kind == kindBytes || target.kind == kindFixed)
 		if fits {
-			if err := checkScale(int64(scale)); err != nil {
+			if err := jsonform.CheckScale(int64(scale)); err != nil {
 				return err
 			}
 			target.scale = scale
@@ -89,16 +87,11 @@ func (w *walker) integer(current *node) error {
 		w.output = strconv.AppendInt(w.output, value, 10)
 		return err
 	}
-	counting := clocks[current.logical]
-	perDay := int64(day / counting.unit)
-	moment := time.Unix(value/perDay*int64(day/time.Second), value%perDay*int64(counting.unit)).UTC()
-	switch {
-	case counting.layout == timeLayout && (value < 0 || value >= perDay):
-		return fmt.Errorf("the %s %d is not within a day", current.logical, value)
-	case moment.Year() < 0 || moment.Year() > 9999:
-		return fmt.Errorf("the %s %d is outside the years 0 to 9999", current.logical, value)
+	if counting := clocks[current.logical]; counting.precision == "" {
+		w.output = jsonform.AppendTimeOfDay(w.output, value, counting.unit)
+	} else {
+		w.output = jsonform.AppendTime(w.output, jsonform.Since1970(value, counting.unit), counting.precision)
 	}
-	w.output = append(moment.AppendFormat(append(w.output, '"'), counting.layout), '"')
 	return nil
 }
 
@@ -115,7 +108,7 @@ func (w *walker) binary(current *node) (err error) {
 	case len(content) > maxJSONBytes:
 		err = errTooLarge
 	case current.logical == logicalDecimal:
-		w.output, err = appendDecimal(w.output, content, current.scale)
+		w.output, err = jsonform.AppendDecimal(w.output, content, current.scale)
 	case current.logical == logicalBigDecimal:
 		w.output, err = appendBigDecimal(w.output, content)
 	case current.logical == logicalUUID:
@@ -128,7 +121,7 @@ func (w *walker) binary(current *node) (err error) {
 	case current.kind == kindString:
 		err = w.quote(content)
 	default:
-		w.output = append(base64.StdEncoding.AppendEncode(append(w.output, '"'), content), '"')
+		w.output = jsonform.AppendBytes(w.output, content)
 	}
 	return err
 }
@@ -140,4 +133,17 @@ func (w *walker) embed(content []byte) (err error) {
 		return errors.New("has the logical type json, but does not hold JSON in UTF-8")
 	}
 	return nil
+}
+
+// appendBigDecimal writes a decimal that carries its own scale.
+func appendBigDecimal(output []byte, content input) ([]byte, error) {
+	unscaled, err := content.sized()
+	if err != nil {
+		return output, err
+	}
+	scale, err := content.integer(kindInt)
+	if err != nil {
+		return output, err
+	}
+	return jsonform.AppendDecimal(output, unscaled, int(scale))
 }

@@ -8,6 +8,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/jsonform"
 )
 
 // declaration is a type that is written as a JSON object.
@@ -172,7 +174,7 @@ func (p parser) defineFields(record *node, declared *declaration, depth int) err
 		taken[each.Name] = true
 		parsed, err := p.parse(each.Type, namespace, depth+1)
 		if err != nil {
-			return within(each.Name, err)
+			return jsonform.Within(each.Name, err)
 		}
 		record.fields = append(record.fields, field{each.Name, parsed})
 	}

@@ -9,6 +9,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
+
+	"github.com/waybill-hq/waybill/pkg/internal/model/connect"
 )
 
 // Limits on a schema.
@@ -52,6 +55,8 @@ type node struct {
 	// logical is empty where the schema has none, or one that the specification says to ignore.
 	logical string
 	scale   int
+	// connectName is what Kafka Connect calls the type, such as io.debezium.time.Date.
+	connectName string
 }
 
 type field struct {
@@ -63,6 +68,8 @@ type field struct {
 type Schema struct {
 	root *node
 	text string
+	// Connect gives the same types as Kafka Connect has them, for the JSON of a value.
+	Connect func() *connect.Schema
 }
 
 // Parse reads a schema. The references define names that it uses, each after those that it needs itself.
@@ -78,7 +85,8 @@ func Parse(schema []byte, references ...[]byte) (*Schema, error) {
 			return nil, err
 		}
 	}
-	return &Schema{root: root, text: string(schema)}, nil
+	translate := sync.OnceValue(func() *connect.Schema { return translation{}.of(root) })
+	return &Schema{root: root, text: string(schema), Connect: translate}, nil
 }
 
 // Name is the full name of the schema's type, or else its kind.

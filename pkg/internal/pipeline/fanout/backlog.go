@@ -30,7 +30,7 @@ const (
 type backlog struct {
 	// fetcher is nil if partitions are never to be paused.
 	fetcher fetcher
-	// start starts a goroutine for a queue's own round or deferred round, and commit marks an offset. They must not call the backlog.
+	// start starts a goroutine for a queue's own round, deferred round or look-up, and commit marks an offset. They must not call the backlog.
 	start  func(*queue, roundKind)
 	commit func(dedupe.Input, kgo.EpochOffset)
 
@@ -57,6 +57,8 @@ const (
 	sharedRound
 	ownRound
 	deferredRound
+	// lookUpRound handles no record, and only gets schemas.
+	lookUpRound
 )
 
 // queue lasts as long as the process has its partition without a break. The backlog's mutex guards it.
@@ -66,6 +68,9 @@ type queue struct {
 	bytes     int
 	polled    time.Time
 	paused    bool
+	// stalled says that the Schema Registry has failed it. lookedUp is what that last gave.
+	stalled  bool
+	lookedUp lookedUp
 
 	claim   roundKind
 	inRound bool
@@ -89,7 +94,10 @@ type portion struct {
 	// handled counts the records, from the first, that the round has taken, and steps is their work.
 	handled, steps int
 	// due has the line's entry for each record of a deferred round.
-	due []Deferred
+	due      []Deferred
+	lookedUp lookedUp
+	// lacksSchema says that the round has ended at a record whose schema must be looked up.
+	lacksSchema bool
 }
 
 func newBacklog(start func(*queue, roundKind), commit func(dedupe.Input, kgo.EpochOffset)) *backlog {
@@ -110,7 +118,7 @@ func (b *backlog) add(fetches kgo.Fetches, now time.Time) {
 			b.queues[read.Input] = waiting
 		}
 		bytes := read.bytes()
-		if waiting.claim == ownRound && bytes < detachBytes {
+		if (waiting.claim == ownRound || waiting.claim == lookUpRound) && bytes < detachBytes {
 			read.records = kafka.Detach(read.records)
 		}
 		read.afterPause, waiting.polled = now.Sub(waiting.polled) > recheckAfter, now
@@ -131,10 +139,10 @@ func (b *backlog) resize(waiting *queue, bytes int) {
 	b.bytes += bytes
 	switch share := max(backlogBytes-b.bytes, leastQueueBytes); {
 	case b.fetcher == nil:
-	case !waiting.paused && waiting.bytes > share:
+	case !waiting.paused && (waiting.stalled || waiting.bytes > share):
 		waiting.paused = true
 		b.fetcher.PauseFetchPartitions(kafka.Partitions{waiting.Topic: {waiting.Partition}})
-	case waiting.paused && waiting.bytes <= share/2:
+	case waiting.paused && !waiting.stalled && waiting.bytes <= share/2:
 		waiting.paused = false
 		b.fetcher.ResumeFetchPartitions(kafka.Partitions{waiting.Topic: {waiting.Partition}})
 	}
@@ -192,7 +200,7 @@ func (b *backlog) begin(queues []*queue, maxRecords int) (portions []*portion) {
 		waiting.inRound = true
 		next := waiting.stretches[0]
 		next.records = next.records[:min(len(next.records), maxRecords)]
-		portions = append(portions, &portion{stretch: next, queue: waiting, anchor: waiting.anchor})
+		portions = append(portions, &portion{stretch: next, queue: waiting, anchor: waiting.anchor, lookedUp: waiting.lookedUp})
 	}
 	return portions
 }
@@ -219,6 +227,10 @@ func (b *backlog) finish(portions []*portion) {
 			waiting.stretches = slices.Delete(waiting.stretches, 0, 1)
 		}
 		b.resize(waiting, -bytes)
+		if each.lacksSchema && !b.closed && b.queues[waiting.Input] == waiting {
+			waiting.claim = lookUpRound
+			b.start(waiting, lookUpRound)
+		}
 		b.dispatch(waiting, heavy)
 	}
 	b.changed.Broadcast()
@@ -271,6 +283,7 @@ func (b *backlog) revoke(partitions kafka.Partitions) {
 			b.changed.Wait()
 		}
 		// This also resumes it, since a pause would outlive the rebalance.
+		waiting.stalled = false
 		b.resize(waiting, -waiting.bytes)
 		waiting.stretches = nil
 	}

@@ -54,6 +54,9 @@ func (d *deferredWork) run(ctx context.Context) error {
 	if err := d.fetchInTurn(ctx); err != nil {
 		return err
 	}
+	if err := d.awaitSchemas(); err != nil {
+		return err
+	}
 	var router Router
 	router, d.output = d.newRouter(&d.held, maxDeferredBytes)
 	router.Yield = func(_ context.Context, partnerID string) error {
@@ -61,11 +64,28 @@ func (d *deferredWork) run(ctx context.Context) error {
 		return d.takeTurn(partnerID)
 	}
 	read := reader{Role: d.Role, output: d.output, kind: deferredRound}
-	if err := router.RouteDeferred(ctx, read.parts(ctx, []*portion{d.portion}), d.output.now); err != nil {
+	if err := router.RouteDeferred(ctx, read.parts([]*portion{d.portion}), d.output.now); err != nil {
 		return err
 	}
 	d.rest(d.portion.steps)
 	return nil
+}
+
+// awaitSchemas is for those that have left the cache since the events were first read. It waits without the turn.
+func (d *deferredWork) awaitSchemas() error {
+	read, decoder := d.portion, d.newDecoder()
+	if decoder.Ready(read.records[0], nil) {
+		// This keeps them, should they leave the cache now.
+		read.lookedUp = lookedUp{decoder.Writers(), read.records[0].Offset + 1}
+		return nil
+	}
+	d.held.end()
+	found, answered := d.lookUp(read.queue.held, read.records, func() {})
+	if !answered {
+		return errLetGo
+	}
+	read.lookedUp = found
+	return d.takeTurn(read.due[0].partnerID)
 }
 
 func (d *deferredWork) takeTurn(partnerID string) error {

@@ -52,6 +52,8 @@ type Role struct {
 	SchemaRegistry *confluent.Registry
 	// KeyWarning makes the warning about keys appear once, however often the role starts again.
 	KeyWarning *sync.Once
+	// FormatWarnings does the same for each input that seems to need format: connect. Its keys are topics.
+	FormatWarnings *sync.Map
 	// Limits is told when a partner reaches one. It may be nil.
 	Limits *limit.Tracker
 	// Congestion slows deferred events down further. It may be nil.

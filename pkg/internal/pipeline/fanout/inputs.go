@@ -6,8 +6,11 @@ import (
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
 
+	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
+	"github.com/waybill-hq/waybill/pkg/internal/store/record"
 	"github.com/waybill-hq/waybill/pkg/internal/store/topic"
 )
 
@@ -46,4 +49,18 @@ func (w *inputWatch) refresh(ctx context.Context) (changed bool, _ error) {
 		w.Logger.Info("every input topic can be read again")
 	}
 	return true, nil
+}
+
+// checkFormat warns of an event that is delivered with Kafka Connect's wrapper or quotes still on it.
+func (r Role) checkFormat(decoder *intake.Decoder, source *kgo.Record) {
+	if !r.Inputs[source.Topic].Mapped() {
+		return
+	}
+	if _, warned := r.FormatWarnings.Load(source.Topic); warned {
+		return
+	}
+	if doubt := decoder.Doubt(source); doubt != nil {
+		r.FormatWarnings.Store(source.Topic, true)
+		r.Logger.Warn(doubt.Error()+". Until then, partners get it as it is", zap.String("record", record.Position(source)))
+	}
 }

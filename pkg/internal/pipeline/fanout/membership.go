@@ -28,6 +28,7 @@ const (
 //	runShared    runs the shared rounds
 //	runOwn       runs one round of one partition; there is at most one for each
 //	runDeferred  runs one round of one partition's line; there is at most one for each
+//	runLookUp    gets the schemas that one partition waits for; there is at most one for each
 type membership struct {
 	*session
 	consumer *kafka.Consumer
@@ -41,11 +42,7 @@ func (s *session) consume(ctx context.Context, inputs *inputWatch) (err error) {
 	rounds, working := errgroup.WithContext(graceful)
 	m := &membership{session: s}
 	m.backlog = newBacklog(func(waiting *queue, kind roundKind) {
-		run := m.runOwn
-		if kind == deferredRound {
-			run = m.runDeferred
-		}
-		rounds.Go(func() error { return run(working, waiting) })
+		rounds.Go(func() error { return m.run(working, waiting, kind) })
 	}, func(input dedupe.Input, next kgo.EpochOffset) {
 		m.consumer.MarkCommitOffsets(map[string]map[int32]kgo.EpochOffset{input.Topic: {input.Partition: next}})
 	})
@@ -82,6 +79,18 @@ func (s *session) consume(ctx context.Context, inputs *inputWatch) (err error) {
 		}
 	}
 	return errors.Join(errPoll, err)
+}
+
+func (m *membership) run(ctx context.Context, waiting *queue, kind roundKind) error {
+	switch kind {
+	case deferredRound:
+		return m.runDeferred(ctx, waiting)
+	case lookUpRound:
+		m.runLookUp(waiting)
+		return nil
+	default:
+		return m.runOwn(ctx, waiting)
+	}
 }
 
 // poll returns nil when ctx ends, the backlog is closed or the inputs change.

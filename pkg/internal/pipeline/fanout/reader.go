@@ -1,10 +1,9 @@
 package fanout
 
 import (
-	"context"
+	"errors"
 	"fmt"
 	"iter"
-	"slices"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 	"go.uber.org/zap"
@@ -28,18 +27,9 @@ type reader struct {
 }
 
 // parts decodes only when it is ranged over, and so with the registry as the Router has synced it. It sets how much of each portion is handled.
-func (r reader) parts(ctx context.Context, portions []*portion) iter.Seq2[[]Arrival, error] {
+func (r reader) parts(portions []*portion) iter.Seq2[[]Arrival, error] {
 	return func(yield func([]Arrival, error) bool) {
-		decoder := &intake.Decoder{Inputs: r.Inputs, SchemaRegistry: r.SchemaRegistry, EventTypes: r.Registry.EventTypes}
-		var records []*kgo.Record
-		for _, each := range portions {
-			records = append(records, each.records...)
-		}
-		if err := decoder.Resolve(ctx, slices.Values(records)); err != nil {
-			yield(nil, err)
-			return
-		}
-		pass := reading{reader: r, decoder: decoder, amplified: map[string]int{}}
+		pass := reading{reader: r, decoder: r.newDecoder(), amplified: map[string]int{}}
 		for _, each := range portions {
 			pass.read(each)
 		}
@@ -70,7 +60,7 @@ func (r *reading) read(from *portion) {
 	from.steps = granted - r.stepsLeft
 }
 
-// take reads a portion's next record. It returns false, and has no effect on the output, if that does not fit in a shared round.
+// take reads a portion's next record. It returns false, and has no effect on the output, if that does not fit in a shared round or lacks its schema.
 func (r *reading) take(from *portion) bool {
 	source, shared := from.records[from.handled], r.kind == sharedRound
 	switch {
@@ -80,6 +70,9 @@ func (r *reading) take(from *portion) bool {
 		r.Metrics.Events.WithLabelValues(metrics.EventIgnored).Inc()
 		return true
 	case shared && sizeOf(source) > largeRecordBytes:
+		return false
+	case !r.decoder.Ready(source, from.lookedUp.holdingFor(source)):
+		from.lacksSchema = true
 		return false
 	}
 	decoded, err := r.decoder.Decode(source)
@@ -93,7 +86,12 @@ func (r *reading) take(from *portion) bool {
 	if shared && (r.stepsLeft <= 0 || len(decoded.Data) > largeRecordBytes) {
 		return false
 	}
+	if errors.Is(err, intake.ErrUnmapped) {
+		r.Metrics.Events.WithLabelValues(metrics.EventUnmapped).Inc()
+		return true
+	}
 	if err == nil {
+		r.checkFormat(r.decoder, source)
 		err = r.complete(source, eventType, &decoded)
 	}
 	if err != nil {

@@ -54,7 +54,7 @@ func (m *membership) route(ctx context.Context, portions []*portion, held *turn)
 		}
 		router.WithoutTopicIDs = router.WithoutTopicIDs || each.topicID == noTopicID
 	}
-	err := router.Route(ctx, read.parts(ctx, portions), output.now)
+	err := router.Route(ctx, read.parts(portions), output.now)
 	if output.copies > 0 {
 		m.pace.giveWay(time.Now())
 	}

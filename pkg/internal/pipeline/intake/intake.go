@@ -2,22 +2,19 @@
 package intake
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"iter"
-	"regexp"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
+	"github.com/waybill-hq/waybill/pkg/internal/model/connect"
 	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
 )
 
-// Decoder reads the records of one poll. It must not be kept for the next, since it
-// remembers which schemas were unknown, and a later record may come after their registration.
+// Decoder reads the records of one round, on one goroutine. It must not be kept for long, since it remembers the catalog.
 type Decoder struct {
 	Inputs Inputs
 	// SchemaRegistry is nil if there is none.
@@ -25,31 +22,9 @@ type Decoder struct {
 	// EventTypes lists the catalog. It is called only for a record in single-object encoding.
 	EventTypes func() []*catalog.EventType
 
-	byID          map[uint32]confluent.Writer
-	byFingerprint catalog.Writers
-}
-
-// Resolve looks up the schemas that the records name, so that Decode does no I/O.
-// An error is no fault of the records, which must wait.
-func (d *Decoder) Resolve(ctx context.Context, records iter.Seq[*kgo.Record]) error {
-	if d.SchemaRegistry == nil {
-		return nil
-	}
-	d.byID = map[uint32]confluent.Writer{}
-	for source := range records {
-		id, framed := schemaID(source.Value)
-		if !framed || d.Ignores(source) || source.Attrs.IsControl() {
-			continue
-		}
-		if _, known := d.byID[id]; !known {
-			writer, err := d.SchemaRegistry.Writer(ctx, id)
-			if err != nil {
-				return err
-			}
-			d.byID[id] = writer
-		}
-	}
-	return nil
+	writers        Writers
+	byFingerprint  catalog.Writers
+	wrapperSchemas map[string]*connect.Schema
 }
 
 // Ignores says whether a record stands for no event: it is a tombstone, or from before its topic became an input.
@@ -62,9 +37,12 @@ func (d *Decoder) Ignores(source *kgo.Record) bool {
 	return input != nil && source.Timestamp.Before(input.Since) && source.Timestamp.UnixMilli() >= 0
 }
 
-// Decode returns a checked event with its defaults filled in, or the cause for the DLQ.
+// Decode returns a checked event with its defaults filled in, or ErrUnmapped, or the cause for the DLQ. Ready or Resolve must come first.
 func (d *Decoder) Decode(source *kgo.Record) (decoded event.Event, err error) {
 	if err := d.read(source, &decoded); err != nil {
+		if doubt := d.Doubt(source); doubt != nil {
+			err = fmt.Errorf("%w (%w)", err, doubt)
+		}
 		return decoded, err
 	}
 	if decoded.OccurredAt.IsZero() {
@@ -80,14 +58,19 @@ func (d *Decoder) Decode(source *kgo.Record) (decoded event.Event, err error) {
 }
 
 func (d *Decoder) read(source *kgo.Record, decoded *event.Event) error {
-	value, err := d.unframe(source.Value)
+	if len(source.Value) == 0 {
+		return errors.New("the record has no value")
+	}
+	value, err := d.unframe(source, valuePart)
 	switch input := d.Inputs[source.Topic]; {
 	case err != nil:
 		return err
 	case input.Mapped():
-		return input.read(source, value, decoded)
+		return (&mapping{Decoder: d, input: input, source: source, payload: value}).read(decoded)
 	case isBinaryCloudEvent(source):
-		return readBinaryCloudEvent(source, value, decoded)
+		return d.readBinaryCloudEvent(source, value, decoded)
+	case input.isConnect():
+		return d.readConnectEnvelope(input, value, decoded)
 	case value.schema == nil:
 		return decoded.ParseJSON(value.content)
 	}
@@ -101,12 +84,11 @@ func (d *Decoder) read(source *kgo.Record, decoded *event.Event) error {
 	return decoded.ParseJSON(envelope)
 }
 
-var validTraceparent = regexp.MustCompile(`^[0-9a-f]{2}-[0-9a-f]{32}-[0-9a-f]{16}-[0-9a-f]{2}$`)
-
-// Traceparent returns a W3C traceparent header, or "" for one that is malformed and so must not be passed on.
-func Traceparent(header []byte) string {
-	if len(header) == 0 || !validTraceparent.Match(header) {
-		return ""
+// readConnectEnvelope is for an outbox whose payloads are whole events.
+func (d *Decoder) readConnectEnvelope(input *Input, value payload, decoded *event.Event) error {
+	whole, err := d.asJSON(input, value)
+	if err != nil {
+		return err
 	}
-	return string(header)
+	return decoded.ParseJSON(connect.Held(whole))
 }

@@ -147,12 +147,12 @@ func (p *page) consider(ctx context.Context, decoder *intake.Decoder, source *kg
 		// It was published for an earlier partner with the same id.
 		return nil
 	}
-	if err := decoder.Resolve(ctx, slices.Values([]*kgo.Record{source})); err != nil {
+	if err := decoder.Resolve(ctx, source); err != nil {
 		return err
 	}
 	published, err := decoder.Decode(source)
 	switch {
-	case published.PartnerID != "" && published.PartnerID != p.target.PartnerID:
+	case errors.Is(err, intake.ErrUnmapped), published.PartnerID != "" && published.PartnerID != p.target.PartnerID:
 		return nil
 	case err != nil || p.registry.EventType(published.Type).Complete(&published) != nil:
 		job.Invalid++

@@ -127,7 +127,7 @@ func proxyURL(written string) (secret.Text, error) {
 
 // checkConnections covers the settings that only mean something together.
 func (s *Settings) checkConnections() error {
-	return errors.Join(s.KafkaAccess.check(s.Given["kafka_tls"]), s.RedisAccess.check(s.Redis), s.ListenTLS.loadPair("tls"))
+	return errors.Join(s.KafkaAccess.check(s.Given["kafka_tls"]), s.RedisAccess.check(s.Redis), checkSchemaRegistry(s.SchemaRegistry), s.ListenTLS.loadPair("tls"))
 }
 
 func (k *KafkaAccess) check(tlsGiven bool) error {

@@ -13,6 +13,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
+	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 )
 
@@ -33,7 +34,8 @@ var ClientKeys = []string{"url", "api_key", "api_ca_file"}
 // secretKeys are the settings that can hold a secret. Each can also be read from a file.
 var secretKeys = []string{
 	"operator_key", "encryption_key", "api_key", "kafka_password", "redis_url", "redis_password", "redis_sentinel_password",
-	"egress_proxy_url", "schema_registry_url", "smtp_url", "sms_url", "alert_webhook_url",
+	"egress_proxy_url", "schema_registry_url", "schema_registry_token", "schema_registry_oauth_client_secret",
+	"smtp_url", "sms_url", "alert_webhook_url",
 }
 
 // Settings have been checked one by one. Whether a command has all that it needs is the command's question.
@@ -58,8 +60,8 @@ type Settings struct {
 	// Roots is nil for the system's alone.
 	Roots *x509.CertPool
 
-	SchemaRegistryURL secret.Text
-	Inputs            intake.Inputs
+	SchemaRegistry confluent.Access
+	Inputs         intake.Inputs
 
 	EventTypes        []catalog.EventType
 	DedupeWindow      time.Duration
@@ -93,7 +95,7 @@ type definition struct {
 	apply               func(*Settings, string) error
 }
 
-var definitions = slices.Concat(generalDefinitions, edgeDefinitions, kafkaDefinitions, redisDefinitions)
+var definitions = slices.Concat(generalDefinitions, edgeDefinitions, kafkaDefinitions, redisDefinitions, schemaRegistryDefinitions)
 
 var generalDefinitions = []definition{
 	{"roles", "api,fanout,sender,relay,notifier", "The roles that this process runs.",
@@ -122,8 +124,6 @@ var generalDefinitions = []definition{
 	{"egress_ca_file", "", "A PEM file of roots to trust beside the system's.",
 		field(func(s *Settings) **x509.CertPool { return &s.Roots }, roots)},
 
-	{"schema_registry_url", "", "The Schema Registry for records in Confluent framing, with any Basic credentials as user info.",
-		field(func(s *Settings) *secret.Text { return &s.SchemaRegistryURL }, schemaRegistryURL)},
 	{"inputs_file", "", "A YAML file of further topics to read, and of how their records become events.",
 		field(func(s *Settings) *intake.Inputs { return &s.Inputs }, inputs)},
 

@@ -22,7 +22,6 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 	"github.com/waybill-hq/waybill/pkg/internal/model/catalog"
 	"github.com/waybill-hq/waybill/pkg/internal/pipeline/intake"
-	"github.com/waybill-hq/waybill/pkg/internal/store/confluent"
 	"github.com/waybill-hq/waybill/pkg/internal/store/names"
 )
 
@@ -178,11 +177,6 @@ func addRoots(pool *x509.CertPool, path string) (*x509.CertPool, error) {
 func catalogs(written string) ([]catalog.EventType, error) {
 	lists, err := listOf(catalog.BuiltIn, 0)(written)
 	return slices.Concat(lists...), err
-}
-
-func schemaRegistryURL(written string) (secret.Text, error) {
-	_, err := confluent.ParseURL(secret.Text(written))
-	return secret.Text(written), err
 }
 
 func inputs(path string) (intake.Inputs, error) {

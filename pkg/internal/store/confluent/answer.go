@@ -32,7 +32,7 @@ func classify(err error) error {
 	// The body is left out, since a proxy's error page can repeat the request's credentials.
 	status := fmt.Sprintf("it answered %d %s", answer.StatusCode, http.StatusText(answer.StatusCode))
 	if answer.StatusCode < http.StatusInternalServerError {
-		status += "; check WAYBILL_SCHEMA_REGISTRY_URL and the credentials in it"
+		status += "; check WAYBILL_SCHEMA_REGISTRY_URL and its credentials"
 	}
 	return errors.New(status)
 }

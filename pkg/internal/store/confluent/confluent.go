@@ -3,28 +3,25 @@ package confluent
 
 import (
 	"context"
-	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"math"
 	"net/http"
-	"net/url"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/twmb/franz-go/pkg/sr"
 	"golang.org/x/time/rate"
 
-	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
-	"github.com/waybill-hq/waybill/pkg/internal/base/version"
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/model/avro"
+	"github.com/waybill-hq/waybill/pkg/internal/model/connect"
+	"github.com/waybill-hq/waybill/pkg/internal/model/protobuf"
 )
 
 const (
 	cachedSchemas  = 1024
-	maxReferences  = 100
 	requestTimeout = 5 * time.Second
 	// catchUp is how long an instance of the registry gets to learn of a schema that another has just registered.
 	catchUp = time.Second
@@ -32,9 +29,12 @@ const (
 	catchUpInterval = time.Minute
 )
 
-// Writer is what a schema id says about the records that carry it. Both fields are nil for JSON.
+// Writer is what a schema's id says about the records that carry it. Without Avro, Protobuf and Refusal, they are JSON.
 type Writer struct {
-	Avro *avro.Schema
+	Avro     *avro.Schema
+	Protobuf *protobuf.Schema
+	// Connect has the types of Kafka Connect that a JSON Schema names. It may be nil.
+	Connect *connect.Schema
 	// Refusal is why they cannot be read. It is the records' fault, where an error from Registry is not.
 	Refusal error
 }
@@ -42,51 +42,28 @@ type Writer struct {
 // Registry is safe for concurrent use.
 type Registry struct {
 	client *sr.Client
+	tokens *tokenSource
 	// A registered schema never changes, so an entry never goes stale.
-	cache    *lru.Cache[uint32, Writer]
+	cache    *lru.Cache[ID, Writer]
 	catchUps *rate.Limiter
 }
 
-// ParseURL checks a registry's URL, which may have Basic credentials as its user info.
-func ParseURL(written secret.Text) (*url.URL, error) {
-	parsed, err := url.Parse(written.Reveal())
-	if err != nil || parsed.Hostname() == "" || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.RawQuery != "" || parsed.Fragment != "" {
-		return nil, errors.New("must be http[s]://[user:password@]host[:port][/path], with special characters percent-encoded")
+// New returns a registry that trusts roots, or the system's if that is nil. It makes no request.
+func New(access Access, roots *x509.CertPool) (*Registry, error) {
+	client, tokens, err := access.connect(roots)
+	if err != nil {
+		return nil, err
 	}
-	return parsed, nil
+	cache, err := lru.New[ID, Writer](cachedSchemas)
+	return &Registry{client: client, tokens: tokens, cache: cache, catchUps: rate.NewLimiter(rate.Every(catchUpInterval), 1)}, err
 }
 
-// New returns a registry that trusts roots, or the system's if that is nil. It makes no request.
-func New(address secret.Text, roots *x509.CertPool) (*Registry, error) {
-	parsed, err := ParseURL(address)
-	if err != nil {
-		return nil, err
-	}
-	// Look-ups are rare, so no connection is kept, and there is nothing to close.
-	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: &tls.Config{RootCAs: roots}, DisableKeepAlives: true}
-	options := []sr.ClientOpt{
-		sr.HTTPClient(&http.Client{Transport: boundedTransport{transport}, Timeout: requestTimeout}),
-		sr.UserAgent("Waybill/" + version.Number),
-		// Records outlive the soft deletion of their schemas.
-		sr.DefaultParams(sr.ShowDeleted),
-	}
-	if parsed.User != nil {
-		password, _ := parsed.User.Password()
-		options = append(options, sr.BasicAuth(parsed.User.Username(), password))
-		// Errors quote the URL.
-		parsed.User = nil
-	}
-	client, err := sr.NewClient(append(options, sr.URLs(parsed.String()))...)
-	if err != nil {
-		return nil, err
-	}
-	cache, err := lru.New[uint32, Writer](cachedSchemas)
-	return &Registry{client: client, cache: cache, catchUps: rate.NewLimiter(rate.Every(catchUpInterval), 1)}, err
-}
+// Cached makes no request.
+func (r *Registry) Cached(id ID) (Writer, bool) { return r.cache.Get(id) }
 
 // Writer returns an error only when the registry gave no verdict, so the caller must wait and ask again.
-func (r *Registry) Writer(ctx context.Context, id uint32) (Writer, error) {
-	if cached, found := r.cache.Get(id); found {
+func (r *Registry) Writer(ctx context.Context, id ID) (Writer, error) {
+	if cached, found := r.Cached(id); found {
 		return cached, nil
 	}
 	writer, err := r.fetch(ctx, id)
@@ -98,11 +75,11 @@ func (r *Registry) Writer(ctx context.Context, id uint32) (Writer, error) {
 	switch {
 	case errors.Is(err, errUnknown):
 		// It is not cached, because the id may be given out later.
-		return Writer{Refusal: fmt.Errorf("schema id %d: %w", id, err)}, nil
+		return Writer{Refusal: fmt.Errorf("schema id %s: %w", id, err)}, nil
 	case err != nil:
-		return Writer{}, fmt.Errorf("events wait until the Schema Registry gives schema id %d: %w", id, err)
+		return Writer{}, fmt.Errorf("events wait until the Schema Registry gives schema id %s: %w", id, err)
 	case writer.Refusal != nil:
-		writer.Refusal = fmt.Errorf("schema id %d: %w", id, writer.Refusal)
+		writer = Writer{Refusal: fmt.Errorf("schema id %s: %w", id, writer.Refusal)}
 	}
 	r.cache.Add(id, writer)
 	return writer, nil
@@ -110,38 +87,75 @@ func (r *Registry) Writer(ctx context.Context, id uint32) (Writer, error) {
 
 // Probe asks what fan-out asks, for an id that is hardly in use. Any verdict shows that the URL and the credentials are right.
 func (r *Registry) Probe(ctx context.Context) error {
-	_, err := r.client.SchemaByID(ctx, math.MaxInt32)
-	if err != nil {
-		err = classify(err)
-	}
+	_, err := r.get(ctx, fmt.Sprint("/schemas/ids/", math.MaxInt32))
 	if errors.Is(err, errUnknown) {
 		return nil
 	}
 	return err
 }
 
-func (r *Registry) fetch(ctx context.Context, id uint32) (Writer, error) {
-	// The registry has no such ids, and would answer with a bare 404 that lets one stray record stop the rest.
-	if id > math.MaxInt32 {
-		return Writer{}, errUnknown
+func (r *Registry) fetch(ctx context.Context, id ID) (writer Writer, _ error) {
+	found, err := r.find(ctx, id)
+	if err != nil {
+		return writer, err
 	}
-	schema, err := r.client.SchemaByID(ctx, int(id))
-	switch {
-	case err != nil:
-		return Writer{}, classify(err)
-	case schema.Schema == "":
-		return Writer{}, errNoSchema
-	case schema.Type == sr.TypeJSON:
-		return Writer{}, nil
-	case schema.Type == sr.TypeProtobuf:
-		return Writer{Refusal: errors.New("the schema is Protobuf, which Waybill does not read; publish Avro or JSON")}, nil
+	if found.Type == sr.TypeJSON {
+		return Writer{Connect: connect.ParseJSONSchema([]byte(found.Schema.Schema))}, nil
 	}
-	needed := references{client: r.client, visited: map[subjectVersion]bool{}}
-	if err := needed.gather(ctx, schema); errors.Is(err, errTooManyReferences) {
+	needed := references{registry: r, visited: map[subjectVersion]bool{}, byName: map[string]string{}}
+	if err := needed.gather(ctx, found); errors.Is(err, errTooManyReferences) {
 		return Writer{Refusal: err}, nil
 	} else if err != nil {
-		return Writer{}, err
+		return writer, err
 	}
-	parsed, err := avro.Parse([]byte(schema.Schema), needed.schemas...)
-	return Writer{Avro: parsed, Refusal: err}, nil
+	if found.Type == sr.TypeProtobuf {
+		writer.Protobuf, writer.Refusal = protobuf.Parse(found.Schema.Schema, needed.byName)
+	} else {
+		writer.Avro, writer.Refusal = avro.Parse([]byte(found.Schema.Schema), needed.inOrder...)
+	}
+	return writer, nil
+}
+
+// find returns a schema with a subject that is in its context, which is all that its references need of it.
+func (r *Registry) find(ctx context.Context, id ID) (sr.SubjectSchema, error) {
+	if id.hasGUID() {
+		return r.findByGUID(ctx, id.String())
+	}
+	// The registry has no such ids, and would answer with a bare 404 that lets one stray record stop its partition.
+	if id.Number > math.MaxInt32 {
+		return sr.SubjectSchema{}, errUnknown
+	}
+	path, own := fmt.Sprint("/schemas/ids/", id.Number), contextOf(id.Subject)
+	found, err := r.get(sr.WithParams(ctx, sr.Subject(id.Subject)), path)
+	if errors.Is(err, errUnknown) && own != id.Subject {
+		// Producers can name their subjects otherwise, such as by the record's type.
+		found, err = r.get(sr.WithParams(ctx, sr.Subject(own)), path)
+	}
+	if found.Subject == "" {
+		found.Subject = own
+	}
+	return found, err
+}
+
+func (r *Registry) findByGUID(ctx context.Context, guid string) (sr.SubjectSchema, error) {
+	found, err := r.get(ctx, "/schemas/guids/"+guid)
+	if err != nil || found.Subject != "" || len(found.References) == 0 {
+		return found, err
+	}
+	places, err := r.client.SchemaIDsByGUID(ctx, guid)
+	if len(places) > 0 {
+		found.Subject = contextOf(SubjectOf(places[0].Context, "", ""))
+	}
+	return found, classify(err)
+}
+
+func (r *Registry) get(ctx context.Context, path string) (found sr.SubjectSchema, _ error) {
+	err := r.client.Do(ctx, http.MethodGet, path, nil, &found)
+	if answer, refused := errors.AsType[*sr.ResponseError](err); refused && answer.StatusCode == http.StatusUnauthorized {
+		r.tokens.forget()
+	}
+	if err == nil && found.Schema.Schema == "" {
+		return found, errNoSchema
+	}
+	return found, classify(err)
 }

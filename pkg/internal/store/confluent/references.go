@@ -3,9 +3,12 @@ package confluent
 import (
 	"context"
 	"fmt"
+	"net/url"
 
 	"github.com/twmb/franz-go/pkg/sr"
 )
+
+const maxReferences = 100
 
 var errTooManyReferences = fmt.Errorf("the schema has more than %d references", maxReferences)
 
@@ -14,16 +17,21 @@ type subjectVersion struct {
 	version int
 }
 
-// references collects the schemas that one depends on, each after those that it needs itself.
+// references collects the schemas that one depends on.
 type references struct {
-	client  *sr.Client
-	visited map[subjectVersion]bool
-	schemas [][]byte
+	registry *Registry
+	visited  map[subjectVersion]bool
+	// inOrder has each after those that it needs itself, as Avro wants them. byName has the same by the paths that Protobuf imports.
+	inOrder [][]byte
+	byName  map[string]string
 }
 
-func (r *references) gather(ctx context.Context, schema sr.Schema) error {
-	for _, reference := range schema.References {
+func (r *references) gather(ctx context.Context, parent sr.SubjectSchema) error {
+	for _, reference := range parent.References {
 		key := subjectVersion{reference.Subject, reference.Version}
+		if contextOf(key.subject) == "" {
+			key.subject = contextOf(parent.Subject) + key.subject
+		}
 		if r.visited[key] {
 			continue
 		}
@@ -31,17 +39,15 @@ func (r *references) gather(ctx context.Context, schema sr.Schema) error {
 		if len(r.visited) > maxReferences {
 			return errTooManyReferences
 		}
-		found, err := r.client.SchemaByVersion(ctx, key.subject, key.version)
-		if err == nil && found.Schema.Schema == "" {
-			err = errNoSchema
-		}
+		found, err := r.registry.get(ctx, fmt.Sprintf("/subjects/%s/versions/%d", url.PathEscape(key.subject), key.version))
 		if err != nil {
-			return fmt.Errorf("its reference to version %d of %.100q: %w", key.version, key.subject, classify(err))
+			return fmt.Errorf("its reference to version %d of %.100q: %w", key.version, key.subject, err)
 		}
-		if err := r.gather(ctx, found.Schema); err != nil {
+		found.Subject = key.subject
+		if err := r.gather(ctx, found); err != nil {
 			return err
 		}
-		r.schemas = append(r.schemas, []byte(found.Schema.Schema))
+		r.inOrder, r.byName[reference.Name] = append(r.inOrder, []byte(found.Schema.Schema)), found.Schema.Schema
 	}
 	return nil
 }

@@ -81,10 +81,10 @@ func (d Doctor) email(ctx context.Context) Finding {
 
 func (d Doctor) schemaRegistry(ctx context.Context) Finding {
 	const check = "schema registry"
-	if d.Settings.SchemaRegistryURL == "" {
+	if d.Settings.SchemaRegistry.URL == "" {
 		return Finding{Check: check, Result: Skip, Detail: "WAYBILL_SCHEMA_REGISTRY_URL is not set, so records in Confluent framing go to the DLQ"}
 	}
-	schemas, err := confluent.New(d.Settings.SchemaRegistryURL, d.Settings.Roots)
+	schemas, err := confluent.New(d.Settings.SchemaRegistry, d.Settings.Roots)
 	if err == nil {
 		err = schemas.Probe(ctx)
 	}

@@ -1,4 +1,4 @@
-package avro
+package jsonform
 
 import (
 	"errors"
@@ -19,7 +19,8 @@ type pathError struct {
 func (e *pathError) Error() string { return strings.Join(e.path, ".") + ": " + e.cause.Error() }
 func (e *pathError) Unwrap() error { return e.cause }
 
-func within(step string, err error) error {
+// Within puts a member's name, or an item's index, before the path of a fault inside it.
+func Within(step string, err error) error {
 	path := []string{text.Printable(text.Excerpt(step, 64))}
 	if inner, ok := errors.AsType[*pathError](err); ok {
 		return &pathError{append(path, inner.path[:min(len(inner.path), maxPathSteps-1)]...), inner.cause}
