@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [full, release, schemathesis]
+  build-tags: [full, release, schemathesis, connect]
 
 linters:
   default: standard

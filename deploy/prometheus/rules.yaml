@@ -91,6 +91,14 @@ groups:
           summary: "Deliveries wait for a fault on this side; `waybill status` names it."
           runbook: docs/runbook.md#waybilldeliveriesstalled
 
+      - alert: WaybillSchemaRegistryDown
+        expr: max by (job) (waybill_partitions_awaiting_schema) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Events wait because the Schema Registry does not answer."
+          runbook: docs/runbook.md#waybillschemaregistrydown
+
       - alert: WaybillInputMissing
         expr: max by (job) (waybill_inputs_missing) > 0
         for: 5m

@@ -194,6 +194,23 @@ tests:
     alert_rule_test:
       - {alertname: WaybillDeliveriesStalled, eval_time: 6m, exp_alerts: []}
 
+  - name: WaybillSchemaRegistryDown fires
+    interval: 1m
+    input_series:
+      - {series: 'waybill_partitions_awaiting_schema{job="waybill",instance="a"}', values: 1x60}
+    alert_rule_test:
+      - alertname: WaybillSchemaRegistryDown
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: waybill}
+            exp_annotations: {summary: "Events wait because the Schema Registry does not answer.", runbook: "docs/runbook.md#waybillschemaregistrydown"}
+  - name: WaybillSchemaRegistryDown stays quiet
+    interval: 1m
+    input_series:
+      - {series: 'waybill_partitions_awaiting_schema{job="waybill",instance="a"}', values: 0 0 0 0 0 1 1 0x60}
+    alert_rule_test:
+      - {alertname: WaybillSchemaRegistryDown, eval_time: 6m, exp_alerts: []}
+
   - name: WaybillInputMissing fires
     interval: 1m
     input_series:

@@ -36,7 +36,7 @@ func Main(arguments []string) int {
 		Version: version.Number, SilenceUsage: true, SilenceErrors: true,
 	}
 	root.AddCommand(serveCommand(), devCommand(), benchCommand(), versionCommand())
-	root.AddCommand(publishCommand(), listenCommand(), backupCommand(), restoreCommand())
+	root.AddCommand(publishCommand(), inputsCommand(), listenCommand(), backupCommand(), restoreCommand())
 	root.AddCommand(topicsCommand(), statusCommand(), doctorCommand(), traceCommand(), dlqCommand(), endpointsCommand(), backfillCommand(), applyCommand())
 	root.SetArgs(append([]string{}, arguments...))
 	err := root.ExecuteContext(ctx)

@@ -103,11 +103,12 @@ func TestConfluentRecordsWaitForTheRegistryAndUnknownOnesAreDeadLettered(t *test
 		kgo.SliceRecord(append(confluentHeader(4), harness.Event("acme", "d", "5", `{"e":1E3}`).Value...)),
 		avroEvent(confluentHeader(2), "6", "\x02\xff"),
 	)
-	awaitNotReady(t, installed, "events wait until the Schema Registry gives schema id 2")
+	process.AwaitOutput("events wait until the Schema Registry gives schema id 2")
+	installed.AwaitMetric("waybill_partitions_awaiting_schema", 1)
 	expect.Equal(t, "invalid events while it is down", installed.Metric(`waybill_events_total{result="invalid"}`), 0)
 	down.Store(false)
 	expectData(t, receiver, `{"total":599.00}`, `{"n":7}`, `{"e":1E3}`, `{"total":-0.01}`)
-	expectDeadLetters(t, installed, "schema id 99: the Schema Registry does not know it", "Protobuf")
+	expectDeadLetters(t, installed, "schema id 99: the Schema Registry does not know it", "no valid message indexes")
 	expect.Lacks(t, process.Output(), "ssword")
 }
 

@@ -4,6 +4,7 @@ package producers
 
 import (
 	"fmt"
+	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/sr/srfake"
 
+	"github.com/waybill-hq/waybill/test/expect"
 	"github.com/waybill-hq/waybill/test/harness"
 	"github.com/waybill-hq/waybill/test/stack"
 )
@@ -65,6 +67,26 @@ func TestThePythonSnippets(t *testing.T) {
 	s.run(harness.Root(), python, s.snippet("Python with fastavro", "publish.py"))
 	s.expect(`document.state-changed {"document_ref":{"type":"SHIPPER","source_id":"SO-1","internal_id":"doc-7"},` +
 		`"from_state":"PICKING","to_state":"PICKED","actor":{"kind":"USER","id":"zoë"}}`)
+}
+
+func TestThePythonProtobufSnippetWithTheIDInTheValueAndInAHeader(t *testing.T) {
+	python := clients(t).Python
+	registry := srfake.New()
+	defer registry.Close()
+	s := serve(t, "--schema-registry-url", registry.URL())
+	directory := t.TempDir()
+	for name, source := range map[string]string{"line.proto": harness.CodeBlocks(t, "publishing.md", "proto")[0], "order.proto": harness.CodeBlocks(t, "publishing.md", "proto")[1]} {
+		expect.NoError(t, os.WriteFile(filepath.Join(directory, name), []byte(source), 0o644))
+	}
+	s.run(directory, python, "-m", "grpc_tools.protoc", "-I.", "--python_out=.", "line.proto", "order.proto")
+	const inHeader = `{"schema.id.serializer": __import__("confluent_kafka.schema_registry").schema_registry.header_schema_id_serializer})`
+	for _, changes := range [][]string{nil, {"{})", inHeader, "proto-1", "proto-2"}} {
+		script := harness.Snippet(t, "publishing.md", "Python with Protobuf", append(changes, "http://localhost:8081", registry.URL(), "localhost:9092", s.kafka, "waybill.events", s.topic)...)
+		s.run(directory, python, "-c", script)
+		s.expect(`order.paid {"paid_at":"2026-03-01T08:00:00Z","total_cents":59900,"lines":[{"sku":"MUG","quantity":2}],"gift":false}`)
+	}
+	headers := s.run("", "kcat", "-C", "-q", "-e", "-b", s.kafka, "-t", s.topic, "-f", `%h\n`)
+	expect.Equal(t, "records with the id in a header", strings.Count(headers, "__value_schema_id"), 1)
 }
 
 // The SDK has a module of its own in testdata, so that Waybill does not depend on it.

@@ -32,7 +32,7 @@ const nowhere = "https://127.0.0.1:1/"
 
 func newRole(installed *storetest.Installation) Role {
 	return Role{
-		Cluster: installed.Cluster, Registry: installed.NewRegistry(), Metrics: metrics.New(), Logger: zap.NewNop(), KeyWarning: new(sync.Once),
+		Cluster: installed.Cluster, Registry: installed.NewRegistry(), Metrics: metrics.New(), Logger: zap.NewNop(), KeyWarning: new(sync.Once), FormatWarnings: new(sync.Map),
 		Dedupe: dedupe.Store{Client: installed.Redis, Prefix: installed.Cluster.Prefix, Window: time.Hour},
 	}
 }

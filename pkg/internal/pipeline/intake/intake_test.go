@@ -178,6 +178,13 @@ func TestABadInputIsNamed(t *testing.T) {
 		start + ", id: {key: true, header: h}}":                      "inputs.0.id: must have exactly one",
 		start + ", id: {pointer: order.id}}":                         "inputs.0.id: pointer must be",
 		start + ", attributes: {store: null}}":                       "inputs.0.attributes.store: must have exactly one",
+		start + ", format: avro}":                                    "inputs.0.format: must be connect",
+		start + ", schema_context: 'a:b'}":                           "inputs.0.schema_context: must be",
+		start + ", data: {header: h}}":                               "inputs.0.data: must have a JSON pointer",
+		start + ", id: {key: id}}":                                   "must be true, or a JSON pointer into the key",
+		start + ", id: {key: true, otherwise: /id}}":                 "inputs.0.id: otherwise goes only with pointer",
+		start + ", id: {key: true, map: {}}}":                        "inputs.0.id: map must have 1 to",
+		start + ", occurred_at: {key: true, map: {a: noon}}}":        `(in its map, for "a")`,
 		start + ", document: {key: true}}":                           "inputs.0.document: is not a known field",
 		"{topic: a, type: {constant: a b}, partner_id: {key: true}}": "inputs.0.type: has ' '",
 	} {

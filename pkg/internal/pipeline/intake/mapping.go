@@ -31,21 +31,23 @@ type mapping struct {
 func (m *mapping) read(decoded *event.Event) error {
 	// A record that is passed over need not have the other fields, or be an object at all.
 	for _, each := range m.input.mapped {
-		if each.source.Map != nil {
-			if _, err := m.find(each.source); errors.Is(err, ErrUnmapped) {
-				return fmt.Errorf("%s: %s %w", each.name, each.source, err)
-			}
+		if each.source.Map == nil {
+			continue
+		}
+		if _, err := m.find(each.source); errors.Is(err, ErrUnmapped) {
+			return fmt.Errorf("%s: %s %w", each.name, each.source, err)
 		}
 	}
-	data, err := m.data()
-	if err != nil {
+	if _, err := m.whole(); err != nil {
 		return err
 	}
 	envelope, err := m.input.envelope(m.find)
 	if err != nil {
 		return err
 	}
-	decoded.Data = data
+	if decoded.Data, err = m.data(); err != nil {
+		return err
+	}
 	if m.input.ID == nil {
 		// The timestamp tells the record from one at the same offset of a recreated topic.
 		decoded.ID = fmt.Sprintf("%s-%d-%d-%d", m.source.Topic, m.source.Partition, m.source.Offset, m.source.Timestamp.UnixMilli())

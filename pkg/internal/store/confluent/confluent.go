@@ -151,7 +151,7 @@ func (r *Registry) findByGUID(ctx context.Context, guid string) (sr.SubjectSchem
 
 func (r *Registry) get(ctx context.Context, path string) (found sr.SubjectSchema, _ error) {
 	err := r.client.Do(ctx, http.MethodGet, path, nil, &found)
-	if answer, refused := errors.AsType[*sr.ResponseError](err); refused && answer.StatusCode == http.StatusUnauthorized {
+	if answer, refused := errors.AsType[*sr.ResponseError](err); refused && (answer.StatusCode == http.StatusUnauthorized || answer.StatusCode == http.StatusForbidden) {
 		r.tokens.forget()
 	}
 	if err == nil && found.Schema.Schema == "" {

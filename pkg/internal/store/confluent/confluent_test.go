@@ -16,8 +16,8 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 )
 
-func connect(t *testing.T, url string) *Registry {
-	registry, err := New(secret.Text(strings.Replace(url, "//", "//user:hunter2@", 1)), nil)
+func connectTo(t *testing.T, url string) *Registry {
+	registry, err := New(Access{URL: secret.Text(strings.Replace(url, "//", "//user:hunter2@", 1))}, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -41,9 +41,9 @@ func TestReferencesAreFollowedAndTheResultOutlivesTheRegistry(t *testing.T) {
 	seed(fake, 1, "Money")
 	seed(fake, 2, "Line", "Money")
 	seed(fake, 3, "Order", "Line", "Money")
-	registry := connect(t, fake.URL())
+	registry := connectTo(t, fake.URL())
 	for range 2 {
-		writer, err := registry.Writer(t.Context(), 3)
+		writer, err := registry.Writer(t.Context(), ID{Number: 3})
 		if err != nil || writer.Refusal != nil {
 			t.Fatal(err, writer.Refusal)
 		}
@@ -52,7 +52,7 @@ func TestReferencesAreFollowedAndTheResultOutlivesTheRegistry(t *testing.T) {
 		}
 		fake.Close()
 	}
-	if _, err := registry.Writer(t.Context(), 2); err == nil || strings.Contains(err.Error(), "hunter2") {
+	if _, err := registry.Writer(t.Context(), ID{Number: 2}); err == nil || strings.Contains(err.Error(), "hunter2") {
 		t.Errorf("a schema that is not cached gave %v", err)
 	}
 }
@@ -60,22 +60,22 @@ func TestReferencesAreFollowedAndTheResultOutlivesTheRegistry(t *testing.T) {
 func TestWhatTheRegistryRulesOutIsARefusal(t *testing.T) {
 	fake := srfake.New()
 	defer fake.Close()
-	fake.SeedSchema("proto", 1, 1, sr.Schema{Schema: `syntax = "proto3";`, Type: sr.TypeProtobuf})
+	fake.SeedSchema("proto", 1, 1, sr.Schema{Schema: `message {`, Type: sr.TypeProtobuf})
 	fake.SeedSchema("broken", 1, 2, sr.Schema{Schema: `{"type":"Nowhere"}`})
 	seed(fake, 100, "R0")
 	for link := 1; link <= maxReferences+1; link++ {
 		seed(fake, 100+link, fmt.Sprint("R", link), fmt.Sprint("R", link-1))
 	}
-	registry := connect(t, fake.URL())
+	registry := connectTo(t, fake.URL())
 	for id, want := range map[uint32]string{
-		1: "Protobuf", 2: "is not defined", 3: "does not know it", math.MaxUint32: "does not know it", 101 + maxReferences: "more than 100 references",
+		1: "not a valid .proto file", 2: "is not defined", 3: "does not know it", math.MaxUint32: "does not know it", 101 + maxReferences: "more than 100 references",
 	} {
-		if writer, err := registry.Writer(t.Context(), id); err != nil || writer.Refusal == nil || !strings.Contains(writer.Refusal.Error(), want) {
+		if writer, err := registry.Writer(t.Context(), ID{Number: id}); err != nil || writer.Refusal == nil || !strings.Contains(writer.Refusal.Error(), want) {
 			t.Errorf("id %d: got %v, %v; want %q", id, writer.Refusal, err, want)
 		}
 	}
 	seed(fake, 3, "Late")
-	if writer, err := registry.Writer(t.Context(), 3); err != nil || writer.Avro == nil {
+	if writer, err := registry.Writer(t.Context(), ID{Number: 3}); err != nil || writer.Avro == nil {
 		t.Errorf("an id that was registered later gave %v, %v", writer.Refusal, err)
 	}
 }
@@ -93,7 +93,7 @@ func TestAnyOtherAnswerMakesRecordsWait(t *testing.T) {
 			writer.WriteHeader(answer.status)
 			_, _ = io.WriteString(writer, answer.body) // The client hangs up on the long one.
 		}))
-		if writer, err := connect(t, server.URL).Writer(t.Context(), 1); err == nil || strings.Contains(err.Error(), "hunter2") {
+		if writer, err := connectTo(t, server.URL).Writer(t.Context(), ID{Number: 1}); err == nil || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%d %.60s: got %v, %v", answer.status, answer.body, writer, err)
 		}
 		server.Close()
@@ -110,11 +110,11 @@ func TestAnInstanceThatIsBehindIsAskedAgain(t *testing.T) {
 		}
 	}))
 	defer server.Close()
-	registry := connect(t, server.URL)
-	if writer, err := registry.Writer(t.Context(), 1); err != nil || writer.Avro == nil {
+	registry := connectTo(t, server.URL)
+	if writer, err := registry.Writer(t.Context(), ID{Number: 1}); err != nil || writer.Avro == nil {
 		t.Errorf("got %v, %v", writer.Refusal, err)
 	}
-	if writer, err := registry.Writer(t.Context(), 2); err != nil || writer.Refusal == nil || requests.Load() != 3 {
+	if writer, err := registry.Writer(t.Context(), ID{Number: 2}); err != nil || writer.Refusal == nil || requests.Load() != 3 {
 		t.Errorf("the next unknown id gave %v, %v, after %d requests in all", writer.Refusal, err, requests.Load())
 	}
 }
@@ -128,7 +128,7 @@ func TestAnEmptyAnswerForAReferenceMakesRecordsWait(t *testing.T) {
 		}
 	}))
 	defer server.Close()
-	if writer, err := connect(t, server.URL).Writer(t.Context(), 1); err == nil {
+	if writer, err := connectTo(t, server.URL).Writer(t.Context(), ID{Number: 1}); err == nil {
 		t.Errorf("got the verdict %v", writer.Refusal)
 	}
 }
