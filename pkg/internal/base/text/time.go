@@ -2,15 +2,11 @@ package text
 
 import (
 	"fmt"
-	"regexp"
-	"strconv"
 	"strings"
 	"time"
 )
 
-// Nine or ten digits are seconds and twelve or thirteen are milliseconds: both
-// span 1973 to 2286. Other lengths could be a date or another unit.
-var unixTime = regexp.MustCompile(`^(?:(\d{9,10})(?:\.(\d{1,9}))?|(\d{12,13}))$`)
+const timeExample = "an RFC 3339 time such as 2026-01-31T09:30:00Z"
 
 var zonedLayouts = []string{
 	time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05Z07",
@@ -32,18 +28,15 @@ func ParseTime(written string) (time.Time, error) {
 			return parsed.UTC(), nil
 		}
 	}
-	if parts := unixTime.FindStringSubmatch(written); parts != nil {
-		number := func(digits string) int64 {
-			parsed, _ := strconv.ParseInt(digits, 10, 64) // The pattern admits only digits that fit.
-			return parsed
-		}
-		if parts[3] != "" {
-			return time.UnixMilli(number(parts[3])).UTC(), nil
-		}
-		return time.Unix(number(parts[1]), number((parts[2] + "000000000")[:9])).UTC(), nil
+	if number.MatchString(written) {
+		return parseNumber(written, time.Now())
 	}
 	if _, err := time.Parse("2006-01-02T15:04:05", spelled); err == nil {
 		return time.Time{}, fmt.Errorf("%.40q has no time zone; add Z or an offset such as +01:00", written)
 	}
-	return time.Time{}, fmt.Errorf("%.40q is not an RFC 3339 time such as 2026-01-31T09:30:00Z, or Unix seconds or milliseconds", written)
+	return time.Time{}, notATime(written)
+}
+
+func notATime(written string) error {
+	return fmt.Errorf("%.40q is not %s, or a Unix time in seconds, milliseconds, microseconds or nanoseconds", written, timeExample)
 }
