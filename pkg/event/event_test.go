@@ -30,6 +30,9 @@ var lenientForms = []string{
 	with("T08", " 08"),
 	with(`"2026-03-01T08:00:00Z"`, "1772352000"),
 	with(`"2026-03-01T08:00:00Z"`, "1772352000000"),
+	with(`"2026-03-01T08:00:00Z"`, "1772352000000000"),
+	with(`"2026-03-01T08:00:00Z"`, `"1772352000000000000"`),
+	with("occurred_at", "OccurredAt"),
 }
 
 func TestLenientFormsGiveTheCleanEvent(t *testing.T) {
@@ -57,6 +60,7 @@ var refusals = [][2]string{
 	{with("order.paid", "order paid"), "type: has ' '"},
 	{with("acme", "a/b"), "partner_id: has '/'"},
 	{with(":00Z", ":00"), "has no time zone"},
+	{with(`"2026-03-01T08:00:00Z"`, "202603040815"), `occurred_at: "202603040815" could be the date 2026-03-04 08:15`},
 	{adding(`"attributes":{"a":"1","a":"2"}`), `attributes: "a" is given twice`},
 	{adding(`"attributes":{"a":[]}`), `attributes: "a" must be a string`},
 	{with(`"data"`, `"payload"`), "data: is required"},

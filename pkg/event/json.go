@@ -14,12 +14,15 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
 )
 
-var envelopeMembers = []string{"id", "type", "partner_id", "document_id", "occurred_at", "correlation_id", "attributes", "data"}
+var envelopeMembers = [...]string{"id", "type", "partner_id", "document_id", "occurred_at", "correlation_id", "attributes", "data"}
 
 var decoders = sync.Pool{New: func() any { return new(jsontext.Decoder) }}
 
 // ParseJSON reads one event, or a CloudEvent in its JSON format, and checks it as Normalize does. A field that
 // the input leaves out or empty keeps its value, which serves as a default. Data may share memory with input.
+//
+// A field that is not there under its exact name is also found in another style, such as documentId or OccurredAt.
+// Such a member is ignored if its value is not valid, and does not replace a default PartnerID or Data.
 func (e *Event) ParseJSON(input []byte) error {
 	input, err := text.Decode(input)
 	if err != nil {
@@ -28,12 +31,15 @@ func (e *Event) ParseJSON(input []byte) error {
 	defaults := *e
 	var seen uint
 	var data []byte
+	var respelled respelledMembers
+	anyRespelled := false
 	err = eachMember(input, func(name string, value jsontext.Value) error {
-		index := slices.Index(envelopeMembers, name)
+		index := slices.Index(envelopeMembers[:], name)
 		if index < 0 {
 			if name == "specversion" && value.Kind() != 'n' {
 				return errCloudEvent
 			}
+			anyRespelled = respelled.note(name, value) || anyRespelled
 			return nil
 		}
 		if seen&(1<<index) != 0 {
@@ -55,6 +61,9 @@ func (e *Event) ParseJSON(input []byte) error {
 		*e = defaults
 		e.Attributes = maps.Clone(e.Attributes)
 		return e.parseCloudEvent(input)
+	}
+	if err == nil && anyRespelled {
+		err = respelled.applyTo(e, seen)
 	}
 	if err != nil {
 		return err
