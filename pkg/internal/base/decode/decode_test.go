@@ -8,6 +8,8 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/waybill-hq/waybill/pkg/internal/base/secret"
 )
 
 type form struct {
@@ -43,6 +45,25 @@ func TestOnlyYAMLMayQuoteANumberOrLeaveANumericNameBare(t *testing.T) {
 		if err := JSON([]byte(`{"count":`+count+`}`), &got); err == nil || !strings.HasPrefix(err.Error(), "count: must be a") {
 			t.Errorf("%s as JSON: got %v", count, err)
 		}
+	}
+}
+
+func TestInYAMLTextKeepsItsSpellingAndABooleanMayBeQuoted(t *testing.T) {
+	var got struct {
+		Texts   []string               `json:"texts"`
+		Headers map[string]secret.Text `json:"headers"`
+		Flags   []bool                 `json:"flags"`
+	}
+	const texts = "true, False, TRUE, no, 1.50, 0x1F, 2026-03-01"
+	input := "texts: [" + texts + "]\nheaders: {X-Flag: &flag True}\nflags: [*flag, 'true', \"False\"]"
+	if err := YAML([]byte(input), &got); err != nil {
+		t.Fatal(err)
+	}
+	if strings.Join(got.Texts, ", ") != texts || got.Headers["X-Flag"].Reveal() != "True" || !cmp.Equal(got.Flags, []bool{true, true, false}) {
+		t.Errorf("got %+v, with the header %s", got, got.Headers["X-Flag"].Reveal())
+	}
+	if err := YAML([]byte("flags: [maybe]"), &got); err == nil || err.Error() != "flags.0: must be true or false" {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
 	"strings"
@@ -12,19 +13,44 @@ import (
 )
 
 // lenient reads a scalar by the type that is wanted, since in YAML the quotes around it are a matter of habit.
-var lenient = json.WithUnmarshalers(json.JoinUnmarshalers(
-	json.UnmarshalFromFunc(numberAsText[string]), json.UnmarshalFromFunc(numberAsText[secret.Text]),
-	json.UnmarshalFromFunc(looseNumber[int]), json.UnmarshalFromFunc(looseNumber[int16]), json.UnmarshalFromFunc(looseNumber[int32]),
-	json.UnmarshalFromFunc(looseNumber[int64]), json.UnmarshalFromFunc(looseNumber[float64]),
-))
+func lenient(spellings booleanSpellings) json.Options {
+	return json.WithUnmarshalers(json.JoinUnmarshalers(
+		scalarAsText[string](spellings), scalarAsText[secret.Text](spellings), json.UnmarshalFromFunc(quotedBoolean),
+		json.UnmarshalFromFunc(looseNumber[int]), json.UnmarshalFromFunc(looseNumber[int16]), json.UnmarshalFromFunc(looseNumber[int32]),
+		json.UnmarshalFromFunc(looseNumber[int64]), json.UnmarshalFromFunc(looseNumber[float64]),
+	))
+}
 
-func numberAsText[T ~string](decoder *jsontext.Decoder, target *T) error {
-	if decoder.PeekKind() != '0' {
-		return errors.ErrUnsupported // This tells the decoder to go on as usual.
+// booleanSpellings has each boolean as the YAML wrote it, by the offset at which it ends in the JSON.
+// JSON has only true, but a header that is written as True must be sent as True.
+type booleanSpellings map[int64]string
+
+// scalarAsText takes a bare number or boolean as the text that it is written with.
+func scalarAsText[T ~string](spellings booleanSpellings) *json.Unmarshalers {
+	return json.UnmarshalFromFunc(func(decoder *jsontext.Decoder, target *T) error {
+		if kind := decoder.PeekKind(); kind != '0' && kind != 't' && kind != 'f' {
+			return errors.ErrUnsupported // This tells the decoder to go on as usual.
+		}
+		value, err := decoder.ReadValue()
+		*target = T(cmp.Or(spellings[decoder.InputOffset()], string(value)))
+		return err
+	})
+}
+
+// quotedBoolean takes "true" and "false", in any case.
+func quotedBoolean(decoder *jsontext.Decoder, target *bool) error {
+	if decoder.PeekKind() != '"' {
+		return errors.ErrUnsupported
 	}
-	number, err := decoder.ReadValue()
-	*target = T(number)
-	return err
+	token, err := decoder.ReadToken()
+	if err != nil {
+		return err
+	}
+	*target = strings.EqualFold(token.String(), "true")
+	if !*target && !strings.EqualFold(token.String(), "false") {
+		return errors.New("must be true or false")
+	}
+	return nil
 }
 
 // needlessFraction leaves out 1.000, which in some countries is a thousand.

@@ -19,7 +19,7 @@ const (
 )
 
 // YAML fills target by the rules of JSON, so that a type has one
-// set of names and checks whether it comes from a file or the API. Only the quoting of numbers is freer.
+// set of names and checks whether it comes from a file or the API. Only the quoting of numbers and booleans is freer.
 func YAML[T any](input []byte, target *T) error {
 	decoded, err := text.Decode(input)
 	if err != nil {
@@ -47,29 +47,30 @@ func unmarshalYAML[T any](decoded []byte, target *T) error {
 	if len(roots) > 1 {
 		return fmt.Errorf("line %d starts a second YAML document; the file must hold one", roots[1].Line)
 	}
-	converted, err := appendJSON(nil, roots[0], 0)
+	spellings := booleanSpellings{}
+	converted, err := appendJSON(nil, roots[0], 0, spellings)
 	if err != nil {
 		return err
 	}
-	return unmarshal(converted, target, lenient)
+	return unmarshal(converted, target, lenient(spellings))
 }
 
-// appendJSON keeps the order of members and the spelling of numbers.
-func appendJSON(output []byte, node *yaml.Node, depth int) ([]byte, error) {
+// appendJSON keeps the order of members and the spelling of numbers, and notes that of booleans.
+func appendJSON(output []byte, node *yaml.Node, depth int, spellings booleanSpellings) ([]byte, error) {
 	if depth > maxDepth || len(output) > maxExpandedBytes {
 		return nil, fmt.Errorf("line %d: the YAML is deeper than %d levels or expands beyond %d bytes", node.Line, maxDepth, maxExpandedBytes)
 	}
 	switch node.Kind {
 	case yaml.AliasNode:
-		return appendJSON(output, node.Alias, depth+1)
+		return appendJSON(output, node.Alias, depth+1, spellings)
 	case yaml.ScalarNode:
-		return appendScalar(output, node)
+		return appendScalar(output, node, spellings)
 	default:
-		return appendCollection(output, node, depth)
+		return appendCollection(output, node, depth, spellings)
 	}
 }
 
-func appendCollection(output []byte, node *yaml.Node, depth int) (_ []byte, err error) {
+func appendCollection(output []byte, node *yaml.Node, depth int, spellings booleanSpellings) (_ []byte, err error) {
 	mapping := node.Kind == yaml.MappingNode
 	brackets := "[]"
 	if mapping {
@@ -87,7 +88,7 @@ func appendCollection(output []byte, node *yaml.Node, depth int) (_ []byte, err 
 		if isName {
 			output, err = jsontext.AppendQuote(output, child.Value)
 		} else {
-			output, err = appendJSON(output, child, depth+1)
+			output, err = appendJSON(output, child, depth+1, spellings)
 		}
 		if err != nil {
 			return nil, err
@@ -96,12 +97,14 @@ func appendCollection(output []byte, node *yaml.Node, depth int) (_ []byte, err 
 	return append(output, brackets[1]), nil
 }
 
-func appendScalar(output []byte, node *yaml.Node) ([]byte, error) {
+func appendScalar(output []byte, node *yaml.Node, spellings booleanSpellings) ([]byte, error) {
 	switch node.ShortTag() {
 	case "!!null":
 		return append(output, "null"...), nil
 	case "!!bool":
-		return append(output, bytes.ToLower([]byte(node.Value))...), nil
+		output = append(output, bytes.ToLower([]byte(node.Value))...)
+		spellings[int64(len(output))] = node.Value
+		return output, nil
 	case "!!int", "!!float":
 		if jsontext.Value(node.Value).IsValid() {
 			return append(output, node.Value...), nil
