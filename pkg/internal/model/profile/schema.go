@@ -20,6 +20,8 @@ type schema struct {
 	PrefixItems []jsontext.Value          `json:"prefixItems,omitzero"`
 	AllOf       []jsontext.Value          `json:"allOf,omitzero"`
 	AnyOf       []schema                  `json:"anyOf,omitzero"`
+	// Open spells out that other members are allowed. That is JSON Schema's default, but generators of clients take silence for "none".
+	Open bool `json:"additionalProperties,omitzero"`
 }
 
 func (s schema) encode() jsontext.Value {
@@ -29,7 +31,7 @@ func (s schema) encode() jsontext.Value {
 
 // BodySchema returns a JSON Schema of the whole body for one type. dataSchema is that of the type's data, and may be empty.
 func (p *Profile) BodySchema(eventType string, dataSchema jsontext.Value) jsontext.Value {
-	return describer{eventType, dataSchema}.value(p.Definition.Body).encode()
+	return describer{eventType, openFreeForm(dataSchema)}.value(p.Definition.Body).encode()
 }
 
 // describer walks a body that Compile has checked, so nothing in it fails to decode.
@@ -72,6 +74,7 @@ func (d describer) object(members map[string]jsontext.Value) schema {
 		_ = json.Unmarshal(d.dataSchema, &data) // A schema that is missing, or just true, has neither.
 		maps.Copy(described.Properties, data.Properties)
 		described.Required = data.Required
+		described.Open = true
 	}
 	for name, member := range members {
 		if name != spreadName {
@@ -86,7 +89,7 @@ func (d describer) object(members map[string]jsontext.Value) schema {
 func (d describer) text(written string) schema {
 	switch {
 	case written == dataPlaceholder && len(d.dataSchema) == 0:
-		return schema{Type: "object"}
+		return schema{Type: "object", Open: true}
 	case written == dataPlaceholder:
 		return schema{Type: "object", AllOf: []jsontext.Value{d.dataSchema}}
 	case written == "{type}":

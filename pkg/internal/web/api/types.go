@@ -45,7 +45,10 @@ type (
 	either[First, Second any] string
 )
 
-func (anyObject) Schema(huma.Registry) *huma.Schema { return &huma.Schema{Type: huma.TypeObject} }
+// Schema spells out that any member is allowed. That is JSON Schema's default, but generators of clients take silence for "none".
+func (anyObject) Schema(huma.Registry) *huma.Schema {
+	return &huma.Schema{Type: huma.TypeObject, AdditionalProperties: true}
+}
 
 func (either[First, Second]) Schema(schemas huma.Registry) *huma.Schema {
 	return &huma.Schema{AnyOf: []*huma.Schema{
