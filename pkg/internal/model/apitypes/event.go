@@ -9,7 +9,16 @@ type Accepted struct {
 
 // Checked answers a check of events.
 type Checked struct {
-	Refused []RefusedEvent `json:"refused" nullable:"false"`
+	Refused  []RefusedEvent `json:"refused" nullable:"false"`
+	Warnings []EventWarning `json:"warnings,omitzero" nullable:"false" doc:"Likely mistakes, for which no event is refused. Each message is listed once."`
+}
+
+// EventWarning is a likely mistake in one or more events of a batch.
+type EventWarning struct {
+	Index      int    `json:"index" doc:"The place in the batch of the first event that has it, from 0."`
+	Events     int    `json:"events" doc:"How many events have it."`
+	Message    string `json:"message"`
+	Suggestion string `json:"suggestion,omitzero" doc:"The name that was probably meant, if one is near."`
 }
 
 // RefusedEvent is an event of a batch that the service would not take.

@@ -90,19 +90,27 @@ func (a *API) publishEvents(ctx context.Context, who caller, input *publishInput
 }
 
 // checkEvents names every event that publishEvents would refuse, so that a file can be checked before any of it is published.
+// It also warns of likely mistakes.
 func (a *API) checkEvents(_ context.Context, who caller, input *rawInput) (*reply[apitypes.Checked], error) {
 	values, _, err := splitBatch(input.RawBody)
 	if err != nil {
 		return nil, err
 	}
 	var result apitypes.Checked
+	warnings := a.newEventWarnings(who)
 	for index, value := range values {
-		if _, err := a.readEvent(who, value, index); errors.Is(err, errOtherPartner) {
+		published, err := a.readEvent(who, value, index)
+		switch {
+		case errors.Is(err, errOtherPartner):
 			return nil, problem(http.StatusNotFound, "not_found", "events.%d.%v", index, err)
-		} else if err != nil {
+		case err != nil:
 			result.Refused = append(result.Refused, apitypes.RefusedEvent{Index: index, Message: err.Error()})
+		default:
+			warnings.checkRoute(index, &published)
 		}
+		warnings.checkMembers(index, value)
 	}
+	result.Warnings = warnings.found
 	return answer(result), nil
 }
 
@@ -147,6 +155,14 @@ func (l *eventList) UnmarshalJSONFrom(decoder *jsontext.Decoder) error {
 	return err
 }
 
+// batchError says what is wrong with a batch without the decoder's own words, which name its package and our types.
+func batchError(err error) error {
+	if syntactic, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
+		return fmt.Errorf("events: not valid JSON at byte %d: %w", syntactic.ByteOffset, syntactic.Err)
+	}
+	return errors.New("events: must be one list of events")
+}
+
 func splitBatch(body []byte) (_ []jsontext.Value, batched bool, _ error) {
 	body, err := text.Decode(body)
 	if err != nil {
@@ -165,7 +181,7 @@ func splitBatch(body []byte) (_ []jsontext.Value, batched bool, _ error) {
 		// Whatever is wrong with it, the event's parser says best.
 		return []jsontext.Value{body}, false, nil
 	case err != nil:
-		return nil, false, invalid("events: %v", err)
+		return nil, false, invalid("%v", batchError(err))
 	case outline.Events.times > 1:
 		return nil, false, invalid("events: is given twice")
 	case len(outline.Events.values) == 0 || len(outline.Events.values) > maxBatchEvents:
