@@ -11,18 +11,20 @@ import (
 	"github.com/waybill-hq/waybill/pkg/internal/model/apitypes"
 )
 
-// CheckEvents asks which of the events, each as JSON, would be refused. It publishes none.
-func (c Client) CheckEvents(ctx context.Context, events [][]byte) ([]apitypes.RefusedEvent, error) {
+// CheckEvents asks which of the events, each as JSON, would be refused. It publishes none. Release 0.2.0 answers without warnings.
+func (c Client) CheckEvents(ctx context.Context, events [][]byte) (apitypes.Checked, error) {
 	answer, err := c.callPatiently(ctx, http.MethodPost, "/v1/events/check", batchOf(events))
 	if err != nil {
-		return nil, err
+		return apitypes.Checked{}, err
 	}
 	var checked apitypes.Checked
-	stray := func(refused apitypes.RefusedEvent) bool { return refused.Index < 0 || refused.Index >= len(events) }
-	if json.Unmarshal(answer, &checked) != nil || checked.Refused == nil || slices.ContainsFunc(checked.Refused, stray) {
-		return nil, errNotWaybill
+	stray := func(index int) bool { return index < 0 || index >= len(events) }
+	if json.Unmarshal(answer, &checked) != nil || checked.Refused == nil ||
+		slices.ContainsFunc(checked.Refused, func(each apitypes.RefusedEvent) bool { return stray(each.Index) }) ||
+		slices.ContainsFunc(checked.Warnings, func(each apitypes.EventWarning) bool { return stray(each.Index) }) {
+		return apitypes.Checked{}, errNotWaybill
 	}
-	return checked.Refused, nil
+	return checked, nil
 }
 
 // PublishEvents returns once Kafka has the events. Each must have an id, which is what makes a repeated request harmless.

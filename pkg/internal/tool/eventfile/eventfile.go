@@ -2,6 +2,7 @@
 package eventfile
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"iter"
@@ -9,6 +10,7 @@ import (
 	"github.com/waybill-hq/waybill/pkg/event"
 	"github.com/waybill-hq/waybill/pkg/internal/base/ids"
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
+	"github.com/waybill-hq/waybill/pkg/internal/model/misspelling"
 )
 
 // maxFileBytes limits a file, which is held in memory so that all of it is checked before any is published.
@@ -29,22 +31,18 @@ type Entry struct {
 	JSON []byte
 }
 
-// Problem is why the event on a line cannot be published.
-type Problem struct {
-	Line    int    `json:"line"`
-	Message string `json:"message"`
-}
-
 // File is what a file holds, in its order.
 type File struct {
-	Entries  []Entry
-	Problems []Problem
+	Entries []Entry
+	Report
 }
 
-// Read returns an error only if the file as a whole cannot be read.
-func Read(reader io.Reader) (*File, error) { return readWithin(reader, maxFileBytes) }
+// Read returns an error only if the file as a whole cannot be read, or the context ends first.
+func Read(ctx context.Context, reader io.Reader) (*File, error) {
+	return readWithin(ctx, reader, maxFileBytes)
+}
 
-func readWithin(reader io.Reader, limit int) (*File, error) {
+func readWithin(ctx context.Context, reader io.Reader, limit int) (*File, error) {
 	content, err := io.ReadAll(io.LimitReader(reader, int64(limit)+1))
 	if err != nil {
 		return nil, err
@@ -56,22 +54,44 @@ func readWithin(reader io.Reader, limit int) (*File, error) {
 		return nil, err
 	}
 	split := splitter{content: content, line: 1}
-	split.run()
+	split.run(ctx)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
 	return &split.file, nil
 }
 
 func (f *File) add(line int, value []byte) {
+	// The service cannot find these, since it is sent each event in its clean form.
+	for _, finding := range misspelling.Find(value) {
+		f.AddWarning(Warning{Line: line, Events: 1, Message: finding.Message, Suggestion: finding.Suggestion})
+	}
 	// The partner may be left to the API key, so a stand-in that no file can hold passes the check and is taken out again.
 	madeUp := ids.New("evt")
 	parsed := event.Event{ID: madeUp, PartnerID: madeUp}
 	if err := parsed.ParseJSON(value); err != nil {
-		f.Problems = append(f.Problems, Problem{line, err.Error()})
+		f.AddProblem(Problem{line, err.Error()})
 		return
 	}
 	if parsed.PartnerID == madeUp {
 		parsed.PartnerID = ""
 	}
-	f.Entries = append(f.Entries, Entry{line, parsed.ID, parsed.AppendJSON(make([]byte, 0, len(parsed.Data)+160))})
+	encoded := parsed.AppendJSON(make([]byte, 0, len(parsed.Data)+160))
+	if parsed.PartnerID == "" {
+		encoded = keepRespelledPartner(encoded, value)
+	}
+	f.Entries = append(f.Entries, Entry{line, parsed.ID, encoded})
+}
+
+// keepRespelledPartner passes on a partner that the file names in another style, such as partnerId, and still in such a style.
+// It counts under an operator's key and not under a partner's, and only the service knows whose key it is.
+func keepRespelledPartner(encoded, original []byte) []byte {
+	withoutDefault := event.Event{ID: "-"}
+	if withoutDefault.ParseJSON(original) != nil {
+		return encoded
+	}
+	// A valid partner's id has nothing that needs an escape.
+	return fmt.Appendf(encoded[:len(encoded)-1], `,"partnerId":"%s"}`, withoutDefault.PartnerID)
 }
 
 // Batches yields the entries in groups that fit one request, each with the JSON of its events.

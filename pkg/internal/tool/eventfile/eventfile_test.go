@@ -2,7 +2,9 @@ package eventfile
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -25,7 +27,7 @@ func pretty(compact string) string {
 
 func read(t testing.TB, content string) *File {
 	t.Helper()
-	file, err := Read(strings.NewReader(content))
+	file, err := Read(t.Context(), strings.NewReader(content))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -119,9 +121,30 @@ func (endless) Read(buffer []byte) (int, error) { return len(buffer), nil }
 
 func TestAFileThatCannotBeReadAsAWholeIsAnError(t *testing.T) {
 	for want, reader := range map[string]io.Reader{"on line 2": strings.NewReader("{}\n\xe9"), "limit of 1 MiB": endless{}} {
-		if _, err := readWithin(reader, 1<<20); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := readWithin(t.Context(), reader, 1<<20); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestAReportListsTheFirstOfEachKindAndCountsAll(t *testing.T) {
+	file := read(t, line(1)+"\n"+strings.Repeat(`{"tpye":"t"}`+"\n", 3*maxListed))
+	file.AddProblem(Problem{Line: 1, Message: "found by the service"})
+	for index := range 2 * maxListed {
+		file.AddWarning(Warning{Line: 3 + index, Events: 1, Message: fmt.Sprint(index)})
+	}
+	got := fmt.Sprint(len(file.Problems), file.ProblemCount, file.Problems[0].Line, file.Problems[maxListed-1].Line,
+		len(file.Warnings), file.WarningCount, file.Warnings[0].Events)
+	if want := "1000 3001 1 1000 1000 5000 3000"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestReadingEndsWithItsContext(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := Read(ctx, strings.NewReader(line(1))); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v", err)
 	}
 }
 
@@ -130,7 +153,7 @@ func FuzzRead(f *testing.F) {
 		f.Add([]byte(content))
 	}
 	f.Fuzz(func(t *testing.T, content []byte) {
-		file, err := Read(bytes.NewReader(content))
+		file, err := Read(t.Context(), bytes.NewReader(content))
 		if err != nil {
 			return
 		}

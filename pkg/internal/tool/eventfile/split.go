@@ -2,6 +2,7 @@ package eventfile
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -25,8 +26,8 @@ type splitter struct {
 	position, line int
 }
 
-func (s *splitter) run() {
-	for s.skipPadding() {
+func (s *splitter) run(ctx context.Context) {
+	for ctx.Err() == nil && s.skipPadding() {
 		start := s.position
 		opening := listOpening.FindSubmatch(s.content[start:])
 		if opening == nil {
@@ -34,7 +35,7 @@ func (s *splitter) run() {
 			continue
 		}
 		s.advance(start + len(opening[0]))
-		if !s.readList(opening[1] != nil) {
+		if !s.readList(ctx, opening[1] != nil) {
 			// Nothing shows where the next event of a broken array starts.
 			return
 		}
@@ -104,8 +105,11 @@ func (s *splitter) readEvent() {
 	s.advance(next)
 }
 
-func (s *splitter) readList(batched bool) bool {
+func (s *splitter) readList(ctx context.Context, batched bool) bool {
 	for first := true; !s.take(']'); first = false {
+		if ctx.Err() != nil {
+			return false
+		}
 		if !first && !s.take(',') {
 			s.refuse(errors.New("a comma or the array's ] is missing"))
 			return false
@@ -125,7 +129,7 @@ func (s *splitter) readList(batched bool) bool {
 }
 
 func (s *splitter) refuse(cause error) {
-	s.file.Problems = append(s.file.Problems, Problem{s.line, fmt.Sprint("not valid JSON: ", cause)})
+	s.file.AddProblem(Problem{s.line, fmt.Sprint("not valid JSON: ", cause)})
 }
 
 func (s *splitter) nextLine(position int) int {
