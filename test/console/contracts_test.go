@@ -40,7 +40,7 @@ func TestThePortalSpeaksThePartnersOwnContract(t *testing.T) {
 
 	ordered := "/portal/endpoints/" + installed.AddEndpoint("gym", "https://127.0.0.1:1/", `"profile": "onestock"`).ID
 	partner.get(ordered).has(t, "another order than they were published in")
-	operator.post("/console/partners/gym/edit", "profile", "fpt", "key_by", "partner").has(t, "all their events keep their order").lacks(t, "contact.*")
+	operator.post("/console/partners/gym/edit", "profile", "fpt", "key_by", "partner").has(t, "gets all their events in order").lacks(t, "contact.*")
 	operator.get("/console/partners/gym/edit").has(t, `value="partner" checked`)
 	partner.get(ordered).lacks(t, "another order")
 	operator.post("/console/catalog/new", "name", "anything", "includes", "plan.proposed, plan.disposed").has(t, "also gets plan.proposed, plan.disposed")
