@@ -23,6 +23,7 @@ var decoders = sync.Pool{New: func() any { return new(jsontext.Decoder) }}
 //
 // A field that is not there under its exact name is also found in another style, such as documentId or OccurredAt.
 // Such a member is ignored if its value is not valid, and does not replace a default PartnerID or Data.
+// It replaces a default ID only if the event is incomplete without such members.
 func (e *Event) ParseJSON(input []byte) error {
 	input, err := text.Decode(input)
 	if err != nil {

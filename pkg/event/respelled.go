@@ -2,6 +2,7 @@ package event
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -29,9 +30,13 @@ func (r *respelledMembers) note(name string, value jsontext.Value) bool {
 // applyTo sets the fields whose bit in exact is clear. A publisher may mean something else by such a member, so it must
 // never be the reason why an event is refused: a value that does not fit is ignored, unless the event is incomplete without it.
 func (r *respelledMembers) applyTo(e *Event, exact uint) error {
+	// Where the exact names make a whole event, an ID beside them may be that of an order. Taken
+	// for the event's own in place of a made-up one, it would have the order's later events dropped as repeats.
+	hasData := exact&(1<<slices.Index(envelopeMembers[:], "data")) != 0 || !e.lacks("data")
+	keepsID := hasData && !e.lacks("id") && !e.lacks("type") && !e.lacks("partner_id")
 	for index, value := range r {
 		field := envelopeMembers[index]
-		if value == nil || exact&(1<<index) != 0 || e.keepsDefault(field) {
+		if value == nil || exact&(1<<index) != 0 || e.keepsDefault(field) || field == "id" && keepsID {
 			continue
 		}
 		err := e.setIfValid(field, value)

@@ -51,6 +51,13 @@ func TestANameInAnotherStyleNeverGetsAnEventRefused(t *testing.T) {
 	}
 }
 
+func TestAnIDInAnotherStyleReplacesAMadeUpOneOnlyInAnEventOfThatStyle(t *testing.T) {
+	defaults := event.Event{ID: "made-up", PartnerID: "acme"}
+	expectEvent(t, defaults, `{"ID":"SO-1","type":"t","data":{}}`, `{"id":"made-up","type":"t","partner_id":"acme","data":{}}`)
+	expectEvent(t, defaults, `{"ID":"7","Type":"t","Data":{}}`, `{"id":"7","type":"t","partner_id":"acme","data":{}}`)
+	expectEvent(t, event.Event{}, `{"ID":"7","type":"t","partner_id":"acme","data":{}}`, `{"id":"7","type":"t","partner_id":"acme","data":{}}`)
+}
+
 func TestARequiredFieldInAnotherStyleIsRefusedForItsValue(t *testing.T) {
 	err := new(event.Event).ParseJSON([]byte(with(`"partner_id":"acme"`, `"partnerId":"a/b"`)))
 	if err == nil || !strings.Contains(err.Error(), "partner_id: has '/'") {

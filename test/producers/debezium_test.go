@@ -3,7 +3,9 @@
 package producers
 
 import (
+	"bytes"
 	"fmt"
+	"io"
 	"maps"
 	"net/http"
 	"slices"
@@ -52,7 +54,12 @@ func openShop(t *testing.T, moreSettings string) *shop {
 	body, err := json.Marshal(wanted)
 	expect.NoError(t, err)
 	worker := harness.NewAPI(t, "http://"+stack.OwnConnect(t, brokers).Address, "")
-	worker.Must(http.StatusCreated, "POST /connectors", "%s", body)
+	response, err := http.Post(worker.URL+"/connectors", "application/json", bytes.NewReader(body))
+	expect.NoError(t, err)
+	defer response.Body.Close()
+	if answer, _ := io.ReadAll(response.Body); response.StatusCode != http.StatusCreated {
+		t.Fatalf("Connect answered %s", answer)
+	}
 	harness.Eventually(t, "Debezium to read the log", func() (string, bool) {
 		streaming := s.database.Run(t, "SELECT count(*) FROM pg_stat_replication WHERE state = 'streaming'") == "1"
 		return worker.Call("GET /connectors/shop/status", "").Body, streaming

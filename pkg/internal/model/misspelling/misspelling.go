@@ -49,10 +49,13 @@ type member struct {
 // so one is reported only if it resembles a field that the event does not have.
 func Find(encoded []byte) (findings []Finding) {
 	given, others := readMembers(encoded)
+	namesPartner := slices.ContainsFunc(others, func(other member) bool { return text.SameName(other.name, "partner_id") })
+	// The API then makes up an id, and takes none in another style.
+	whole := slices.Contains(given, "type") && slices.Contains(given, "data") && (slices.Contains(given, "partner_id") || !namesPartner)
 	var unknown []string
 	for _, other := range others {
 		index := slices.IndexFunc(fields, func(field string) bool { return text.SameName(other.name, field) })
-		if index < 0 {
+		if index < 0 || fields[index] == "id" && whole && !slices.Contains(given, "id") {
 			unknown = append(unknown, other.name)
 			continue
 		}

@@ -12,6 +12,8 @@ func TestOnlyAMemberThatStandsForAMissingFieldIsReported(t *testing.T) {
 	for members, want := range map[string]string{
 		`"documnet_id":"d"`:                             `[{the member "documnet_id" is ignored document_id}]`,
 		`"occuredAt":1`:                                 `[{the member "occuredAt" is ignored occurred_at}]`,
+		`"ID":"SO-1"`:                                   `[{the member "ID" is ignored id}]`,
+		`"ID":"1","PartnerID":"acme"`:                   `[]`,
 		`"eventId":"e"`:                                 `[{the member "eventId" is ignored id}]`,
 		`"occurredAt":"today"`:                          `[{the member "occurredAt" is ignored, because its value is not valid for occurred_at }]`,
 		`"Type":"u"`:                                    `[{the member "Type" is ignored, because the event already has type }]`,

@@ -96,9 +96,13 @@ func TestProto2AndEditionsAreRead(t *testing.T) {
 
 func TestImportsAndSerializedFilesAreCompiled(t *testing.T) {
 	imports := map[string]string{"shop/line.proto": `syntax = "proto3"; package shop; message Line { string sku = 1; }`}
-	schema, err := Parse(`syntax = "proto3"; import "shop/line.proto"; message Order { shop.Line line = 1; }`, imports)
+	schema, err := Parse(`syntax = "proto3"; import "shop/line.proto"; message Order { shop.Line first_line = 1; map<string, int32> counts = 2; }`, imports)
 	expect.NoError(t, err)
-	serialized, err := proto.Marshal(protodesc.ToFileDescriptorProto(schema.file))
+	described := protodesc.ToFileDescriptorProto(schema.file)
+	for _, field := range described.GetMessageType()[0].GetField() {
+		field.JsonName = nil
+	}
+	serialized, err := proto.Marshal(described)
 	expect.NoError(t, err)
 	for source, want := range map[string]string{
 		base64.StdEncoding.EncodeToString(serialized):         "Order",

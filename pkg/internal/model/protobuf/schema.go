@@ -103,6 +103,7 @@ func describe(path, source string) (*descriptorpb.FileDescriptorProto, error) {
 			return nil, errors.New(path + " is neither text nor a serialized descriptor")
 		}
 		described.Name = &path
+		nameForJSON(described.GetMessageType())
 		return described, nil
 	}
 	problems := reporter.NewHandler(nil)
@@ -119,6 +120,16 @@ func describe(path, source string) (*descriptorpb.FileDescriptorProto, error) {
 	described.Service = nil
 	simplifyOptions(described.ProtoReflect())
 	return described, nil
+}
+
+// nameForJSON fills in what Python's descriptors leave out. The compiler would take all the missing names for one and the same.
+func nameForJSON(messages []*descriptorpb.DescriptorProto) {
+	for _, message := range messages {
+		for _, field := range message.GetField() {
+			field.JsonName = field.Name
+		}
+		nameForJSON(message.GetNestedType())
+	}
 }
 
 // simplifyOptions drops the custom options in a descriptor, whose definitions a registry need not have.

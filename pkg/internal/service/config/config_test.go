@@ -66,7 +66,7 @@ func TestABadSettingIsNamedAndItsSecretIsNot(t *testing.T) {
 
 func TestPrintedSettingsHideTheRegistrysPassword(t *testing.T) {
 	settings, _, err := loadWith(t, "schema_registry_url: https://u:hunter2@registry.example", nil)
-	if err != nil || !strings.Contains(settings.SchemaRegistryURL.Reveal(), "hunter2") || strings.Contains(fmt.Sprintf("%+v", settings), "hunter2") {
+	if err != nil || !strings.Contains(settings.SchemaRegistry.URL.Reveal(), "hunter2") || strings.Contains(fmt.Sprintf("%+v", settings), "hunter2") {
 		t.Errorf("got %+v, %v", settings, err)
 	}
 }
