@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [full, release, schemathesis, connect]
+  build-tags: [full, release, schemathesis]
 
 linters:
   default: standard

@@ -7,7 +7,7 @@ RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 # Suites whose dependencies stay out of the main go.mod.
 MODULES := test/interop test/browser test/manifests
 
-.PHONY: help build run test-quick test test-full test-connect test-faults soak vulncheck lint generate check-api check-release bench dist stack-up stack-down
+.PHONY: help build run test-quick test test-full test-faults soak vulncheck lint generate check-api check-release bench dist stack-up stack-down
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / {printf "  %-13s %s\n", $$1, $$2}' Makefile
@@ -34,9 +34,6 @@ test-full: ## Run every suite on Apache Kafka and Redis
 	go test -tags full -count=1 -timeout 25m ./test/faults
 	for module in $(MODULES); do (cd $$module && go test -tags full -count=1 ./...) || exit; done
 
-test-connect: ## Run docs/databases.md on PostgreSQL, Kafka Connect and Debezium
-	go test -tags full,connect ./test/producers -count=1 -timeout 15m -run Debezium
-
 test-faults: ## Run every fault singly and in a seeded mix, and print the figures
 	go test -tags full ./test/faults -count=1 -timeout 90m -v -long
 
@@ -53,7 +50,7 @@ vulncheck: ## Look for known vulnerabilities in the code that the binary reaches
 lint: $(GOLANGCI) ## Compile, vet and lint all code, tests included
 	go build ./...
 	go vet ./...
-	go vet -tags full,release,schemathesis,connect ./...
+	go vet -tags full,release,schemathesis ./...
 	$(GOLANGCI) run
 	for module in $(MODULES); do (cd $$module && go vet -tags full ./... && $(CURDIR)/$(GOLANGCI) run) || exit; done
 

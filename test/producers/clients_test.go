@@ -79,7 +79,8 @@ func TestThePythonProtobufSnippetWithTheIDInTheValueAndInAHeader(t *testing.T) {
 		expect.NoError(t, os.WriteFile(filepath.Join(directory, name), []byte(source), 0o644))
 	}
 	s.run(directory, python, "-m", "grpc_tools.protoc", "-I.", "--python_out=.", "line.proto", "order.proto")
-	const inHeader = `{"schema.id.serializer": __import__("confluent_kafka.schema_registry").schema_registry.header_schema_id_serializer})`
+	// The second run finds the schema that the first has registered.
+	const inHeader = `{"auto.register.schemas": False, "schema.id.serializer": __import__("confluent_kafka.schema_registry").schema_registry.header_schema_id_serializer})`
 	for _, changes := range [][]string{nil, {"{})", inHeader, "proto-1", "proto-2"}} {
 		script := harness.Snippet(t, "publishing.md", "Python with Protobuf", append(changes, "http://localhost:8081", registry.URL(), "localhost:9092", s.kafka, "waybill.events", s.topic)...)
 		s.run(directory, python, "-c", script)

@@ -1,4 +1,4 @@
-//go:build full && connect
+//go:build full
 
 package producers
 

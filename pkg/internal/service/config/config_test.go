@@ -56,7 +56,11 @@ func TestABadSettingIsNamedAndItsSecretIsNot(t *testing.T) {
 		"encryption_key: hunter2":                      "base64 of 32 bytes",
 		"redis_url: http://u:hunter2@host":             "redis_url in",
 		"schema_registry_url: https://u:hunter2%@host": "percent-encoded",
-		"schema_registry_url: u:hunter2@host:8081":     "must be http[s]://",
+		"schema_registry_token: hunter2":               "WAYBILL_SCHEMA_REGISTRY_URL is required",
+		"{schema_registry_url: 'https://u:p@host', schema_registry_token: hunter2}":           "takes only one of",
+		"{schema_registry_url: 'https://host', schema_registry_oauth_client_secret: hunter2}": "OAuth2 for the Schema Registry needs",
+		"schema_registry_oauth_token_url: https://u:hunter2@host":                             "without a user or password",
+		"schema_registry_url: u:hunter2@host:8081":                                            "must be http[s]://",
 	} {
 		if _, _, err := loadWith(t, file, nil); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q: got %v, want %q", file, err, want)

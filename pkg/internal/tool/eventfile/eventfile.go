@@ -73,25 +73,20 @@ func (f *File) add(line int, value []byte) {
 		f.AddProblem(Problem{line, err.Error()})
 		return
 	}
+	respelledPartner := ""
 	if parsed.PartnerID == madeUp {
 		parsed.PartnerID = ""
+		if named := (event.Event{ID: madeUp}); named.ParseJSON(value) == nil {
+			parsed.ID, respelledPartner = named.ID, named.PartnerID
+		}
 	}
 	encoded := parsed.AppendJSON(make([]byte, 0, len(parsed.Data)+160))
-	if parsed.PartnerID == "" {
-		encoded = keepRespelledPartner(encoded, value)
+	// A partner that the file names in another style is passed on in such a style. It counts under an operator's key
+	// and not under a partner's, and only the service knows whose key it is. A valid id has nothing that needs an escape.
+	if respelledPartner != "" {
+		encoded = fmt.Appendf(encoded[:len(encoded)-1], `,"partnerId":"%s"}`, respelledPartner)
 	}
 	f.Entries = append(f.Entries, Entry{line, parsed.ID, encoded})
-}
-
-// keepRespelledPartner passes on a partner that the file names in another style, such as partnerId, and still in such a style.
-// It counts under an operator's key and not under a partner's, and only the service knows whose key it is.
-func keepRespelledPartner(encoded, original []byte) []byte {
-	withoutDefault := event.Event{ID: "-"}
-	if withoutDefault.ParseJSON(original) != nil {
-		return encoded
-	}
-	// A valid partner's id has nothing that needs an escape.
-	return fmt.Appendf(encoded[:len(encoded)-1], `,"partnerId":"%s"}`, withoutDefault.PartnerID)
 }
 
 // Batches yields the entries in groups that fit one request, each with the JSON of its events.
