@@ -42,13 +42,22 @@ func (b *budget) decode(descriptor protoreflect.MessageDescriptor, encoded []byt
 	if _, err := b.count(descriptor, encoded, 0); err != nil {
 		return nil, fmt.Errorf("the Protobuf message %s cannot be read: %w", descriptor.FullName(), err)
 	}
-	// Without types to resolve, extensions are unknown fields, which count has not looked into.
-	options := proto.UnmarshalOptions{AllowPartial: true, DiscardUnknown: true, Resolver: new(protoregistry.Types)}
 	message := dynamicpb.NewMessage(descriptor)
-	if options.Unmarshal(encoded, message) != nil {
+	if unmarshal(encoded, message) != nil {
 		return nil, fmt.Errorf("the Protobuf message %s cannot be read: it is malformed, or has a string that is not UTF-8", descriptor.FullName())
 	}
 	return message, nil
+}
+
+func unmarshal(encoded []byte, message proto.Message) (err error) {
+	// The library panics at an entry of a map whose key comes again with another wire type. That record would end every process that read it.
+	defer func() {
+		if recover() != nil {
+			err = errMalformed
+		}
+	}()
+	// Without types to resolve, extensions are unknown fields, which count has not looked into.
+	return proto.UnmarshalOptions{AllowPartial: true, DiscardUnknown: true, Resolver: new(protoregistry.Types)}.Unmarshal(encoded, message)
 }
 
 // count reads a message to its end, or a group to its end tag, and returns what follows. A nil descriptor is that of an unknown group.

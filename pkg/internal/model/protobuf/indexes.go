@@ -25,7 +25,7 @@ func (s *Schema) Choose(framed []byte) (_ *Message, rest []byte, _ error) {
 	if err != nil {
 		return nil, nil, errors.New("the schema is Protobuf, but no valid message indexes follow its id")
 	}
-	var file protoreflect.FileDescriptor = s.file
+	file := s.file
 	// A file that only passes another on stands for that one.
 	for file.Messages().Len() == 0 && file.Imports().Len() == 1 && file.Imports().Get(0).IsPublic {
 		file = file.Imports().Get(0).FileDescriptor

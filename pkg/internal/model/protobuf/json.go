@@ -46,7 +46,8 @@ func (m *Message) Envelope(encoded []byte, apart string) (envelope, content []by
 			}
 		}
 	}
-	envelope, write.output = append(write.output, '}'), nil
+	write.output = append(write.output, '}')
+	envelope, write.output = write.output, nil
 	switch field := fields.ByName(protoreflect.Name(apart)); {
 	case field == nil, !decoded.Has(field) && !field.IsMap():
 	case field.Kind() == protoreflect.StringKind && !field.IsList():

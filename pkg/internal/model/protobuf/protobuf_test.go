@@ -116,6 +116,9 @@ func TestImportsAndSerializedFilesAreCompiled(t *testing.T) {
 	}
 	for source, want := range map[string]string{
 		`import "/etc/hostname";`: "is not among the schema's references", "message {": "syntax error", "AAAA": "neither text nor", strings.Repeat(" ", maxFileBytes+1): "larger than",
+		`syntax = "proto3"; message M { string a = 1; int32 b = 1; }`:                                                                          "not a valid .proto file",
+		`syntax = "proto3"; message M { repeated XEntry x = 1; message XEntry { option map_entry = true; } }`:                                  "not a valid .proto file",
+		`syntax = "proto3"; message M { repeated XEntry x = 1; message XEntry { option map_entry = true; double key = 1; int32 value = 2; } }`: "not a valid .proto file",
 	} {
 		_, err := Parse(source, nil)
 		expect.Contains(t, fmt.Sprint(err), want)
@@ -160,7 +163,7 @@ func TestARecordPastALimitIsRefusedInBoundedMemory(t *testing.T) {
 	for number := range 900 {
 		fmt.Fprintf(&wide, "optional bool field%d = %d;", number, number+1)
 	}
-	message := messageWith(t, "repeated M all = 1; repeated int64 numbers = 2; string text = 3; google.protobuf.Any packed = 4; repeated Wide wide = 5; message Wide {"+wide.String()+"}")
+	message := messageWith(t, "repeated M all = 1; repeated int64 numbers = 2; string text = 3; google.protobuf.Any packed = 4; repeated Wide wide = 5; map<string, string> names = 6; message Wide {"+wide.String()+"}")
 	sized := func(number protowire.Number, content []byte) []byte {
 		return protowire.AppendBytes(protowire.AppendTag(nil, number, protowire.BytesType), content)
 	}
@@ -182,6 +185,7 @@ func TestARecordPastALimitIsRefusedInBoundedMemory(t *testing.T) {
 		{bytes.Repeat([]byte("\x2a\x00"), 90_000), "with those that are not set"},
 		{[]byte("\x1a\xff\xff\xff\xff\x0f"), "cut short"},
 		{[]byte("\x1a\x01\xe9"), "not UTF-8"},
+		{[]byte("\x32\x05\x0a\x01a\x08\x00"), "malformed"},
 	} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
@@ -241,6 +245,7 @@ func FuzzJSON(f *testing.F) {
 	message := messageWith(f, everyKind+"google.protobuf.Any packed = 12; google.protobuf.Value value = 13; google.protobuf.Duration span = 14; confluent.type.Decimal price = 15;")
 	f.Add(encode(f, message, `text: "a" children {key: "k" value {ratios: 1}} at {seconds: 1} packed {type_url: "x/shop.M" value: "\x10\x01"} value {struct_value {}} span {nanos: 1} price {value: "\x01"}`))
 	f.Add(nested(5, 10))
+	f.Add([]byte("\x22\x05\x0a\x01a\x08\x00"))
 	f.Fuzz(func(t *testing.T, encoded []byte) {
 		if written, err := message.JSON(encoded); err == nil && !jsontext.Value(written).IsValid() {
 			t.Fatalf("%s is not valid JSON", written)

@@ -13,11 +13,12 @@ import (
 	"strings"
 
 	"github.com/bufbuild/protocompile"
-	"github.com/bufbuild/protocompile/linker"
 	"github.com/bufbuild/protocompile/parser"
 	"github.com/bufbuild/protocompile/reporter"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protodesc"
 	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/descriptorpb"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/text"
@@ -34,9 +35,9 @@ const rootPath = "(the schema)"
 
 // Schema is a compiled .proto file. It is safe for concurrent use.
 type Schema struct {
-	file linker.File
+	file protoreflect.FileDescriptor
 	// imported has every file that it reaches, for the types that an Any may hold.
-	imported linker.Files
+	imported *protoregistry.Files
 }
 
 // Parse compiles a file. imports has the files that it needs by their paths, apart from those that every registry knows.
@@ -62,33 +63,40 @@ func Parse(schema string, imports map[string]string) (*Schema, error) {
 		return protocompile.SearchResult{Proto: described}, err
 	})
 	compiler := protocompile.Compiler{Resolver: protocompile.WithStandardImports(find), MaxParallelism: 1}
-	files, err := compiler.Compile(context.Background(), rootPath)
+	compiled, err := compiler.Compile(context.Background(), rootPath)
+	made := &Schema{imported: new(protoregistry.Files)}
+	if err == nil {
+		made.file, err = made.adopt(compiled[0])
+	}
 	if err != nil {
 		return nil, fmt.Errorf("not a valid .proto file: %s", text.Printable(text.Excerpt(err.Error(), 300)))
 	}
-	return &Schema{file: files[0], imported: withImports(nil, files[0])}, nil
+	return made, nil
 }
 
-func withImports(found linker.Files, file linker.File) linker.Files {
-	if found.FindFileByPath(file.Path()) != nil {
-		return found
+// adopt builds a file and its imports again with Protobuf's own library. That refuses what the compiler has
+// let through and dynamicpb would panic at, such as two fields of one number. It also finds a field without a search.
+func (s *Schema) adopt(file protoreflect.FileDescriptor) (protoreflect.FileDescriptor, error) {
+	if known, err := s.imported.FindFileByPath(file.Path()); err == nil {
+		return known, nil
 	}
-	found = append(found, file)
 	for index := range file.Imports().Len() {
-		if imported := file.FindImportByPath(file.Imports().Get(index).Path()); imported != nil {
-			found = withImports(found, imported)
+		if _, err := s.adopt(file.Imports().Get(index).FileDescriptor); err != nil {
+			return nil, err
 		}
 	}
-	return found
+	built, err := protodesc.NewFile(protodesc.ToFileDescriptorProto(file), s.imported)
+	if err != nil {
+		return nil, err
+	}
+	return built, s.imported.RegisterFile(built)
 }
 
+// findMessage returns nil for a type that the schema does not reach.
 func (s *Schema) findMessage(name protoreflect.FullName) protoreflect.MessageDescriptor {
-	for _, file := range s.imported {
-		if found, isMessage := file.FindDescriptorByName(name).(protoreflect.MessageDescriptor); isMessage {
-			return found
-		}
-	}
-	return nil
+	found, _ := s.imported.FindDescriptorByName(name)
+	message, _ := found.(protoreflect.MessageDescriptor)
+	return message
 }
 
 // describe does not hand the text itself to the compiler, which would refuse how registries print a map.

@@ -28,8 +28,9 @@ const (
 // A queue is in at most one round, and that ends only when Kafka has its deliveries. So they are written in order, whichever producer writes them.
 // The same holds for its line.
 type backlog struct {
-	// fetcher is nil if partitions are never to be paused.
 	fetcher fetcher
+	// slowToResume says that only a stalled partition is paused, and none for its size.
+	slowToResume bool
 	// start starts a goroutine for a queue's own round, deferred round or look-up, and commit marks an offset. They must not call the backlog.
 	start  func(*queue, roundKind)
 	commit func(dedupe.Input, kgo.EpochOffset)
@@ -138,11 +139,10 @@ func (b *backlog) resize(waiting *queue, bytes int) {
 	waiting.bytes += bytes
 	b.bytes += bytes
 	switch share := max(backlogBytes-b.bytes, leastQueueBytes); {
-	case b.fetcher == nil:
-	case !waiting.paused && (waiting.stalled || waiting.bytes > share):
+	case !waiting.paused && (waiting.stalled || waiting.bytes > share && !b.slowToResume):
 		waiting.paused = true
 		b.fetcher.PauseFetchPartitions(kafka.Partitions{waiting.Topic: {waiting.Partition}})
-	case waiting.paused && !waiting.stalled && waiting.bytes <= share/2:
+	case waiting.paused && !waiting.stalled && (waiting.bytes <= share/2 || b.slowToResume):
 		waiting.paused = false
 		b.fetcher.ResumeFetchPartitions(kafka.Partitions{waiting.Topic: {waiting.Partition}})
 	}

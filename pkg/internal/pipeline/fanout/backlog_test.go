@@ -128,3 +128,20 @@ func TestRecordsAfterAPauseAreCheckedAgainstTheAnchorByThemselves(t *testing.T) 
 		expect.Equal(t, "the next round knows of it", queued.beginShared()[0].afterPause, true)
 	})
 }
+
+func TestAStalledPartitionIsPausedEvenWhereOthersAreNot(t *testing.T) {
+	queued := newTestBacklog()
+	queued.slowToResume = true
+	queued.poll(0, 1, nil)
+	queued.poll(1, 20, megabyte)
+	portions := queued.beginShared()
+	portions[0].lacksSchema = true
+	queued.finish(portions)
+	waiting := portions[0].queue
+	expect.Equal(t, "the records to look up", len(queued.beginLookUp(waiting)), 1)
+	queued.stall(waiting)
+	expect.Equal(t, "the paused partitions", fmt.Sprint(queued.paused), "map[0:true]")
+	queued.finishLookUp(waiting, lookedUp{})
+	expect.Equal(t, "the paused partitions", fmt.Sprint(queued.paused), "map[]")
+	expect.Equal(t, "the records of the next round", len(queued.beginShared()[0].records), 1)
+}

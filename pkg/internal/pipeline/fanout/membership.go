@@ -55,9 +55,7 @@ func (s *session) consume(ctx context.Context, inputs *inputWatch) (err error) {
 	}
 	defer m.consumer.Leave()
 	// Where fetches must wait for tiered storage, a pause would idle a busy partition for seconds.
-	if m.consumer.FetchWait == fetchWait {
-		m.backlog.fetcher = m.consumer
-	}
+	m.backlog.fetcher, m.backlog.slowToResume = m.consumer, m.consumer.FetchWait != fetchWait
 
 	polling, stopPolling := context.WithCancel(ctx)
 	defer stopPolling()
@@ -103,6 +101,8 @@ func (m *membership) poll(ctx context.Context, inputs *inputWatch) error {
 			return err
 		}
 		m.backlog.add(fetches, time.Now())
+		// The next poll would allow it too, but room for that can be as far away as the Schema Registry.
+		m.consumer.AllowRebalance()
 		// While Kafka does not answer, the inputs are taken to be as they were.
 		if changed, _ := inputs.refresh(ctx); changed {
 			break

@@ -29,12 +29,18 @@ func classify(err error) error {
 	case sr.ErrSchemaNotFound.Code, sr.ErrSubjectNotFound.Code, sr.ErrVersionNotFound.Code:
 		return errUnknown
 	}
-	// The body is left out, since a proxy's error page can repeat the request's credentials.
-	status := fmt.Sprintf("it answered %d %s", answer.StatusCode, http.StatusText(answer.StatusCode))
-	if answer.StatusCode < http.StatusInternalServerError {
+	return statusError(answer.StatusCode)
+}
+
+// statusError is an answer that is no verdict. Its body is left out, since a proxy's error page can repeat the request's credentials.
+type statusError int
+
+func (s statusError) Error() string {
+	status := fmt.Sprintf("it answered %d %s", int(s), http.StatusText(int(s)))
+	if s < http.StatusInternalServerError {
 		status += "; check WAYBILL_SCHEMA_REGISTRY_URL and its credentials"
 	}
-	return errors.New(status)
+	return status
 }
 
 // boundedTransport limits answers, which sr reads whole.

@@ -8,11 +8,11 @@ import (
 	"fmt"
 	"math"
 	"net/http"
+	"sync"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 	"github.com/twmb/franz-go/pkg/sr"
-	"golang.org/x/time/rate"
 
 	"github.com/waybill-hq/waybill/pkg/internal/base/wait"
 	"github.com/waybill-hq/waybill/pkg/internal/model/avro"
@@ -44,8 +44,10 @@ type Registry struct {
 	client *sr.Client
 	tokens *tokenSource
 	// A registered schema never changes, so an entry never goes stale.
-	cache    *lru.Cache[ID, Writer]
-	catchUps *rate.Limiter
+	cache *lru.Cache[ID, Writer]
+
+	mutex    sync.Mutex
+	caughtUp time.Time
 }
 
 // New returns a registry that trusts roots, or the system's if that is nil. It makes no request.
@@ -55,7 +57,7 @@ func New(access Access, roots *x509.CertPool) (*Registry, error) {
 		return nil, err
 	}
 	cache, err := lru.New[ID, Writer](cachedSchemas)
-	return &Registry{client: client, tokens: tokens, cache: cache, catchUps: rate.NewLimiter(rate.Every(catchUpInterval), 1)}, err
+	return &Registry{client: client, tokens: tokens, cache: cache}, err
 }
 
 // Cached makes no request.
@@ -66,11 +68,14 @@ func (r *Registry) Writer(ctx context.Context, id ID) (Writer, error) {
 	if cached, found := r.Cached(id); found {
 		return cached, nil
 	}
+	asked := time.Now()
 	writer, err := r.fetch(ctx, id)
-	if errors.Is(err, errUnknown) && r.catchUps.Allow() {
-		// If ctx ends meanwhile, the second look-up says so.
-		wait.For(ctx, catchUp)
-		writer, err = r.fetch(ctx, id)
+	if errors.Is(err, errUnknown) {
+		if until := r.catchUpEnd(); until.After(asked) {
+			// If ctx ends meanwhile, the second look-up says so.
+			wait.For(ctx, time.Until(until))
+			writer, err = r.fetch(ctx, id)
+		}
 	}
 	switch {
 	case errors.Is(err, errUnknown):
@@ -83,6 +88,17 @@ func (r *Registry) Writer(ctx context.Context, id ID) (Writer, error) {
 	}
 	r.cache.Add(id, writer)
 	return writer, nil
+}
+
+// catchUpEnd returns when the latest wait for a new schema ends, and begins one if that is long ago.
+// All partitions that meet the new schema share the wait.
+func (r *Registry) catchUpEnd() time.Time {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if time.Since(r.caughtUp) > catchUpInterval {
+		r.caughtUp = time.Now().Add(catchUp)
+	}
+	return r.caughtUp
 }
 
 // Probe asks what fan-out asks, for an id that is hardly in use. Any verdict shows that the URL and the credentials are right.
@@ -139,6 +155,10 @@ func (r *Registry) find(ctx context.Context, id ID) (sr.SubjectSchema, error) {
 
 func (r *Registry) findByGUID(ctx context.Context, guid string) (sr.SubjectSchema, error) {
 	found, err := r.get(ctx, "/schemas/guids/"+guid)
+	// Older registries lack this route, and any stray bytes that start with a 1 read as a GUID. They must not stop their partition.
+	if status, _ := errors.AsType[statusError](err); (status == http.StatusNotFound || status == http.StatusMethodNotAllowed) && r.Probe(ctx) == nil {
+		return found, errUnknown
+	}
 	if err != nil || found.Subject != "" || len(found.References) == 0 {
 		return found, err
 	}
@@ -151,11 +171,11 @@ func (r *Registry) findByGUID(ctx context.Context, guid string) (sr.SubjectSchem
 
 func (r *Registry) get(ctx context.Context, path string) (found sr.SubjectSchema, _ error) {
 	err := r.client.Do(ctx, http.MethodGet, path, nil, &found)
-	if answer, refused := errors.AsType[*sr.ResponseError](err); refused && (answer.StatusCode == http.StatusUnauthorized || answer.StatusCode == http.StatusForbidden) {
+	switch err = classify(err); {
+	case errors.Is(err, statusError(http.StatusUnauthorized)), errors.Is(err, statusError(http.StatusForbidden)):
 		r.tokens.forget()
+	case err == nil && found.Schema.Schema == "":
+		err = errNoSchema
 	}
-	if err == nil && found.Schema.Schema == "" {
-		return found, errNoSchema
-	}
-	return found, classify(err)
+	return found, err
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -130,5 +131,49 @@ func TestAnEmptyAnswerForAReferenceMakesRecordsWait(t *testing.T) {
 	defer server.Close()
 	if writer, err := connectTo(t, server.URL).Writer(t.Context(), ID{Number: 1}); err == nil {
 		t.Errorf("got the verdict %v", writer.Refusal)
+	}
+}
+
+func TestAllWhoMeetANewSchemaWaitForAnInstanceThatIsBehind(t *testing.T) {
+	const partitions = 4
+	var requests atomic.Int32
+	var asking sync.WaitGroup
+	allAsked := make(chan struct{})
+	server := httptest.NewServer(http.HandlerFunc(func(writer http.ResponseWriter, _ *http.Request) {
+		switch number := requests.Add(1); {
+		case number > partitions:
+			fmt.Fprint(writer, `{"schema":"\"int\""}`)
+			return
+		case number == partitions:
+			close(allAsked)
+		}
+		<-allAsked
+		http.Error(writer, `{"error_code":40403}`, http.StatusNotFound)
+	}))
+	defer server.Close()
+	registry := connectTo(t, server.URL)
+	for range partitions {
+		asking.Go(func() {
+			if writer, err := registry.Writer(t.Context(), ID{Number: 1}); err != nil || writer.Avro == nil {
+				t.Errorf("got %v, %v", writer.Refusal, err)
+			}
+		})
+	}
+	asking.Wait()
+}
+
+func TestAGUIDIsUnknownToARegistryThatHasNoneButNotToAWrongURL(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(writer http.ResponseWriter, request *http.Request) {
+		code := 404
+		if strings.HasPrefix(request.URL.Path, "/schemas/ids/") {
+			code = 40403
+		}
+		http.Error(writer, fmt.Sprintf(`{"error_code":%d}`, code), http.StatusNotFound)
+	}))
+	defer server.Close()
+	for path, refused := range map[string]bool{"": true, "/wrong": false} {
+		if writer, err := connectTo(t, server.URL+path).Writer(t.Context(), ID{GUID: [16]byte{1}}); (writer.Refusal != nil) != refused || (err == nil) != refused {
+			t.Errorf("%q: got %v, %v", path, writer.Refusal, err)
+		}
 	}
 }
