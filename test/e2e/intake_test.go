@@ -108,7 +108,7 @@ func TestConfluentRecordsWaitForTheRegistryAndUnknownOnesAreDeadLettered(t *test
 	expect.Equal(t, "invalid events while it is down", installed.Metric(`waybill_events_total{result="invalid"}`), 0)
 	down.Store(false)
 	expectData(t, receiver, `{"total":599.00}`, `{"n":7}`, `{"e":1E3}`, `{"total":-0.01}`)
-	expectDeadLetters(t, installed, "schema id 99: the Schema Registry does not know it", "no valid message indexes")
+	expectDeadLetters(t, installed, "schema id 99: the Schema Registry does not know it", "has no message at the indexes")
 	expect.Lacks(t, process.Output(), "ssword")
 }
 

@@ -69,7 +69,7 @@ func TestOnlyThePartitionThatNeedsASchemaWaitsForTheRegistry(t *testing.T) {
 	installed.Produce(tooMany, protobufOrder(topics[1], 1, "\x08\x07"), harness.Event("acme", "other", "1", `{}`))
 	early := seen(3)
 	slices.Sort(early)
-	expect.Equal(t, "what comes meanwhile", fmt.Sprint(early), `[cached{"step":7,"parts":[]} order.paid{} waiting{"step":1,"parts":[]}]`)
+	expect.Equal(t, "what comes meanwhile", fmt.Sprint(early), `[cached{"step":7,"parts":[]} order.changed{} waiting{"step":1,"parts":[]}]`)
 	expectDeadLetters(t, installed, "more than 100000 messages")
 	installed.Must(http.StatusOK, "GET /readyz", "")
 
