@@ -25,14 +25,17 @@ func fileWith(t *testing.T, content string) string {
 	return path
 }
 
-func TestEverySecretCanComeFromAFile(t *testing.T) {
-	const address = "https://u:hunter2@host.example"
+// loadSecretsFromFiles sets every secret but one, and requires the same settings as from the environment.
+func loadSecretsFromFiles(t *testing.T, except string, more ...string) Settings {
 	values := map[string]string{
-		"encryption_key": aKey, "redis_url": "redis://u:hunter2@host", "egress_proxy_url": address, "schema_registry_url": address,
+		"encryption_key": aKey, "redis_url": "redis://u:hunter2@host", "egress_proxy_url": "https://u:hunter2@host.example", "schema_registry_url": "https://host.example/hunter2",
 	}
-	direct := []string{"WAYBILL_KAFKA_SASL=plain", "WAYBILL_KAFKA_USERNAME=u", "WAYBILL_REDIS_SENTINELS=a:1", "WAYBILL_REDIS_SENTINEL_MASTER=m"}
+	direct := slices.Concat(more, []string{"WAYBILL_KAFKA_SASL=plain", "WAYBILL_KAFKA_USERNAME=u", "WAYBILL_REDIS_SENTINELS=a:1", "WAYBILL_REDIS_SENTINEL_MASTER=m"})
 	fromFiles := slices.Clone(direct)
 	for _, key := range secretKeys {
+		if key == except {
+			continue
+		}
 		value, special := values[key]
 		if !special {
 			value = "hunter2 is the " + key
@@ -50,6 +53,13 @@ func TestEverySecretCanComeFromAFile(t *testing.T) {
 	if printed := fmt.Sprintf("%+v", got); strings.Contains(printed, "hunter2") {
 		t.Errorf("a secret is printed: %s", printed)
 	}
+	return got
+}
+
+func TestEverySecretCanComeFromAFile(t *testing.T) {
+	// The Schema Registry takes a token or a client's secret, but not both.
+	got := loadSecretsFromFiles(t, "schema_registry_token", "WAYBILL_SCHEMA_REGISTRY_OAUTH_TOKEN_URL=https://host.example", "WAYBILL_SCHEMA_REGISTRY_OAUTH_CLIENT_ID=c")
+	got.SchemaRegistry.Token = loadSecretsFromFiles(t, "schema_registry_oauth_client_secret").SchemaRegistry.Token
 	// A new secret that lacks its file would be left empty here.
 	var check func(reflect.Value)
 	check = func(group reflect.Value) {
