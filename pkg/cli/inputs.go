@@ -68,7 +68,9 @@ func checkInputs(ctx context.Context, settings config.Settings, logger *zap.Logg
 	}
 	limited, cancel := context.WithTimeout(ctx, catalogTimeout)
 	defer cancel()
-	if err := checker.Registry.Sync(limited); err != nil {
+	if err := checker.Registry.Sync(limited); errors.Is(err, registry.ErrLost) {
+		logger.Warn("Redis has no registry, as before a first start, so events are not checked against the catalog and the partners")
+	} else if err != nil {
 		logger.Warn("Redis cannot be read, so events are not checked against the catalog and the partners", zap.Error(err))
 	}
 	return checker.Check(ctx, records), ctx.Err()
