@@ -65,7 +65,8 @@ func (c *connections) changed(accepted net.Conn, state http.ConnState) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	found := c.known[accepted]
-	if found == nil {
+	// A new one has its place from add. Moving it now could put it behind one that has spoken since.
+	if found == nil || state == http.StateNew {
 		return
 	}
 	if state == http.StateClosed || state == http.StateHijacked {
